@@ -1,0 +1,1 @@
+"""Learn, test and deploy intraday trading policies for solar plants."""

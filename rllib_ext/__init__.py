@@ -1,0 +1,1 @@
+"""RLlib parts: the multi-agent env, the linear-head module and mean-CVaR PPO."""

@@ -1,0 +1,1 @@
+"""Carrying a policy from one zone to another."""

@@ -1,0 +1,1 @@
+"""Shipped settings: studies, and search spaces for sweeps."""

@@ -1,0 +1,1 @@
+"""The market: tables, features, execution, rules, statistics and the exported policy."""

@@ -1,0 +1,1 @@
+"""Walk-forward windows, backtests and their statistics."""

@@ -1,0 +1,1 @@
+"""The market table, and what of it is known when."""

@@ -1,0 +1,164 @@
+"""A checked market table, with each zone on a regular grid of delivery periods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from zones.errors import InputError, suggestion
+from zones.market.columns import KEY_COLUMNS, NEEDED_TO_SCORE, SIMULATED, VALUE_COLUMNS
+from zones.records import Floats, Mask
+
+CENTRAL_EUROPEAN_TIME = "Europe/Copenhagen"
+PERIODS_MINUTES = (60, 15)
+LONGEST_SPAN_YEARS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneMarket:
+    """One zone. `frame` has a row for every period, in UTC, and the value columns that the zone has."""
+
+    zone: str
+    frame: pd.DataFrame
+    period_minutes: int
+    timezone: str = CENTRAL_EUROPEAN_TIME
+    simulated: bool = False
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.frame.index
+
+    @property
+    def period_hours(self) -> float:
+        return self.period_minutes / 60
+
+    @cached_property
+    def local_times(self) -> pd.DatetimeIndex:
+        return self.times.tz_convert(self.timezone).tz_localize(None)
+
+    @cached_property
+    def local_days(self) -> np.ndarray:
+        """Each period's delivery day, as datetime64[D]."""
+        return self.local_times.to_numpy().astype("datetime64[D]")
+
+    @cached_property
+    def scored(self) -> Mask:
+        """Periods that have every value needed to price a trade."""
+        return np.all([np.isfinite(self.values(column)) for column in (*NEEDED_TO_SCORE, "commitment")], axis=0)
+
+    def values(self, column: str) -> Floats:
+        """A column by delivery period, with hindsight: for settlement, never for a decision."""
+        if column in self.frame:
+            return self.frame[column].to_numpy()
+        return np.full(len(self), np.nan)
+
+    def between(self, start: pd.Timestamp, end: pd.Timestamp) -> "ZoneMarket":
+        """The periods that start in [start, end)."""
+        first, last = self.times.searchsorted([start, end])
+        return replace(self, frame=self.frame.iloc[first:last])
+
+
+Market = Mapping[str, ZoneMarket]
+
+
+def align(
+    table: pd.DataFrame,
+    zones: Sequence[str] | None = None,
+    timezones: Mapping[str, str] | None = None,
+    required: Sequence[str] = NEEDED_TO_SCORE,
+) -> dict[str, ZoneMarket]:
+    """Check a long table (`time`, `zone` and value columns) and split it by zone, in order of name."""
+    if table.empty:
+        raise InputError("The market table has no rows. Give a table with one row per zone and delivery period.")
+    for column in (*KEY_COLUMNS, *required):
+        if column not in table:
+            whose = f" of {', '.join(sorted(map(str, table['zone'].unique())))}" if "zone" in table else ""
+            raise InputError(f"The market table{whose} has no column '{column}'. Add it; see docs/market-table.md.")
+    if not isinstance(table["time"].dtype, pd.DatetimeTZDtype):
+        raise InputError("The market table's 'time' has no time zone. Give times in UTC, like 2024-06-01T10:00Z.")
+    if table[list(KEY_COLUMNS)].isna().any(axis=None):
+        raise InputError("The market table has rows without a time or a zone. Fill them in or remove them.")
+    by_zone = {str(zone): rows for zone, rows in table.groupby("zone", observed=True)}
+    for zone in zones or ():
+        if zone not in by_zone:
+            raise InputError(f"Zone '{zone}' is not in the market table. {suggestion(zone, by_zone)}")
+    market = {
+        zone: _align_zone(zone, by_zone[zone], (timezones or {}).get(zone, CENTRAL_EUROPEAN_TIME), required)
+        for zone in sorted(set(zones or by_zone))
+    }
+    if len({zone.period_minutes for zone in market.values()}) > 1:
+        periods = ", ".join(f"{zone.zone} {zone.period_minutes} min" for zone in market.values())
+        raise InputError(f"Zones differ in their period ({periods}). Bring them to one: fdrl data import --period.")
+    return market
+
+
+def _align_zone(zone: str, rows: pd.DataFrame, timezone: str, required: Sequence[str]) -> ZoneMarket:
+    times = pd.DatetimeIndex(rows["time"]).tz_convert("UTC").as_unit("ns")
+    if times.has_duplicates:
+        raise InputError(
+            f"Zone {zone} has the period {times[times.duplicated()].min():%Y-%m-%d %H:%M} UTC more than once. "
+            "Keep one row per zone and period; around a clock change, give times in UTC."
+        )
+    present = [column for column in VALUE_COLUMNS if column in rows and rows[column].notna().any()]
+    for column in required:
+        if column not in present:
+            raise InputError(f"Zone {zone} has no values in column '{column}'. Fill it, or leave the zone out.")
+    try:
+        frame = rows[present].astype("float64").set_axis(times).sort_index()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Zone {zone} has text in a column of numbers ({error}). Mend or blank it.") from None
+    _check_values(zone, frame)
+    period_minutes = _period_minutes(zone, frame.index)
+    frame = frame.asfreq(f"{period_minutes}min")
+    if "pv_forecast_da" in frame:
+        frame["commitment"] = _commitment(frame)
+    simulated = SIMULATED in rows and bool(rows[SIMULATED].eq(True).any())
+    return ZoneMarket(zone, frame, period_minutes, timezone, simulated)
+
+
+def _commitment(frame: pd.DataFrame) -> pd.Series:
+    """The day-ahead forecast stands in until the column starts; after that a blank means unknown."""
+    if "commitment" not in frame:
+        return frame["pv_forecast_da"]
+    return frame["commitment"].where(frame["commitment"].notna().cummax(), frame["pv_forecast_da"])
+
+
+def _check_values(zone: str, frame: pd.DataFrame) -> None:
+    for column, values in frame.items():
+        bad, rule = np.isinf(values), "a finite number"
+        if column in ("id_depth_bid", "id_depth_ask"):
+            bad, rule = bad | (values < 0), "0 MW or more"
+        elif column == "regulation_direction":
+            bad, rule = values.notna() & ~values.isin([-1, 0, 1]), "-1, 0 or 1"
+        if bad.any():
+            raise InputError(
+                f"Zone {zone} has {column} = {values[bad].iloc[0]:g} at {bad.idxmax():%Y-%m-%d %H:%M} UTC. "
+                f"Give {rule}, or leave it blank."
+            )
+
+
+def _period_minutes(zone: str, times: pd.DatetimeIndex) -> int:
+    if times[-1].year - times[0].year > LONGEST_SPAN_YEARS:
+        raise InputError(f"Zone {zone} runs from {times[0].date()} to {times[-1].date()}. Mend the mistyped year.")
+    off_grid = times != times.floor("15min")
+    if off_grid.any():
+        raise InputError(
+            f"Zone {zone} has a period that starts at {times[off_grid][0]:%Y-%m-%d %H:%M:%S} UTC. "
+            "Periods last 60 or 15 minutes and start on the quarter hour; resample the data."
+        )
+    steps_minutes = np.diff(times.asi8) // 60_000_000_000
+    if (steps_minutes % 60 == 0).all():
+        return 60
+    # Hourly rows among quarter-hours would be read as a quarter of the energy.
+    coarse_day = pd.Series((steps_minutes == 30) | (steps_minutes == 60)).rolling(24).sum() == 24
+    if coarse_day.any():
+        raise InputError(
+            f"Zone {zone} is not all hourly or all 15-minute: see the day before "
+            f"{times[coarse_day.idxmax()]:%Y-%m-%d %H:%M} UTC. Bring it to one period: fdrl data import --period."
+        )
+    return 15

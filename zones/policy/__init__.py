@@ -1,0 +1,1 @@
+"""A trained policy as plain arrays, and live decisions with it."""

@@ -1,0 +1,1 @@
+"""From the market table to what a policy sees: forecasts, features and their scaling."""

@@ -1,0 +1,1 @@
+"""From a recommendation to money: orders, fills, settlement and the rule strategies."""
