@@ -1,5 +1,8 @@
 """Base types shared by settings and array code."""
 
+from dataclasses import dataclass
+from typing import Any, Self
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
@@ -13,3 +16,11 @@ class Record(BaseModel):
     """An immutable, checked record that refuses unknown keys and non-finite numbers."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Arrays:
+    """A record of arrays that run over the same periods."""
+
+    def take(self, rows: Any) -> Self:
+        return type(self)(*[values[rows] for values in vars(self).values()])

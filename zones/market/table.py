@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,13 @@ PERIODS_MINUTES = (60, 15)
 LONGEST_SPAN_YEARS = 60
 
 
+class Span(NamedTuple):
+    """The periods that start at `start` or later, and before `end`."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+
+
 @dataclass(frozen=True, eq=False)
 class ZoneMarket:
     """One zone. `frame` has a row for every period, in UTC, and the value columns that the zone has."""
@@ -25,6 +33,7 @@ class ZoneMarket:
     period_minutes: int
     timezone: str = CENTRAL_EUROPEAN_TIME
     simulated: bool = False
+    first_quote: pd.Timestamp | None = None
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -46,6 +55,11 @@ class ZoneMarket:
         """Each period's delivery day, as datetime64[D]."""
         return self.local_times.to_numpy().astype("datetime64[D]")
 
+    @property
+    def quoted(self) -> Mask:
+        """From a zone's first quote on, a blank means an empty side, and no assumed price stands in."""
+        return np.zeros(len(self), bool) if self.first_quote is None else self.times >= self.first_quote
+
     @cached_property
     def scored(self) -> Mask:
         """Periods that have every value needed to price a trade."""
@@ -61,6 +75,10 @@ class ZoneMarket:
         """The periods that start in [start, end)."""
         first, last = self.times.searchsorted([start, end])
         return replace(self, frame=self.frame.iloc[first:last])
+
+    def over(self, times: pd.DatetimeIndex) -> "ZoneMarket":
+        """The same zone on other periods, blank where it has no data."""
+        return replace(self, frame=self.frame.reindex(times))
 
 
 Market = Mapping[str, ZoneMarket]
@@ -118,7 +136,8 @@ def _align_zone(zone: str, rows: pd.DataFrame, timezone: str, required: Sequence
     if "pv_forecast_da" in frame:
         frame["commitment"] = _commitment(frame)
     simulated = SIMULATED in rows and bool(rows[SIMULATED].eq(True).any())
-    return ZoneMarket(zone, frame, period_minutes, timezone, simulated)
+    first_quote = frame.filter(["id_bid", "id_ask"]).first_valid_index()
+    return ZoneMarket(zone, frame, period_minutes, timezone, simulated, first_quote)
 
 
 def _commitment(frame: pd.DataFrame) -> pd.Series:

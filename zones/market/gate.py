@@ -1,0 +1,73 @@
+"""The only road from a market table to a decision: each column as it was known at the gate."""
+
+import numpy as np
+import pandas as pd
+
+from zones.errors import InputError, suggestion
+from zones.market.columns import FIRST_KNOWN, FORECASTS_NEWEST_FIRST, Known, Publication
+from zones.market.table import ZoneMarket
+from zones.records import Floats, Ints, Mask
+
+
+class AtGate:
+    """A zone's columns, shifted so that element t holds only what was published by period t's gate."""
+
+    def __init__(self, market: ZoneMarket, publication: Publication) -> None:
+        self._market = market
+        self._publication = publication
+
+    def __len__(self) -> int:
+        return len(self._market)
+
+    @property
+    def local_times(self) -> pd.DatetimeIndex:
+        """When each period's delivery starts, on the zone's clock."""
+        return self._market.local_times
+
+    @property
+    def quoted(self) -> Mask:
+        """Periods by whose gate the zone has had quotes."""
+        return self._market.quoted
+
+    def periods(self, hours: float) -> int:
+        return round(hours / self._market.period_hours)
+
+    def lag(self, column: str) -> int:
+        """How many periods before delivery the column's newest known value lies."""
+        if column not in FIRST_KNOWN:
+            raise InputError(f"'{column}' is no column of the market table. {suggestion(column, FIRST_KNOWN)}")
+        return self._publication.lag(column, self._market.period_minutes)
+
+    def known(self, column: str, lag: int | None = None) -> Floats:
+        """The column `lag` periods before delivery; by default its newest known value. Blank where absent."""
+        newest = self.lag(column)
+        if lag is not None and lag < newest:
+            raise InputError(f"'{column}' at lag {lag} is not known at the gate. Use a lag of {newest} or more.")
+        return shifted(self._market.values(column), newest if lag is None else lag)
+
+    def published_forecast(self, lag: int = 0) -> tuple[Floats, Ints]:
+        """The newest published PV forecast in MW, and its place in FORECASTS_NEWEST_FIRST."""
+        forecasts = np.stack([self.known(column, lag) for column in FORECASTS_NEWEST_FIRST])
+        kind = np.isfinite(forecasts).argmax(axis=0)
+        return forecasts[kind, np.arange(len(self))], kind
+
+
+def shifted(values: Floats, lag: int) -> Floats:
+    """Element t becomes element t − lag."""
+    result = np.full(len(values), np.nan)
+    if lag < len(values):
+        result[lag:] = values[: len(values) - lag]
+    return result
+
+
+def trailing(values: Floats, periods: int) -> np.ma.MaskedArray:
+    """For each period, a row of its value and those just before it, with blanks masked."""
+    return np.ma.masked_invalid(np.stack([shifted(values, lag) for lag in range(periods)], axis=1))
+
+
+def published_at(market: ZoneMarket, column: str, publication: Publication) -> pd.DatetimeIndex:
+    """When each period's value of a column becomes known."""
+    starts = market.times
+    if FIRST_KNOWN[column] is Known.DAY_BEFORE:
+        starts = starts - (market.local_times - market.local_times.normalize())
+    return starts + pd.Timedelta(minutes=publication.known_after_minutes(column, market.period_minutes))

@@ -1,0 +1,67 @@
+"""The terms on which a plant trades: what the market charges, and how orders are made."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from zones.records import Record
+
+NonNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+IMBALANCE_FEES_BY_COUNTRY = {"DK": 0.13, "SE": 1.15}
+
+
+class Execution(Record):
+    """Assumptions about the market. Prices and fees are EUR/MWh."""
+
+    fill: Literal["surrogate", "cross"] = "cross"
+    impact: NonNegative = 0.1  # the price given up by an order as large as the depth
+    half_spread: NonNegative = 1.5  # where there are no quotes
+    depth_mw: NonNegative = 20.0  # where there are no depths
+    exchange_fee: NonNegative = 0.124
+    imbalance_fee: NonNegative | dict[str, NonNegative] | None = None  # null: by the zone's country
+
+
+class Orders(Record):
+    """The order layer's limits, and its weights in EUR/h per MW²."""
+
+    alpha: NonNegative = 0.01  # market impact
+    beta: NonNegative = 0.0  # the imbalance that is left
+    kappa: NonNegative = 1000.0  # distance from the recommendation
+    lot_mw: NonNegative = 0.1  # 0: any size
+    tick: NonNegative = 0.01  # 0: any price
+    capacity_mw: Positive | dict[str, Positive] | None = None
+    order_cap_mw: NonNegative | None = None
+    daily_cap_mwh: NonNegative | None = None
+    stale_meter_hours: float = Field(3.0, gt=0, le=24)
+    solver: Literal["closed_form", "highs"] = "closed_form"
+    solver_seconds: NonNegative = 10.0
+
+
+class Desk(Record):
+    """The terms in one zone."""
+
+    zone: str
+    period_minutes: int = Field(gt=0)
+    execution: Execution = Execution()
+    orders: Orders = Orders()
+
+    @property
+    def period_hours(self) -> float:
+        return self.period_minutes / 60
+
+    @property
+    def imbalance_fee(self) -> float:
+        fee = self._for_zone(self.execution.imbalance_fee)
+        return IMBALANCE_FEES_BY_COUNTRY.get(self.zone.rstrip("1234"), 0.0) if fee is None else fee
+
+    @property
+    def capacity_mw(self) -> float:
+        return self._for_zone(self.orders.capacity_mw) or float("inf")
+
+    @property
+    def largest_order_mw(self) -> float:
+        return self.capacity_mw if self.orders.order_cap_mw is None else min(self.orders.order_cap_mw, self.capacity_mw)
+
+    def _for_zone(self, setting: float | dict[str, float] | None) -> float | None:
+        return setting.get(self.zone) if isinstance(setting, dict) else setting

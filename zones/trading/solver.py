@@ -1,0 +1,83 @@
+"""The deployment problem as a Pyomo model for HiGHS, which solves QP and MILP but refuses MIQP."""
+
+import logging
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from zones.records import Floats
+from zones.trading.opening import Status
+from zones.trading.problem import Problem
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+logger = logging.getLogger(__name__)
+
+
+class Solution(NamedTuple):
+    size_mw: Floats  # all 0 unless the status is OK
+    status: Status
+
+
+def solve_with_highs(problem: Problem, time_limit_seconds: float) -> Solution:
+    # Pyomo takes half a second to import, and most decisions never need it.
+    from pyomo.contrib.solver.common.results import TerminationCondition
+    from pyomo.contrib.solver.solvers.highs import Highs
+
+    nothing = np.zeros(len(problem.room_mw))
+    if not np.isfinite(problem.slope).all():
+        return Solution(nothing, Status.SOLVER_FAILED)
+    if not problem.room_mw.any():
+        return Solution(nothing, Status.OK)
+    model = _model(problem)
+    try:
+        result = Highs().solve(
+            model,
+            time_limit=time_limit_seconds,
+            threads=1,
+            rel_gap=0.0,
+            abs_gap=0.0,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+            solver_options={"qp_regularization_value": 0.0},
+        )
+    except (RuntimeError, ValueError) as error:
+        logger.warning("HiGHS failed: %s", error)
+        return Solution(nothing, Status.SOLVER_FAILED)
+    if result.termination_condition is TerminationCondition.maxTimeLimit:
+        return Solution(nothing, Status.SOLVER_TIMEOUT)
+    if result.termination_condition is not TerminationCondition.convergenceCriteriaSatisfied:
+        return Solution(nothing, Status.SOLVER_FAILED)
+    result.solution_loader.load_vars()
+    amounts = np.array([variable.value or 0.0 for variable in model.amount.values()])
+    size_mw = np.rint(amounts) * problem.lot_mw if problem.lot_mw else amounts.clip(0, problem.room_mw)
+    return Solution(size_mw, Status.OK)
+
+
+def _model(problem: Problem) -> "ConcreteModel":
+    """Without lots, a convex QP in MW. With them, a MILP in lots whose squares are exact at whole numbers."""
+    from pyomo import environ as pyo
+
+    periods = range(len(problem.room_mw))
+    unit_mw = problem.lot_mw or 1.0
+    most = problem.lots_in(problem.room_mw) if problem.lot_mw else problem.room_mw
+    model = pyo.ConcreteModel()
+    domain = pyo.NonNegativeIntegers if problem.lot_mw else pyo.NonNegativeReals
+    model.amount = pyo.Var(periods, domain=domain, bounds=lambda _, t: (0, float(most[t])))
+    if problem.lot_mw:
+        model.square = pyo.Var(periods, domain=pyo.NonNegativeReals)
+        # The chord through k² and (k + 1)² lies under n² at every other whole n.
+        chords = [(t, k) for t in periods for k in range(int(most[t]))]
+        model.chords = pyo.Constraint(
+            chords, rule=lambda m, t, k: m.square[t] >= (2 * k + 1) * m.amount[t] - k * (k + 1)
+        )
+        squares = list(model.square.values())
+    else:
+        squares = [amount**2 for amount in model.amount.values()]
+    if np.isfinite(problem.cap_mw):
+        cap = problem.lots_in(problem.cap_mw) if problem.lot_mw else problem.cap_mw
+        model.cap = pyo.Constraint(expr=sum(model.amount.values()) <= float(cap))
+    gain = sum(float(slope) * unit_mw * model.amount[t] for t, slope in enumerate(problem.slope))
+    model.loss = pyo.Objective(expr=problem.curvature / 2 * unit_mw**2 * sum(squares) - gain)
+    return model
