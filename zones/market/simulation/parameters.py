@@ -1,0 +1,104 @@
+"""What sets the simulated zones apart. benchmarks/simulator_fit.py compares the result with a real table."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ZoneParameters:
+    latitude: float
+    longitude: float
+    clear_sky_mw: float  # the plant's output if the sun stood overhead
+    pv_error: float  # s.d. of the day-ahead error, in log-odds of clearness
+    wind_capacity_mw: float
+    wind_error: float  # s.d. of the day-ahead error, in log-odds of the load factor
+    continental_share: float  # of the price level; the rest is Nordic
+    price_skew: float
+    negative_price_share: float
+    premium_eur_mwh: float  # the size of regulation premiums at a price level of 100 EUR/MWh
+    regulation_memory_hours: float
+    surplus_per_pv_mw: float  # s.d. of the system's surplus per MW of the plant's day-ahead error
+    half_spread_eur_mwh: float  # assumed, like the depth: the real table has no quotes
+    depth_mw: float
+
+
+ZONES = {
+    "DK1": ZoneParameters(
+        latitude=56.0,
+        longitude=9.3,
+        clear_sky_mw=13.0,
+        pv_error=0.85,
+        wind_capacity_mw=4400,
+        wind_error=0.55,
+        continental_share=1.0,
+        price_skew=0.2,
+        negative_price_share=0.026,
+        premium_eur_mwh=45,
+        regulation_memory_hours=2.2,
+        surplus_per_pv_mw=0.08,
+        half_spread_eur_mwh=1.2,
+        depth_mw=25,
+    ),
+    "DK2": ZoneParameters(
+        latitude=55.5,
+        longitude=11.9,
+        clear_sky_mw=13.4,
+        pv_error=0.75,
+        wind_capacity_mw=1600,
+        wind_error=0.65,
+        continental_share=0.93,
+        price_skew=0.2,
+        negative_price_share=0.019,
+        premium_eur_mwh=46,
+        regulation_memory_hours=2.2,
+        surplus_per_pv_mw=0.1,
+        half_spread_eur_mwh=1.5,
+        depth_mw=15,
+    ),
+    "SE3": ZoneParameters(
+        latitude=59.0,
+        longitude=15.5,
+        clear_sky_mw=11.6,
+        pv_error=0.65,
+        wind_capacity_mw=2800,
+        wind_error=0.14,
+        continental_share=0.0,
+        price_skew=0.55,
+        negative_price_share=0.042,
+        premium_eur_mwh=38,
+        regulation_memory_hours=3.6,
+        surplus_per_pv_mw=0.35,
+        half_spread_eur_mwh=1.4,
+        depth_mw=20,
+    ),
+    "SE4": ZoneParameters(
+        latitude=56.3,
+        longitude=14.0,
+        clear_sky_mw=11.4,
+        pv_error=0.68,
+        wind_capacity_mw=1650,
+        wind_error=0.14,
+        continental_share=0.32,
+        price_skew=0.5,
+        negative_price_share=0.039,
+        premium_eur_mwh=41,
+        regulation_memory_hours=3.4,
+        surplus_per_pv_mw=0.25,
+        half_spread_eur_mwh=1.8,
+        depth_mw=10,
+    ),
+}
+
+# Date, continental and Nordic price level in EUR/MWh. Levels are linear in between and flat outside.
+PRICE_LEVELS = (
+    ("2021-03-01", 50, 40),
+    ("2021-12-01", 140, 100),
+    ("2022-05-15", 175, 100),
+    ("2022-08-25", 390, 190),
+    ("2022-11-01", 180, 140),
+    ("2023-02-15", 105, 75),
+    ("2023-07-01", 80, 35),
+    ("2024-01-01", 68, 55),
+    ("2024-07-01", 64, 20),
+    ("2024-12-01", 85, 42),
+)
+ONE_PRICE_FROM = "2021-11-01"
