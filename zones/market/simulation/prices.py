@@ -16,10 +16,10 @@ UP_BELOW, DOWN_ABOVE = -0.67, 0.37
 UP_SIZE, UP_CURVATURE = 1.0, 0.5  # scarcity costs more than a glut, and grows faster
 STRESS = 0.55  # s.d. of the log of a lasting factor on premiums
 SPIKE_ABOVE, SPIKE_GROWTH = 2.4, 1.6  # the rare hours in which cheap reserves run out
-SURPLUS_PER_WIND_ERROR = 0.5
+SURPLUS_PER_WIND_ERROR = 0.6
 OUTAGE_VARIANCE = 0.2  # the share of the surplus that is announced before the gate
 PRICED_PV_REVISION = 0.3  # the share of the PV revision that quotes reflect; the rest is the plant's edge
-QUOTE_RESPONSE, QUOTE_NOISE = 0.6, 0.25
+QUOTE_RESPONSE, QUOTE_NOISE = 0.5, 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Prices:
 def simulate_prices(local_times: pd.DatetimeIndex, weather: Weather, zone: ZoneParameters, chance: Chance) -> Prices:
     level = _price_level(local_times, zone)
     day_ahead = (level * _relative_price(local_times, weather, zone, chance)).round(2)
-    premium_scale = zone.premium_eur_mwh * (level / 100) ** 0.7
+    premium_scale = zone.premium_eur_mwh * (level / 100) ** 0.55
     stress = STRESS * chance.series("stress", 24)
     surplus, expected_surplus = _system_surplus(weather, zone, chance)
 
@@ -82,10 +82,10 @@ def _relative_price(local_times: pd.DatetimeIndex, weather: Weather, zone: ZoneP
     demand = np.interp(hour, (3, 8, 13, 18.5, 23), (-0.7, 0.6, 0.2, 0.8, -0.3), period=24)
     tightness = (  # about standard normal
         demand
-        - 0.5 * (local_times.dayofweek.to_numpy() >= 5)
+        - 0.5 * (local_times.day_of_week.to_numpy() >= 5)
         - 2.3 * (weather.wind_forecast_da / zone.wind_capacity_mw - 0.42)
         - 1.8 * (weather.pv_forecast_da / zone.clear_sky_mw - 0.1)
-        + 0.6 * chance.series("fuel", 30, DAY_AHEAD_HOURS)
+        + 0.7 * chance.series("fuel", 30, DAY_AHEAD_HOURS)
     )
     free = np.exp(zone.price_skew * ndtri(zone.negative_price_share))
     return (np.exp(zone.price_skew * tightness) - free) / (np.exp(zone.price_skew**2 / 2) - free)

@@ -13,10 +13,10 @@ from zones.records import Floats
 
 INTRADAY_LEAD_HOURS = 8
 # The parts of the day-ahead PV error, as shares of its variance. Later weather runs reveal only the first two.
-INTRADAY_NEWS, FIVE_HOUR_NEWS, LASTING_BIAS, PASSING_CLOUDS = 0.12, 0.08, 0.28, 0.52
-CLOUD_MEMORY_HOURS = 1.2
-NOWCAST_WEIGHT = 0.55  # how much of the error seen at the gate the 1 h forecast carries forward
-CLEAR_SKY_GHI = 960  # W/m² with the sun overhead
+INTRADAY_NEWS, FIVE_HOUR_NEWS, LASTING_BIAS, PASSING_CLOUDS = 0.08, 0.06, 0.4, 0.46
+CLOUD_MEMORY_HOURS = 1.55
+NOWCAST_WEIGHT = 0.5  # how much of the error seen at the gate the 1 h forecast carries forward
+CLEAR_SKY_GHI = 1060  # W/m² with the sun overhead
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,9 @@ def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, chance: 
     actual = five_hour + unforeseen
 
     def output_mw(clearness: Floats, variance_share_left: float) -> Floats:
-        """The mean over what is still unknown, by the probit approximation, so that forecasts are unbiased."""
-        return (
-            zone.clear_sky_mw * sun * expit(clearness / np.sqrt(1 + variance_share_left * zone.pv_error**2 * np.pi / 8))
-        )
+        """The mean over what is still unknown, by the probit approximation, so that forecasts are about unbiased."""
+        blur = np.sqrt(1 + variance_share_left * zone.pv_error**2 * np.pi / 8)
+        return zone.clear_sky_mw * sun * expit(clearness / blur)
 
     wind = -0.65 - 0.35 * summer + 1.3 * chance.series("wind", 14, DAY_AHEAD_HOURS, smooth=True)
     return Weather(
@@ -79,4 +78,4 @@ def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, chance: 
 
 
 def _season(times: pd.DatetimeIndex, peak_day: int) -> Floats:
-    return np.cos(2 * np.pi * (times.dayofyear.to_numpy() - peak_day) / 365.25)
+    return np.cos(2 * np.pi * (times.day_of_year.to_numpy() - peak_day) / 365.25)
