@@ -24,13 +24,14 @@ def diebold_mariano(differences: ArrayLike, lags: int = 5) -> DieboldMariano:
     """Whether one strategy earns more than another, from their daily differences.
 
     The error is Newey and West's, with Bartlett weights and no small-sample factor; p is from the normal law.
+    It needs more days than lags, and differences that vary.
     """
     values = np.asarray(differences, float)
-    if not _varies(values):
+    if len(values) <= lags or not _varies(values):
         return DieboldMariano(math.nan, math.nan)
     centred = values - values.mean()
     variance_of_sum = centred @ centred
-    for lag in range(1, min(lags, len(values) - 1) + 1):
+    for lag in range(1, lags + 1):
         variance_of_sum += 2 * (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag])
     t = float(values.sum() / math.sqrt(variance_of_sum))
     return DieboldMariano(t, float(ndtr(-t)))
