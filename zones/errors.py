@@ -1,4 +1,4 @@
-"""Errors that a user can mend, with messages that name the cause and the remedy."""
+"""Errors for users, with messages that name the cause and the remedy."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class InputError(ValueError):
     """A mistake in a user's data, settings or arguments. The command line exits 2 on it."""
+
+
+class RunError(RuntimeError):
+    """Work that failed through no mistake in the input. The command line exits 1 on it."""
 
 
 def suggestion(word: str, valid: Iterable[str]) -> str:

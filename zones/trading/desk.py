@@ -63,5 +63,11 @@ class Desk(Record):
     def largest_order_mw(self) -> float:
         return self.capacity_mw if self.orders.order_cap_mw is None else min(self.orders.order_cap_mw, self.capacity_mw)
 
+    def with_execution(self, **changes: object) -> "Desk":
+        return self.model_copy(update={"execution": self.execution.model_copy(update=changes)})
+
+    def with_orders(self, **changes: object) -> "Desk":
+        return self.model_copy(update={"orders": self.orders.model_copy(update=changes)})
+
     def _for_zone(self, setting: float | dict[str, float] | None) -> float | None:
         return setting.get(self.zone) if isinstance(setting, dict) else setting

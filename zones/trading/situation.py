@@ -28,7 +28,7 @@ class Situation:
     imbalance_forecast: Floats
     raw_features: Floats  # periods × features, in their own units
     features: Floats  # the same, filled and standardised
-    typical_output_mw: float
+    dim_output_mw: float  # a tenth of the peak; keeps ratios to the forecast calm at dawn
     typical_gap_mw: float
 
     def __len__(self) -> int:
@@ -50,5 +50,5 @@ class Situation:
         """The gaps after the first period, as seen from its gate: its relative revision is taken to last."""
         now, later = rest_of_day.start, slice(rest_of_day.start + 1, rest_of_day.stop)
         day_ahead_mw = self.day_ahead_forecast_mw
-        revision = (self.forecast_mw[now] - day_ahead_mw[now]) / (abs(day_ahead_mw[now]) + self.typical_output_mw)
+        revision = (self.forecast_mw[now] - day_ahead_mw[now]) / (abs(day_ahead_mw[now]) + self.dim_output_mw)
         return np.nan_to_num(day_ahead_mw[later] * (1 + revision) - self.commitment_mw[later])

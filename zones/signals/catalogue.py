@@ -1,0 +1,118 @@
+"""The built-in features: the paper's 41 (mend 10), and some that are signed by the side of the trade."""
+
+import calendar
+
+import numpy as np
+
+from zones.market.gate import trailing
+from zones.records import Floats
+from zones.signals.features import Compute, FeatureInputs, feature
+from zones.signals.price_forecast import imbalance_premium, regulation_direction, wind_error_mw
+from zones.signals.pv_forecast import relative_error
+
+VOLATILITY_HOURS = 6
+
+
+def _add(*rows: tuple[str, str, Compute]) -> tuple[str, ...]:
+    for name, meaning, compute in rows:
+        feature(name, meaning)(compute)
+    return tuple(name for name, _, _ in rows)
+
+
+def _hour_angle(x: FeatureInputs) -> Floats:
+    return 2 * np.pi * np.asarray(x.gate.local_times.hour + x.gate.local_times.minute / 60) / 24
+
+
+def _year_angle(x: FeatureInputs) -> Floats:
+    return 2 * np.pi * np.asarray(x.gate.local_times.dayofyear) / 365.25
+
+
+def _month(month: int) -> Compute:
+    return lambda x: x.gate.local_times.month == month
+
+
+def _forecast_delta(x: FeatureInputs) -> Floats:
+    earlier_mw = x.gate.known("pv_forecast_5h")
+    return x.forecast_mw - np.where(np.isnan(earlier_mw), x.gate.known("pv_forecast_da"), earlier_mw)
+
+
+def _recent(x: FeatureInputs, values: Floats) -> np.ma.MaskedArray:
+    return trailing(values, x.gate.periods(VOLATILITY_HOURS))
+
+
+def _uncertainty(x: FeatureInputs) -> Floats:
+    errors = relative_error(x.gate, x.gate.lag("pv_actual"), x.dim_output_mw)
+    return _recent(x, np.abs(errors)).mean(axis=1).filled(np.nan) * (x.forecast_mw + x.dim_output_mw)
+
+
+def _revision_range(x: FeatureInputs) -> Floats:
+    revisions = _recent(x, _forecast_delta(x))
+    return (revisions.max(axis=1) - revisions.min(axis=1)).filled(np.nan)
+
+
+def _zone_spread(x: FeatureInputs, pair: int) -> Floats:
+    books = [book for _, book in x.peers[2 * pair : 2 * pair + 2]]
+    return books[0].mid - books[1].mid if len(books) == 2 else np.full(len(x.gate), np.nan)
+
+
+def _mean_imbalance_price(x: FeatureInputs) -> Floats:
+    prices = np.array([gate.known("price_imbalance") for gate, _ in x.peers]).reshape(-1, len(x.gate))
+    return np.ma.masked_invalid(prices).mean(axis=0).filled(np.nan)
+
+
+def _soft(price_difference: Floats) -> Floats:
+    """Linear for a few EUR/MWh and logarithmic beyond, so that a crisis year does not set the scale."""
+    return np.arcsinh(price_difference / 10)
+
+
+def _id_premium(x: FeatureInputs) -> Floats:
+    return x.book.mid - x.gate.known("price_da")
+
+
+SINGLE_ZONE = _add(
+    ("hour_sin", "time of day (morning high, evening low)", lambda x: np.sin(_hour_angle(x))),
+    ("hour_cos", "time of day (midnight high, noon low)", lambda x: np.cos(_hour_angle(x))),
+    ("day_sin", "season (spring high, autumn low)", lambda x: np.sin(_year_angle(x))),
+    ("day_cos", "season (winter high, summer low)", lambda x: np.cos(_year_angle(x))),
+    *[(f"month_{month:02}", f"it is {calendar.month_name[month]}", _month(month)) for month in range(1, 13)],
+    ("weekend", "it is a weekend", lambda x: x.gate.local_times.dayofweek >= 5),
+    ("forecast", "forecast output", lambda x: x.forecast_mw),
+    ("forecast_delta", "upward revision of the forecast", _forecast_delta),
+    ("forecast_uncertainty", "size of recent forecast errors", _uncertainty),
+    ("commitment", "output sold day-ahead", lambda x: x.gate.known("commitment")),
+    ("gap", "forecast surplus over the commitment", lambda x: x.gap_mw),
+    ("gap_sign", "a surplus rather than a deficit", lambda x: x.side),
+    ("id_bid", "intraday bid", lambda x: x.book.bid),
+    ("id_ask", "intraday ask", lambda x: x.book.ask),
+    ("id_spread", "intraday spread", lambda x: 2 * x.book.half_spread),
+    ("id_premium", "intraday price over day-ahead", _id_premium),
+    ("price_da", "day-ahead price", lambda x: x.gate.known("price_da")),
+    ("depth_bid", "depth at the bid", lambda x: x.book.depth_bid),
+    ("depth_ask", "depth at the ask", lambda x: x.book.depth_ask),
+    ("imbalance_forecast", "forecast imbalance price", lambda x: x.imbalance_forecast),
+    ("last_imbalance_premium", "last known imbalance price over day-ahead", lambda x: imbalance_premium(x.gate)),
+    ("last_direction", "last known regulation was upward", lambda x: regulation_direction(x.gate)),
+    ("vol_id_mid", "intraday price volatility", lambda x: _recent(x, x.book.mid).std(axis=1).filled(np.nan)),
+    ("revision_range", "range of recent forecast revisions", _revision_range),
+    ("ghi", "last known irradiance", lambda x: x.gate.known("ghi")),
+    ("cloud_cover", "last known cloud cover", lambda x: x.gate.known("cloud_cover")),
+    ("temperature", "last known temperature", lambda x: x.gate.known("temperature")),
+)
+CROSS_ZONE = _add(
+    ("zone_spread_1", "intraday price of the first zone over the second", lambda x: _zone_spread(x, 0)),
+    ("zone_spread_2", "intraday price of the third zone over the fourth", lambda x: _zone_spread(x, 1)),
+    ("mean_imbalance_price", "last known imbalance price, mean of all zones", _mean_imbalance_price),
+)
+# Where the action is a share of the gap, a linear head needs inputs that say "for" or "against" this trade.
+SIGNED = _add(
+    (
+        "expected_edge",
+        "forecast gain per MWh from closing the gap",
+        lambda x: _soft(x.side * (x.book.mid - x.imbalance_forecast) - x.book.half_spread),
+    ),
+    ("premium_favours", "last imbalance price favours the trade", lambda x: -x.side * _soft(imbalance_premium(x.gate))),
+    ("direction_favours", "last regulation favours the trade", lambda x: -x.side * regulation_direction(x.gate)),
+    ("quote_favours", "intraday price is better than day-ahead", lambda x: x.side * _soft(_id_premium(x))),
+    ("wind_agrees", "wind misses its forecast the same way", lambda x: x.side * wind_error_mw(x.gate)),
+    ("gap_size", "size of the gap", lambda x: np.abs(x.gap_mw)),
+)

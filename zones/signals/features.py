@@ -1,0 +1,78 @@
+"""What a feature is, and the hook through which users add their own."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from zones.errors import InputError, suggestion
+from zones.market.book import Book
+from zones.market.gate import AtGate
+from zones.records import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureInputs:
+    """What a feature may read. Every array has one element per period, known at that period's gate."""
+
+    gate: AtGate
+    book: Book
+    forecast_mw: Floats
+    imbalance_forecast: Floats
+    dim_output_mw: float
+    peers: Sequence[tuple[AtGate, Book]]  # the portfolio's zones by name, in pooled policies only
+
+    @cached_property
+    def gap_mw(self) -> Floats:
+        return self.forecast_mw - self.gate.known("commitment")
+
+    @cached_property
+    def side(self) -> Floats:
+        return np.sign(self.gap_mw)
+
+
+Compute = Callable[[FeatureInputs], Floats]
+
+
+@dataclass(frozen=True)
+class Feature:
+    name: str
+    meaning: str
+    compute: Compute
+    history_hours: int = 24  # how far it looks back, beyond the publication delays
+
+
+REGISTRY: dict[str, Feature] = {}
+
+
+def feature(name: str, meaning: str, history_hours: int = 24) -> Callable[[Compute], Compute]:
+    """Register a function as a feature that settings can name. See docs/audit.md."""
+
+    def register(compute: Compute) -> Compute:
+        if name in REGISTRY and REGISTRY[name].compute.__module__.startswith("zones."):
+            raise InputError(f"'{name}' is a built-in feature. Give yours another name.")
+        REGISTRY[name] = Feature(name, meaning, compute, history_hours)
+        return compute
+
+    return register
+
+
+def lookup(name: str) -> Feature:
+    if name not in REGISTRY:
+        raise InputError(
+            f"There is no feature '{name}'. {suggestion(name, REGISTRY)} "
+            "For a feature of your own, name its file in the setting `plugins`, or with --plugin."
+        )
+    return REGISTRY[name]
+
+
+def compute_features(names: Sequence[str], inputs: FeatureInputs) -> Floats:
+    """Periods × features, blank where unknown."""
+    table = np.empty((len(names), len(inputs.gate)))
+    for row, name in enumerate(names):
+        values = np.asarray(lookup(name).compute(inputs), dtype=float)
+        if values.shape != (len(inputs.gate),):
+            raise InputError(f"Feature '{name}' gave shape {values.shape}. It must give one number for each period.")
+        table[row] = values
+    return table.T

@@ -1,0 +1,158 @@
+"""Everything that is fitted before a policy: both forecasts, and the features' scaling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from zones.market.book import Book, best_book
+from zones.market.columns import Publication
+from zones.market.gate import AtGate
+from zones.market.table import Market, Span, ZoneMarket
+from zones.records import Floats, Mask, Record
+from zones.signals.features import FeatureInputs, compute_features, lookup
+from zones.signals.price_forecast import PriceForecast, price_inputs
+from zones.signals.pv_forecast import MeterErrors, PvForecast
+from zones.signals.scaling import Scaling
+from zones.trading.desk import Desk
+from zones.trading.opening import no_order_status
+from zones.trading.settlement import Outcomes
+from zones.trading.situation import Situation
+
+FORECAST_HISTORY_HOURS = 26
+
+
+class Recipe(Record):
+    """What to compute. `peers` are the zones that cross-zone features read."""
+
+    features: tuple[str, ...] = Field(min_length=1)
+    publication: Publication = Publication()
+    peers: tuple[str, ...] = ()
+
+    def history(self, period_minutes: int) -> pd.Timedelta:
+        """How much of the table before a delivery period its decision may read."""
+        hours = FORECAST_HISTORY_HOURS + max(lookup(name).history_hours for name in self.features)
+        return pd.Timedelta(hours=hours, minutes=2 * self.publication.embargo_minutes(period_minutes))
+
+
+class Sample(NamedTuple):
+    """Some periods of one zone."""
+
+    desk: Desk
+    span: Span
+
+
+class Signals(Record):
+    recipe: Recipe
+    dim_output_mw: float = Field(gt=0)
+    typical_gap_mw: float = Field(gt=0)
+    pv: PvForecast
+    price: PriceForecast
+    scaling: Scaling
+
+    @model_validator(mode="after")
+    def _one_scale_per_feature(self) -> "Signals":
+        if len(self.scaling.mean) != len(self.recipe.features):
+            raise ValueError("the scaling does not match the features")
+        return self
+
+    def observe(self, market: Market, sample: Sample) -> Situation:
+        """What is known at each gate of the sample."""
+        view = _View.of(market, sample, self.recipe)
+        inputs = view.feature_inputs(self.pv, self.price, self.dim_output_mw)
+        rows, raw_features = view.in_span, compute_features(self.recipe.features, inputs)[view.in_span]
+        return Situation(
+            desk=sample.desk,
+            times=view.zone.times[rows],
+            days=view.zone.local_days[rows],
+            book=view.book.take(rows),
+            status=no_order_status(view.gate, view.book, sample.desk)[rows],
+            commitment_mw=view.gate.known("commitment")[rows],
+            day_ahead_forecast_mw=view.gate.known("pv_forecast_da")[rows],
+            published_mw=view.gate.published_forecast()[0][rows],
+            forecast_mw=inputs.forecast_mw[rows],
+            imbalance_forecast=inputs.imbalance_forecast[rows],
+            raw_features=raw_features,
+            features=self.scaling.apply(raw_features),
+            dim_output_mw=self.dim_output_mw,
+            typical_gap_mw=self.typical_gap_mw,
+        )
+
+
+def outcomes_of(market: Market, sample: Sample) -> Outcomes:
+    """Hindsight for the same periods as `Signals.observe`."""
+    return Outcomes.of(market[sample.desk.zone].between(*sample.span))
+
+
+def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Signals:
+    """Fit on the samples' scored periods. Nothing after a sample's end is read."""
+    views = [_View.of(market, sample, recipe) for sample in samples]
+
+    def training_rows(per_view: Sequence[Floats]) -> Floats:
+        return np.concatenate(
+            [rows[view.in_span & view.zone.scored] for view, rows in zip(views, per_view, strict=True)]
+        )
+
+    day_ahead_mw = training_rows([view.zone.values("pv_forecast_da") for view in views])
+    dim_output_mw = max(1e-3, float(np.quantile(day_ahead_mw, 0.99)) / 10) if len(day_ahead_mw) else 1.0
+    errors = [vars(MeterErrors.at(view.gate, dim_output_mw)).values() for view in views]
+    pv = PvForecast.fit(
+        MeterErrors(*map(training_rows, zip(*errors, strict=True))),  # type: ignore[arg-type]
+        training_rows([view.zone.values("pv_actual") for view in views]),
+        samples[0].desk.period_hours,
+    )
+
+    gaps_mw = [view.forecast_mw(pv, dim_output_mw) - view.gate.known("commitment") for view in views]
+    pairs = list(zip(views, gaps_mw, strict=True))
+    gap_mw = training_rows(gaps_mw)
+    premium = training_rows([Outcomes.of(view.zone).price_of(gap) - view.book.mid for view, gap in pairs])
+    # Nights would swamp the periods in which there is something to decide.
+    active = (np.abs(gap_mw) > dim_output_mw / 10) & np.isfinite(premium)
+    inputs = training_rows([price_inputs(view.gate, view.book, gap) for view, gap in pairs])
+    price = PriceForecast.fit(inputs[active], premium[active])
+
+    features = [compute_features(recipe.features, view.feature_inputs(pv, price, dim_output_mw)) for view in views]
+    return Signals(
+        recipe=recipe,
+        dim_output_mw=dim_output_mw,
+        typical_gap_mw=float(np.sqrt(np.mean(gap_mw[active] ** 2))) if active.any() else dim_output_mw,
+        pv=pv,
+        price=price,
+        scaling=Scaling.fit(training_rows(features)[active]),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _View:
+    """A sample with the history that its first gates need."""
+
+    zone: ZoneMarket
+    desk: Desk
+    in_span: Mask
+    gate: AtGate
+    book: Book
+    peers: list[tuple[AtGate, Book]]
+
+    @classmethod
+    def of(cls, market: Market, sample: Sample, recipe: Recipe) -> "_View":
+        desk, span = sample
+        zone = market[desk.zone].between(span.start - recipe.history(desk.period_minutes), span.end)
+
+        def at_gate(source: ZoneMarket) -> tuple[AtGate, Book]:
+            gate = AtGate(source, recipe.publication)
+            return gate, best_book(gate, desk.execution.half_spread, desk.execution.depth_mw)
+
+        absent = ZoneMarket("", zone.frame[[]], zone.period_minutes)
+        peers = [at_gate(market.get(name, absent).over(zone.times)) for name in recipe.peers]
+        return cls(zone, desk, zone.times >= span.start, *at_gate(zone), peers)
+
+    def forecast_mw(self, pv: PvForecast, dim_output_mw: float) -> Floats:
+        return pv.predict_mw(MeterErrors.at(self.gate, dim_output_mw), self.desk.capacity_mw)
+
+    def feature_inputs(self, pv: PvForecast, price: PriceForecast, dim_output_mw: float) -> FeatureInputs:
+        forecast_mw = self.forecast_mw(pv, dim_output_mw)
+        premium = price.predict_premium(price_inputs(self.gate, self.book, forecast_mw - self.gate.known("commitment")))
+        return FeatureInputs(self.gate, self.book, forecast_mw, self.book.mid + premium, dim_output_mw, self.peers)

@@ -1,0 +1,73 @@
+"""Fitting the surrogate's impact coefficient to the order layer, and measuring how well the two agree."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from zones.records import Floats
+from zones.trading.execution import Fills, execute, within_limits
+from zones.trading.orders import Advice, place
+from zones.trading.settlement import Outcomes, uplift_eur
+from zones.trading.situation import Situation
+
+CALIBRATION_DAYS = 500
+VALIDATION_DAYS = 150
+ACTIVE_DAY_EUR = 50.0
+
+
+class Agreement(NamedTuple):
+    """`r` and `r_squared` (of the 45° line) are taken on active days, and the error on all."""
+
+    r: float
+    r_squared: float
+    active_days: int
+    days: int
+    mae_eur_per_day: float
+    mae_eur_per_mwh: float
+
+
+def calibrate_impact(situation: Situation, outcomes: Outcomes) -> float:
+    """The coefficient with the least squared error in daily profit. Profit is linear in it."""
+    # Lots and a daily cap cost money too, but they are no impact, and the fit would mistake them for it.
+    smooth = replace(situation, desk=situation.desk.with_orders(lot_mw=0.0, daily_cap_mwh=None))
+    free, unit = (compare(smooth, outcomes, impact, CALIBRATION_DAYS) for impact in (0.0, 1.0))
+    unit_cost_eur = free.surrogate_eur - unit.surrogate_eur
+    if not unit_cost_eur.any():
+        return situation.desk.execution.impact
+    return max(0.0, float(unit_cost_eur @ (free.surrogate_eur - free.miqp_eur) / (unit_cost_eur @ unit_cost_eur)))
+
+
+def compare(situation: Situation, outcomes: Outcomes, impact: float, most_days: int = VALIDATION_DAYS) -> pd.DataFrame:
+    """Both models' profit on a sample of days, for the same random recommendations between ± the plant's peak."""
+    random = np.random.default_rng(0)
+    desk, opening, no_patience = situation.desk, situation.opening, np.zeros(len(situation))
+    recommendation_mw: Floats = random.uniform(-10, 10, len(situation)) * situation.dim_output_mw
+    surrogate = execute(
+        within_limits(recommendation_mw, opening), no_patience, opening, desk.with_execution(impact=impact)
+    )
+    order_mwh = place(Advice(recommendation_mw, no_patience), situation).order_mwh
+    miqp_impact_eur = desk.orders.alpha / 2 * order_mwh**2 / desk.period_hours
+    periods = pd.DataFrame(
+        {
+            "day": situation.days,
+            "surrogate_eur": uplift_eur(surrogate, outcomes, desk),
+            "miqp_eur": uplift_eur(Fills(order_mwh, opening.quote), outcomes, desk) - miqp_impact_eur,
+            "traded_mwh": np.abs(order_mwh),
+        }
+    )
+    days = periods[outcomes.scored].groupby("day", as_index=False).sum()
+    return days.iloc[np.sort(random.permutation(len(days))[:most_days])]
+
+
+def agreement(days: pd.DataFrame) -> Agreement:
+    """Summarise rows of `compare`."""
+    active = days[days.miqp_eur.abs() > ACTIVE_DAY_EUR]
+    error_eur = (days.surrogate_eur - days.miqp_eur).abs()
+    r = r_squared = float("nan")
+    if len(active) > 2 and active.miqp_eur.var() and active.surrogate_eur.var():
+        r = active.surrogate_eur.corr(active.miqp_eur)
+        r_squared = 1 - (error_eur[active.index] ** 2).mean() / active.miqp_eur.var(ddof=0)
+    per_mwh = error_eur.sum() / days.traded_mwh.sum() if days.traded_mwh.any() else float("nan")
+    return Agreement(float(r), float(r_squared), len(active), len(days), float(error_eur.mean()), float(per_mwh))
