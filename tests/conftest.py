@@ -11,3 +11,30 @@ def real_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("no real data beside the checkout")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def local_ray():
+    """One Ray for all tests in this process, as each start costs seconds."""
+    import ray
+
+    ray.init("local", num_cpus=2, include_dashboard=False, log_to_driver=False, ignore_reinit_error=True)
+    yield
+    ray.shutdown()
+
+
+@pytest.fixture(scope="session")
+def small_table():
+    from zones.market.simulate import simulate
+
+    return simulate(start="2023-12-01", end="2024-05-01", zones=("DK1", "DK2", "SE3"))
+
+
+@pytest.fixture(scope="session")
+def finished_run(local_ray, small_table, tmp_path_factory):
+    """A small study, to be read only: two windows, the first with a clock change, and SE3 lacks the second."""
+    from fdrl.study.running import run_study
+
+    ragged = small_table[(small_table.zone != "SE3") | (small_table.time < "2024-03-31T22:00Z")]
+    changes = {"windows": {"first_test": "2024-03-01", "months": 1, "count": 2}, "training.iterations": 8}
+    return run_study("demo", data=ragged, out=tmp_path_factory.mktemp("study") / "run", changes=changes)

@@ -1,0 +1,1 @@
+"""Looking for look-ahead, by scrambling what was not yet known."""

@@ -1,0 +1,69 @@
+"""The audit, from settings to the leaks found."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fdrl.audit.chain import Leak, Probe, probe_block
+from fdrl.compute.session import Session
+from fdrl.compute.trials import TrialsFailed, run_units
+from fdrl.settings.loading import Config, load_settings
+from fdrl.study.inputs import Data, load_inputs
+from fdrl.study.plan import Study
+from zones.errors import InputError
+
+
+class Audit(NamedTuple):
+    gates: int
+    simulated: bool
+    leaks: list[Leak]
+
+
+def run_audit(
+    config: Config,
+    *,
+    data: Data = None,
+    gates: int = 2,
+    address: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Audit:
+    """Probe each window's first gate and `gates` more in daylight. No leak at these is evidence, not proof."""
+    if gates < 1:
+        raise InputError(f"--gates is {gates}. Give 1 or more.")
+    settings = load_settings(config, changes)
+    study = Study(settings, load_inputs(settings, data)[1])
+    study.check()
+    probes, found = sample_probes(study, gates), {}
+    with tempfile.TemporaryDirectory() as scratch, Session(settings.compute, address, Path(scratch, "log")) as session:
+        failures = run_units(
+            session,
+            probe_block,
+            study,
+            probes,
+            keep=found.__setitem__,
+            stacks_with=lambda probe: probe.window,
+            label="Scrambling gates",
+        )
+    if failures:
+        raise TrialsFailed(failures)
+    simulated = any(zone.simulated for zone in study.market.values())
+    return Audit(len(probes), simulated, [leak for probe in probes for leak in found[probe]])
+
+
+def sample_probes(study: Study, per_window: int) -> list[Probe]:
+    """The first gate tests the gap after training. The others fall in daylight, where there are orders to move."""
+    random, probes = np.random.default_rng(0), []
+    for window in study.settings.windows.windows():
+        tested = [study.market[name] for name in study.tested_zones(window)]
+        if not tested:
+            continue
+        probes.append(Probe(window, min(window.test(zone).start for zone in tested)))
+        for place in range(per_window):
+            zone = tested[place % len(tested)]
+            zone = zone.between(*window.test(zone))
+            odds = np.nan_to_num(zone.values("pv_forecast_da")).clip(min=0) + 1e-9
+            probes.append(Probe(window, zone.times[random.choice(len(zone), p=odds / odds.sum())]))
+    return list(dict.fromkeys(probes))

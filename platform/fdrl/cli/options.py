@@ -1,0 +1,19 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, or demo, paper or recommended.")]
+RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="The folder of a study.")]
+Data = Annotated[str | None, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")]
+Out = Annotated[str | None, typer.Option(metavar="DIR", help="The run folder. [default: runs/<config>]")]
+Address = Annotated[str | None, typer.Option(metavar="ADDR", help="A running Ray cluster. [default: a local one]")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; VALUE is YAML. Repeatable.")
+]
+
+
+def default_out(config: str, suffix: str = "") -> str:
+    return f"runs/{Path(config).stem}{suffix}"

@@ -1,0 +1,1 @@
+"""Running work as Ray Tune trials."""

@@ -1,0 +1,75 @@
+"""What a run folder says about itself, and whether a command may go on with it."""
+
+import hashlib
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Literal
+from uuid import uuid4
+
+import pandas as pd
+
+from fdrl.settings.loading import flattened
+from fdrl.settings.model import Settings
+from zones.market.table import Market
+from zones.records import Record
+
+FORMAT_VERSION = 1
+PACKAGES = ("fdrl", "ray", "torch", "numpy", "pandas", "pyarrow", "scipy", "pyomo", "highspy")
+WITHOUT_EFFECT = {"compute", "wandb", "data", "simulate", "plugins", "zones"}  # the last four show in digests
+
+Kind = Literal["study", "sweep"]
+
+
+class Manifest(Record):
+    format_version: int
+    kind: Kind
+    run_id: str
+    created: datetime
+    simulated: bool
+    data_digests: dict[str, str]  # by zone
+    plugin_digests: list[str]
+    versions: dict[str, str]
+
+    @classmethod
+    def of(cls, kind: Kind, settings: Settings, market: Market) -> "Manifest":
+        return cls(
+            format_version=FORMAT_VERSION,
+            kind=kind,
+            run_id=uuid4().hex,
+            created=datetime.now(UTC),
+            simulated=any(zone.simulated for zone in market.values()),
+            data_digests={name: _digest(zone.frame) for name, zone in market.items()},
+            plugin_digests=[hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in settings.plugins],
+            versions={"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+        )
+
+
+def differences(stored: Manifest, stored_settings: Settings, given: Manifest, settings: Settings) -> list[str]:
+    """All that would make the run's old and new results disagree."""
+    if stored.kind != given.kind:
+        return [f"it holds a {stored.kind}, not a {given.kind}"]
+    ignored = WITHOUT_EFFECT | ({"sweep"} if given.kind == "study" else set())
+    old, new = (dict(flattened(each.model_dump(mode="json", exclude=ignored))) for each in (stored_settings, settings))
+    found = [
+        f"{key} was {old.get(key)}, and is now {new.get(key)}" for key in old | new if old.get(key) != new.get(key)
+    ]
+    if list(stored.data_digests) != list(given.data_digests):
+        found.append(f"zones were {', '.join(stored.data_digests)}, and are now {', '.join(given.data_digests)}")
+    elif changed := [zone for zone, digest in given.data_digests.items() if stored.data_digests[zone] != digest]:
+        found.append(f"the market table has other data for {', '.join(changed)}")
+    if stored.simulated != given.simulated:
+        found.append("one market table is labelled simulated, and the other is not")
+    if stored.plugin_digests != given.plugin_digests:
+        found.append("the plugin files have changed")
+    return found
+
+
+def _digest(frame: pd.DataFrame) -> str:
+    """Of the values, so that the same data in another file format or row order is the same."""
+    digest = hashlib.sha256(frame.index.asi8.tobytes())
+    for column in sorted(frame):
+        digest.update(column.encode() + frame[column].isna().to_numpy().tobytes())
+        digest.update((frame[column].fillna(0).to_numpy() + 0.0).tobytes())
+    return digest.hexdigest()

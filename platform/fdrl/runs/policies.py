@@ -1,0 +1,77 @@
+"""A trained unit as it is stored: arrays in an .npz file, and the rest in JSON beside it."""
+
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+
+from zones.errors import InputError
+from zones.policy.actor import Actor
+from zones.policy.network import Action, Weights, average
+from zones.records import Record
+from zones.signals.model import Signals
+
+
+class TrainingRecord(Record):
+    variant: str
+    window: date
+    seed: int
+    action: Action
+    signals: dict[str, Signals]  # by zone
+    curve_eur: list[float]  # the mean reward of a sampled day, by iteration
+    tracking_day_variance_eur2: dict[str, float]  # of a training day's reward under tracking, by zone
+    cpu_seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class SavedPolicy:
+    record: TrainingRecord
+    weights: dict[str, Weights]  # by zone
+
+    @property
+    def name(self) -> str:
+        return policy_name(self.record.variant, self.record.window, list(self.record.signals), self.record.seed)
+
+    def actor(self, zone: str) -> Actor:
+        return Actor(self.record.signals[zone], self.weights[zone].network, self.record.action)
+
+    def write_arrays(self, path: Path) -> None:
+        """Keys are `<the zone's place in the record>/<array>`. The weights are whole in single precision."""
+        arrays = {
+            f"{place}/{name}": array.astype(np.float32)
+            for place, zone in enumerate(self.record.signals)
+            for name, array in self.weights[zone].arrays().items()
+        }
+        with path.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
+    @classmethod
+    def read(cls, json_path: Path) -> "SavedPolicy":
+        try:
+            record = TrainingRecord.model_validate_json(json_path.read_bytes())
+            arrays: list[dict[str, np.ndarray]] = [{} for _ in record.signals]
+            with np.load(json_path.with_suffix(".npz"), allow_pickle=False) as file:
+                for key in file:
+                    place, _, name = key.partition("/")
+                    arrays[int(place)][name] = file[key].astype(float)
+            return cls(record, dict(zip(record.signals, map(Weights.from_arrays, arrays), strict=True)))
+        except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"The policy {json_path} or its .npz is damaged ({type(error).__name__}). "
+                "Delete both, and run the study again to train it anew."
+            ) from error
+
+
+def policy_name(variant: str, window: date, zones: Sequence[str], seed: int) -> str:
+    """Its path in the run, without the suffix. A zone's name is users' text, so it is escaped."""
+    team = f"zone-{quote(zones[0], safe='').replace('.', '%2E')}" if len(zones) == 1 else "portfolio"
+    return f"policies/{variant}/{window}/{team}-seed-{seed}"
+
+
+def averaged(actors: Sequence[Actor]) -> Actor:
+    """The seeds of one variant, zone and window as one policy. They share their signals."""
+    return Actor(actors[0].signals, average([actor.network for actor in actors]), actors[0].action)

@@ -1,0 +1,148 @@
+"""From a YAML file or a shipped name, and `--set` changes, to checked settings."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+from zones.reading.text import read_text
+
+from fdrl.settings.model import Settings, Variant, merged
+from zones.errors import InputError, suggestion
+
+SHIPPED = Path(str(files("tune_configs")))
+
+Config = str | Path | Settings
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, where YAML would silently keep the last."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
+        keys = [key.value for key, _ in node.value]
+        for (key, _), seen in zip(node.value, range(len(keys)), strict=True):
+            if key.value in keys[:seen]:
+                raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
+
+# Norway's zones make NO a likely name, so only true and false are booleans.
+_Loader.add_constructor(
+    "tag:yaml.org,2002:bool", lambda _, node: {"true": True, "false": False}.get(node.value.lower(), node.value)
+)
+
+
+def load_settings(config: Config, changes: Mapping[str, Any] | None = None) -> Settings:
+    """`config` is a YAML file, a shipped name or settings. `changes` maps dotted keys to values."""
+    values = config.model_dump() if isinstance(config, Settings) else _read(_locate(config, Path()), ())
+    for dotted, value in (changes or {}).items():
+        for key in reversed(dotted.split(".")):
+            value = {key: value}
+        values = merged(values, _known_case(value, Settings))
+    try:
+        settings = Settings.model_validate(values)
+    except ValidationError as error:
+        raise InputError(explain(error, Settings)) from None
+    for name in settings.variant_changes:
+        try:
+            settings.variant(name)
+        except ValidationError as error:
+            raise InputError(explain(error, Variant, f"variant_changes.{name}.")) from None
+    return settings
+
+
+def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `KEY=VALUE` texts, whose values are YAML."""
+    changes = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment} is not KEY=VALUE. Write it like --set windows.count=2.")
+        changes[key.strip()] = _parse(value, f"--set {assignment}")
+    return changes
+
+
+def to_yaml(settings: Settings) -> str:
+    return yaml.safe_dump(settings.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") -> str:
+    """The first fault, with the nearest valid key for a mistyped one."""
+    fault = error.errors()[0]
+    key = prefix + ".".join(str(part) for part in fault["loc"] if "constrained" not in str(part))
+    if fault["type"] == "extra_forbidden":
+        valid = [prefix + name for name in _dotted_keys(model)]
+        section, _, last = key.rpartition(".")
+        elsewhere = [name for name in valid if name.rpartition(".")[2] == last]
+        beside = [name for name in valid if name.rpartition(".")[0] == section]
+        hint = f"Did you mean '{elsewhere[0]}'?" if elsewhere else suggestion(key, beside or valid)
+        return f"There is no setting '{key}'. {hint}"
+    message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    return f"The setting '{key}' cannot be {fault['input']!r}: {message}." if key else f"The setting {message}."
+
+
+def _sections(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    return {
+        name: field.annotation
+        for name, field in model.model_fields.items()
+        if not get_args(field.annotation) and isinstance(field.annotation, type)
+        if issubclass(field.annotation, BaseModel)
+    }
+
+
+def _dotted_keys(model: type[BaseModel]) -> Iterator[str]:
+    yield from model.model_fields
+    for name, section in _sections(model).items():
+        yield from (f"{name}.{key}" for key in _dotted_keys(section))
+
+
+def _known_case(values: dict[Any, Any], model: type[BaseModel]) -> dict[str, Any]:
+    """Keys in any letter case. Those that users choose, like zone names, are left alone."""
+    result, sections = {}, _sections(model)
+    for given, value in values.items():
+        key = str(given).lower() if str(given).lower() in (*model.model_fields, "extends") else str(given)
+        if key in result:
+            raise InputError(f"The setting '{key}' is given twice. Keep one.")
+        result[key] = _known_case(value, sections[key]) if key in sections and isinstance(value, dict) else value
+    return result
+
+
+def _locate(config: str | Path, folder: Path) -> Path:
+    shipped = {path.stem: path for path in SHIPPED.glob("*.yaml")}
+    if str(config) in shipped:
+        return shipped[str(config)]
+    if (folder / config).is_file():
+        return folder / config
+    raise InputError(f"'{config}' is no file and no shipped config. {suggestion(str(config), shipped)}")
+
+
+def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
+    if path.resolve() in extended_by:
+        raise InputError(f"{path} extends itself. Remove one `extends`.")
+    values = _parse(read_text(path), str(path))
+    if not isinstance(values, dict):
+        raise InputError(f"{path} holds no settings. Write `key: value` lines, starting with `extends: recommended`.")
+    values = _known_case(values, Settings)
+    if plugins := values.get("plugins"):
+        listed = plugins if isinstance(plugins, list) else [plugins]
+        values["plugins"] = [str((path.parent / str(plugin)).resolve()) for plugin in listed]
+    if (parent := values.pop("extends", None)) is None:
+        return values
+    return merged(_read(_locate(str(parent), path.parent), (*extended_by, path.resolve())), values)
+
+
+def _parse(text: str, source: str) -> Any:
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{source} is not valid YAML: {' '.join(str(error).split())}") from None

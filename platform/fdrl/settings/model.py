@@ -1,0 +1,148 @@
+"""Every setting of a study. docs/settings.md explains them."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+from zoneinfo import available_timezones
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+from zones.reading.options import ReadOptions
+
+from rllib_ext.settings import Training
+from zones.errors import suggestion
+from zones.evaluation.backtest import RULES
+from zones.evaluation.windows import WalkForward
+from zones.market.columns import Publication
+from zones.market.table import ZoneMarket
+from zones.records import Record
+from zones.signals.catalogue import CROSS_ZONE, SINGLE_ZONE
+from zones.trading.desk import Desk, Execution, Orders, Positive
+
+MAIN_VARIANT = "fdrl"
+AVERAGE_SUFFIX = "_average"  # the strategy that averages a variant's seeds
+
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class PolicyShape(Record):
+    """`single` trains each zone alone; `separate` and `pooled` train a portfolio, with a policy per zone or one."""
+
+    sharing: Literal["single", "separate", "pooled"] = "single"
+    features: Names = Field(("paper",), min_length=1)
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        paper = SINGLE_ZONE + CROSS_ZONE if self.sharing == "pooled" else SINGLE_ZONE
+        return tuple(dict.fromkeys(name for item in self.features for name in (paper if item == "paper" else [item])))
+
+
+class Variant(Record):
+    policy: PolicyShape
+    training: Training
+
+
+class Compute(Record):
+    """None of these changes a result."""
+
+    workers: int | None = Field(None, ge=1)  # trials at a time; null: one per core
+    block_size: int | None = Field(None, ge=1)  # policies per trial; null: so that every core has work
+    retries: int = Field(3, ge=0)
+
+
+class Wandb(Record):
+    project: str | None = None
+    entity: str | None = None
+    upload_table: bool = False
+
+
+class Search(Record):
+    """One setting's candidates: a list of `choices`, or a range."""
+
+    choices: tuple[Any, ...] | None = Field(None, min_length=1)
+    low: int | float | None = None
+    high: int | float | None = None
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _choices_or_range(self) -> "Search":
+        if self.choices is not None and self.low is None and self.high is None:
+            return self
+        if self.choices is not None or self.low is None or self.high is None or self.low >= self.high:
+            raise ValueError("give either `choices`, or `low` and a larger `high`")
+        if self.log and self.low <= 0:
+            raise ValueError("a `log` range must lie above 0")
+        return self
+
+
+class Sweep(Record):
+    """The validation windows are the last `windows` × `months` before the first test window."""
+
+    space: dict[str, Search] = {}
+    search: Literal["random", "optuna"] = "random"
+    candidates: int = Field(16, ge=1)
+    batch: int = Field(16, ge=1)  # candidates drawn together, and compared for early stopping
+    keep: float = Field(0.5, gt=0, le=1)  # the share of a batch that goes on after each window
+    windows: int = Field(1, ge=1)
+    months: int = Field(6, ge=1)
+    seeds: int = Field(3, ge=1)
+    search_seed: int = Field(0, ge=0)
+    metric: Literal["without_top_day", "uplift"] = "without_top_day"
+    min_linear_share: float = Field(0.0, ge=0, le=1)
+
+
+class Settings(Record):
+    zones: Names | None = Field(None, min_length=1)
+    seeds: int = Field(5, ge=1)
+    windows: WalkForward = WalkForward()
+    variants: Names = (MAIN_VARIANT,)
+    simulate: bool = False  # whether simulated data is used when no table is given
+    data: ReadOptions = ReadOptions()
+    timezones: dict[str, str] = {}
+    publication: Publication = Publication()
+    execution: Execution = Execution()
+    orders: Orders = Orders()
+    policy: PolicyShape = PolicyShape()
+    training: Training = Training()
+    variant_changes: dict[str, dict[str, Any]] = {}
+    portfolio_weights: dict[str, Positive] = {}
+    plugins: Names = ()
+    sweep: Sweep = Sweep()
+    compute: Compute = Compute()
+    wandb: Wandb = Wandb()
+
+    @field_validator("timezones")
+    @classmethod
+    def _real_timezones(cls, timezones: dict[str, str]) -> dict[str, str]:
+        for name in timezones.values():
+            if name not in available_timezones():
+                raise ValueError(f"'{name}' is no time zone. Give an IANA name, like Europe/Helsinki")
+        return timezones
+
+    @model_validator(mode="after")
+    def _known_variants(self) -> "Settings":
+        for name in self.variant_changes:
+            if name in (*RULES, MAIN_VARIANT) or name.endswith(AVERAGE_SUFFIX) or not re.fullmatch(r"\w+", name):
+                raise ValueError(f"variant_changes: '{name}' is taken, or is not made of letters, digits and _")
+        known = {MAIN_VARIANT, *self.variant_changes}
+        for name in self.variants:
+            if name not in known:
+                raise ValueError(f"variants: there is no variant '{name}'. {suggestion(name, known)}")
+            if self.variants.count(name) > 1:
+                raise ValueError(f"variants: '{name}' is listed twice")
+        return self
+
+    def variant(self, name: str) -> Variant:
+        """`policy` and `training`, with the variant's changes."""
+        return Variant(**merged(self.model_dump(include={"policy", "training"}), self.variant_changes.get(name, {})))
+
+    def desk(self, zone: ZoneMarket) -> Desk:
+        return Desk(zone=zone.zone, period_minutes=zone.period_minutes, execution=self.execution, orders=self.orders)
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        # A search space is replaced whole, or an inherited one could never be narrowed.
+        both_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping) and key != "space"
+        result[key] = merged(result[key], value) if both_sections else value
+    return result

@@ -1,0 +1,1 @@
+"""The walk-forward study: plan, train, score."""

@@ -1,0 +1,85 @@
+"""Which policies a study trains, and which zones skip which windows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fdrl.settings.model import Settings
+from zones.errors import InputError
+from zones.evaluation.backtest import Backtest
+from zones.evaluation.windows import Window, scored_days
+from zones.market.table import Market
+from zones.signals.catalogue import SINGLE_ZONE
+from zones.signals.model import Recipe, Sample, fit_signals
+
+
+class Unit(NamedTuple):
+    """One training run: a zone's policy, or a portfolio's. It is the least that a resumed study repeats."""
+
+    variant: str
+    window: Window
+    zones: tuple[str, ...]
+    seed: int
+
+    def __str__(self) -> str:
+        return f"{self.variant}, window {self.window.name}, {' + '.join(self.zones)}, seed {self.seed}"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Settings with their market."""
+
+    settings: Settings
+    market: Market
+
+    def obstacle(self, window: Window, zone: str) -> str | None:
+        return self.settings.windows.obstacle(window, self.market, zone, self.settings.publication)
+
+    def tested_zones(self, window: Window) -> list[str]:
+        return [zone for zone in self.market if not self.obstacle(window, zone)]
+
+    def training_sample(self, window: Window, zone: str) -> Sample:
+        return Sample(self.settings.desk(self.market[zone]), window.training(self.market, self.settings.publication))
+
+    def test_sample(self, window: Window, zone: str) -> Sample:
+        return Sample(self.settings.desk(self.market[zone]), window.test(self.market[zone]))
+
+    def recipe(self, variant: str) -> Recipe:
+        policy = self.settings.variant(variant).policy
+        return self._recipe(policy.feature_names, tuple(self.market) if policy.sharing == "pooled" else ())
+
+    def rule_backtests(self, window: Window, zone: str) -> tuple[Backtest, Backtest]:
+        """Training and test. The forecasts are those of every variant; `imitation` gets the paper's features."""
+        past, test = self.training_sample(window, zone), self.test_sample(window, zone)
+        signals = fit_signals(self.market, [past], self._recipe(SINGLE_ZONE))
+        return Backtest.of(signals, self.market, past), Backtest.of(signals, self.market, test)
+
+    def check(self, remedy: str = "Move the windows with --set windows.first_test=DATE, or give more data.") -> None:
+        """Refuse a study in which no zone can run any window."""
+        windows = self.settings.windows.windows()
+        if any(self.tested_zones(window) for window in windows):
+            return
+        reasons = [
+            f"  {name} (data from {zone.local_days[0]} to {zone.local_days[-1]}): {self.obstacle(windows[0], name)}"
+            for name, zone in self.market.items()
+        ]
+        raise InputError("\n".join(["No zone has data for any window. For the first:", *reasons, remedy]))
+
+    def units(self) -> list[Unit]:
+        """In the order in which they are best stacked: a variant's units together, and a zone's seeds side by side."""
+        settings, units = self.settings, []
+        tested = {window: self.tested_zones(window) for window in settings.windows.windows()}
+        portfolios = {window: self._portfolio(window) for window, zones in tested.items() if zones}
+        for variant in settings.variants:
+            single = settings.variant(variant).policy.sharing == "single"
+            for window, portfolio in portfolios.items():
+                teams = [(zone,) for zone in tested[window]] if single else [portfolio]
+                units += [Unit(variant, window, zones, seed) for zones in teams for seed in range(settings.seeds)]
+        return units
+
+    def _recipe(self, features: tuple[str, ...], peers: tuple[str, ...] = ()) -> Recipe:
+        return Recipe(features=features, publication=self.settings.publication, peers=peers)
+
+    def _portfolio(self, window: Window) -> tuple[str, ...]:
+        """Every zone with enough history. Whether its data goes on into the test is not known at training time."""
+        span, least = window.training(self.market, self.settings.publication), self.settings.windows.min_train_days
+        return tuple(name for name, zone in self.market.items() if scored_days(zone, span) >= least)

@@ -1,0 +1,55 @@
+"""The study, from settings to a finished run folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fdrl.compute.session import Session
+from fdrl.compute.trials import TrialsFailed, run_units
+from fdrl.runs.folder import Run, start_run
+from fdrl.runs.policies import policy_name
+from fdrl.settings.loading import Config, load_settings
+from fdrl.study.inputs import Data, load_inputs
+from fdrl.study.plan import Study, Unit
+from fdrl.study.scoring import score
+from fdrl.study.training import train_block
+
+
+def run_study(
+    config: Config,
+    *,
+    out: str | Path,
+    data: Data = None,
+    address: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Run:
+    """Train and score a walk-forward study into the folder `out`, or finish the one that is there.
+
+    Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is scored.
+    """
+    settings = load_settings(config, changes)
+    table, market = load_inputs(settings, data)
+    study = Study(settings, market)
+    study.check()
+    with start_run(out, "study", settings, table, market) as run:
+        pending = [unit for unit in study.units() if not run.has(f"{_name(unit)}.json")]
+        with Session(settings.compute, address, run.path / "ray.log") as session:
+            failures = run_units(
+                session,
+                train_block,
+                study,
+                pending,
+                keep=lambda unit, policy: run.write_policy(policy),
+                stacks_with=lambda unit: unit.variant,
+                size=lambda unit: len(unit.zones),
+                label="Training policies",
+            )
+        for name, rows in score(study, run.policies()).items():
+            run.write_table(name, rows)
+    if failures:
+        raise TrialsFailed(failures)
+    return run
+
+
+def _name(unit: Unit) -> str:
+    return policy_name(unit.variant, unit.window.start, unit.zones, unit.seed)

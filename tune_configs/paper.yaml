@@ -1,0 +1,32 @@
+# The study of Abate, Zhang, Liu and Liu, with the mends in docs/method.md.
+seeds: 5
+windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
+execution: {fill: surrogate, impact: 0.1}
+orders: {alpha: 0.01, beta: 30, kappa: 30}
+policy: {sharing: single, features: [paper]}
+training:
+  iterations: 30
+  days: 30
+  passes: 4
+  minibatch: 256
+  clip: 0.2
+  gamma: 0.0  # the paper has 0.99; see mend 3
+  gae_lambda: 0.95
+  actor_lr: 0.001
+  critic_lr: 0.003
+  l2: 0.001
+  entropy: 0.05
+  hidden_units: 32
+  critic_units: 64
+  action: mwh
+  initial_std: 0.05
+  cvar: {weight: 0.1, level: 0.95, of: uplift}
+  reward: {kind: corrected, beta: 30}
+
+variants: [fdrl, no_cvar, absolute, separate, pooled, pooled_cvar]
+variant_changes:
+  no_cvar: {training: {cvar: {weight: 0}}}
+  absolute: {training: {reward: {kind: absolute}}}
+  separate: {policy: {sharing: separate}, training: {cvar: {weight: 0}}}
+  pooled: {policy: {sharing: pooled}, training: {cvar: {weight: 0}}}
+  pooled_cvar: {policy: {sharing: pooled}}
