@@ -30,3 +30,17 @@ variant_changes:
   separate: {policy: {sharing: separate}, training: {cvar: {weight: 0}}}
   pooled: {policy: {sharing: pooled}, training: {cvar: {weight: 0}}}
   pooled_cvar: {policy: {sharing: pooled}}
+
+# `fdrl sweep paper` searches what the paper leaves open, on July to December 2022.
+sweep:
+  search: random
+  candidates: 24
+  batch: 24
+  windows: 1
+  months: 6
+  seeds: 2
+  space:
+    orders.alpha: {choices: [0.01, 1, 10]}
+    orders.beta: {choices: [0, 10, 30, 100]}
+    orders.kappa: {choices: [3, 10, 30, 100, 1000]}
+    training.reward.beta: {choices: [0, 10, 30, 100]}

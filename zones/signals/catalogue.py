@@ -1,13 +1,14 @@
 """The built-in features: the paper's 41 (mend 10), and some that are signed by the side of the trade."""
 
 import calendar
+from collections.abc import Callable
 
 import numpy as np
 
-from zones.market.gate import trailing
+from zones.market.gate import AtGate, trailing
 from zones.records import Floats
 from zones.signals.features import Compute, FeatureInputs, feature
-from zones.signals.price_forecast import imbalance_premium, regulation_direction, wind_error_mw
+from zones.signals.price_forecast import imbalance_premium, regulation_direction, soft, wind_error_mw
 from zones.signals.pv_forecast import relative_error
 
 VOLATILITY_HOURS = 6
@@ -56,13 +57,28 @@ def _zone_spread(x: FeatureInputs, pair: int) -> Floats:
 
 
 def _mean_imbalance_price(x: FeatureInputs) -> Floats:
-    prices = np.array([gate.known("price_imbalance") for gate, _ in x.peers]).reshape(-1, len(x.gate))
-    return np.ma.masked_invalid(prices).mean(axis=0).filled(np.nan)
+    return _mean_of_peers(x, lambda gate: gate.known("price_imbalance"))
 
 
-def _soft(price_difference: Floats) -> Floats:
-    """Linear for a few EUR/MWh and logarithmic beyond, so that a crisis year does not set the scale."""
-    return np.arcsinh(price_difference / 10)
+def _mean_of_peers(x: FeatureInputs, values_of: Callable[[AtGate], Floats]) -> Floats:
+    values = np.array([values_of(gate) for gate, _ in x.peers]).reshape(len(x.peers), len(x.gate))
+    return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
+
+
+def _portfolio_surplus(x: FeatureInputs) -> Floats:
+    def surplus_share(gate: AtGate) -> Floats:
+        forecast_mw = gate.known("pv_forecast_da", gate.lag("pv_actual"))
+        return (gate.known("pv_actual") - forecast_mw) / (np.abs(forecast_mw) + x.dim_output_mw)
+
+    return _mean_of_peers(x, surplus_share).clip(-1, 1)
+
+
+def _day_direction(x: FeatureInputs) -> Floats:
+    return trailing(regulation_direction(x.gate), x.gate.periods(24)).mean(axis=1).filled(np.nan)
+
+
+def _price_ramp(x: FeatureInputs) -> Floats:
+    return soft(x.gate.known("price_da") - x.gate.known("price_da", x.gate.periods(1)))
 
 
 def _id_premium(x: FeatureInputs) -> Floats:
@@ -108,11 +124,20 @@ SIGNED = _add(
     (
         "expected_edge",
         "forecast gain per MWh from closing the gap",
-        lambda x: _soft(x.side * (x.book.mid - x.imbalance_forecast) - x.book.half_spread),
+        lambda x: soft(x.side * (x.book.mid - x.imbalance_forecast) - x.book.half_spread),
     ),
-    ("premium_favours", "last imbalance price favours the trade", lambda x: -x.side * _soft(imbalance_premium(x.gate))),
+    ("premium_favours", "last imbalance price favours the trade", lambda x: -x.side * soft(imbalance_premium(x.gate))),
     ("direction_favours", "last regulation favours the trade", lambda x: -x.side * regulation_direction(x.gate)),
-    ("quote_favours", "intraday price is better than day-ahead", lambda x: x.side * _soft(_id_premium(x))),
+    ("quote_favours", "intraday price is better than day-ahead", lambda x: x.side * soft(_id_premium(x))),
     ("wind_agrees", "wind misses its forecast the same way", lambda x: x.side * wind_error_mw(x.gate)),
+    ("day_favours", "the last day's regulation favours the trade", lambda x: -x.side * _day_direction(x)),
+    ("ramp_favours", "day-ahead price moves in the trade's favour", lambda x: x.side * _price_ramp(x)),
+    ("price_favours", "selling at a high price, or buying at a low", lambda x: x.side * soft(x.gate.known("price_da"))),
+    ("portfolio_agrees", "all zones' plants miss the same way", lambda x: x.side * _portfolio_surplus(x)),
+    (
+        "system_favours",
+        "last regulation in all zones favours the trade",
+        lambda x: -x.side * _mean_of_peers(x, regulation_direction),
+    ),
     ("gap_size", "size of the gap", lambda x: np.abs(x.gap_mw)),
 )

@@ -15,14 +15,14 @@ from zones.market.table import Market, Span, ZoneMarket
 from zones.records import Floats, Mask, Record
 from zones.signals.features import FeatureInputs, compute_features, lookup
 from zones.signals.price_forecast import PriceForecast, price_inputs
-from zones.signals.pv_forecast import MeterErrors, PvForecast
+from zones.signals.pv_forecast import Forecasting, MeterErrors, PvForecast
 from zones.signals.scaling import Scaling
 from zones.trading.desk import Desk
 from zones.trading.opening import no_order_status
 from zones.trading.settlement import Outcomes
 from zones.trading.situation import Situation
 
-FORECAST_HISTORY_HOURS = 26
+FORECAST_HISTORY_HOURS = 30
 
 
 class Recipe(Record):
@@ -30,6 +30,7 @@ class Recipe(Record):
 
     features: tuple[str, ...] = Field(min_length=1)
     publication: Publication = Publication()
+    forecast: Forecasting = Forecasting()
     peers: tuple[str, ...] = ()
 
     def history(self, period_minutes: int) -> pd.Timedelta:
@@ -98,11 +99,13 @@ def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Si
 
     day_ahead_mw = training_rows([view.zone.values("pv_forecast_da") for view in views])
     dim_output_mw = max(1e-3, float(np.quantile(day_ahead_mw, 0.99)) / 10) if len(day_ahead_mw) else 1.0
-    errors = [vars(MeterErrors.at(view.gate, dim_output_mw)).values() for view in views]
+    errors = [vars(MeterErrors.at(view.gate, dim_output_mw, recipe.forecast)).values() for view in views]
     pv = PvForecast.fit(
         MeterErrors(*map(training_rows, zip(*errors, strict=True))),  # type: ignore[arg-type]
         training_rows([view.zone.values("pv_actual") for view in views]),
+        training_rows([view.sale_edge() for view in views]),
         samples[0].desk.period_hours,
+        recipe.forecast.money_weight,
     )
 
     gaps_mw = [view.forecast_mw(pv, dim_output_mw) - view.gate.known("commitment") for view in views]
@@ -131,6 +134,7 @@ class _View:
 
     zone: ZoneMarket
     desk: Desk
+    forecasting: Forecasting
     in_span: Mask
     gate: AtGate
     book: Book
@@ -147,10 +151,15 @@ class _View:
 
         absent = ZoneMarket("", zone.frame[[]], zone.period_minutes)
         peers = [at_gate(market.get(name, absent).over(zone.times)) for name in recipe.peers]
-        return cls(zone, desk, zone.times >= span.start, *at_gate(zone), peers)
+        return cls(zone, desk, recipe.forecast, zone.times >= span.start, *at_gate(zone), peers)
+
+    def sale_edge(self) -> Floats:
+        """With hindsight, for fitting only."""
+        outcomes = Outcomes.of(self.zone)
+        return self.book.mid - (outcomes.price_long + outcomes.price_short) / 2
 
     def forecast_mw(self, pv: PvForecast, dim_output_mw: float) -> Floats:
-        return pv.predict_mw(MeterErrors.at(self.gate, dim_output_mw), self.desk.capacity_mw)
+        return pv.predict_mw(MeterErrors.at(self.gate, dim_output_mw, self.forecasting), self.desk.capacity_mw)
 
     def feature_inputs(self, pv: PvForecast, price: PriceForecast, dim_output_mw: float) -> FeatureInputs:
         forecast_mw = self.forecast_mw(pv, dim_output_mw)

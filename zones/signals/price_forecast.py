@@ -8,6 +8,7 @@ from zones.market.gate import AtGate
 from zones.records import Floats, Record
 from zones.signals.scaling import Scaling, ridge
 
+IMBALANCE_PRICES = ("price_imbalance", "price_imbalance_short")
 INPUT_COUNT = 7
 PENALTY_ROWS = 200  # shrinks the forecast toward the mid price while there is little data
 SPIKE_QUANTILE = 0.01
@@ -16,11 +17,13 @@ SPIKE_QUANTILE = 0.01
 def imbalance_premium(gate: AtGate, hours_earlier: int = 0) -> Floats:
     """The newest known imbalance price over its period's day-ahead price; under two prices, the one that moved."""
     lag = gate.lag("price_imbalance") + gate.periods(hours_earlier)
-    long, short = (gate.known(column, lag) - gate.known("price_da", lag) for column in _IMBALANCE_PRICES)
+    long, short = (gate.known(column, lag) - gate.known("price_da", lag) for column in IMBALANCE_PRICES)
     return np.where(np.abs(short) > np.abs(long), short, long)
 
 
-_IMBALANCE_PRICES = ("price_imbalance", "price_imbalance_short")
+def soft(price_difference: Floats) -> Floats:
+    """Linear for a few EUR/MWh and logarithmic beyond, so that a crisis year does not set the scale."""
+    return np.arcsinh(price_difference / 10)
 
 
 def regulation_direction(gate: AtGate) -> Floats:

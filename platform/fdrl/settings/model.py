@@ -16,6 +16,7 @@ from zones.market.columns import Publication
 from zones.market.table import ZoneMarket
 from zones.records import Record
 from zones.signals.catalogue import CROSS_ZONE, SINGLE_ZONE
+from zones.signals.pv_forecast import Forecasting
 from zones.trading.desk import Desk, Execution, Orders, Positive
 
 MAIN_VARIANT = "fdrl"
@@ -77,7 +78,7 @@ class Search(Record):
 class Sweep(Record):
     """The validation windows are the last `windows` × `months` before the first test window."""
 
-    space: dict[str, Search] = {}
+    space: dict[str, Search] = Field(default_factory=dict)
     search: Literal["random", "optuna"] = "random"
     candidates: int = Field(16, ge=1)
     batch: int = Field(16, ge=1)  # candidates drawn together, and compared for early stopping
@@ -96,15 +97,17 @@ class Settings(Record):
     windows: WalkForward = WalkForward()
     variants: Names = (MAIN_VARIANT,)
     simulate: bool = False  # whether simulated data is used when no table is given
+    common_columns: bool = False  # use only the columns that all zones have, to compare like with like
     data: ReadOptions = ReadOptions()
-    timezones: dict[str, str] = {}
+    timezones: dict[str, str] = Field(default_factory=dict)
     publication: Publication = Publication()
     execution: Execution = Execution()
     orders: Orders = Orders()
+    forecast: Forecasting = Forecasting()
     policy: PolicyShape = PolicyShape()
     training: Training = Training()
-    variant_changes: dict[str, dict[str, Any]] = {}
-    portfolio_weights: dict[str, Positive] = {}
+    variant_changes: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    portfolio_weights: dict[str, Positive] = Field(default_factory=dict)
     plugins: Names = ()
     sweep: Sweep = Sweep()
     compute: Compute = Compute()

@@ -6,6 +6,7 @@ import pandas as pd
 
 from fdrl.settings.model import Settings
 from zones.errors import InputError, suggestion
+from zones.market.columns import VALUE_COLUMNS
 from zones.market.files import read_table
 from zones.market.simulate import simulate
 from zones.market.table import Market, align
@@ -24,7 +25,12 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
     table = _table(settings, data)
     market = align(table, settings.zones, settings.timezones)
     _check_zone_keys(settings, set(table["zone"].astype(str)))
-    return table[table["zone"].astype(str).isin(list(market))].reset_index(drop=True), market
+    table = table[table["zone"].astype(str).isin(list(market))].reset_index(drop=True)
+    if not settings.common_columns:
+        return table, market
+    in_every_zone = table.filter(VALUE_COLUMNS).notna().groupby(table["zone"], observed=True).any().all()
+    table = table.drop(columns=in_every_zone.index[~in_every_zone])
+    return table, align(table, settings.zones, settings.timezones)
 
 
 def _table(settings: Settings, data: Data) -> pd.DataFrame:

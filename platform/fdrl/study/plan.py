@@ -77,7 +77,8 @@ class Study:
         return units
 
     def _recipe(self, features: tuple[str, ...], peers: tuple[str, ...] = ()) -> Recipe:
-        return Recipe(features=features, publication=self.settings.publication, peers=peers)
+        settings = self.settings
+        return Recipe(features=features, publication=settings.publication, forecast=settings.forecast, peers=peers)
 
     def _portfolio(self, window: Window) -> tuple[str, ...]:
         """Every zone with enough history. Whether its data goes on into the test is not known at training time."""

@@ -1,0 +1,41 @@
+seeds: 5
+windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
+execution: {fill: cross}
+orders: {alpha: 0.01, beta: 0, kappa: 1000, lot_mw: 0.1}
+forecast: {inputs: extended, money_weight: 0.5}
+policy:
+  sharing: pooled
+  features: [expected_edge, premium_favours, direction_favours, quote_favours, day_favours, ramp_favours, price_favours, portfolio_agrees, system_favours, gap_size, gap_sign, forecast]
+training:
+  action: share
+  initial_action: 1.0
+  initial_std: 0.3
+  baseline: mean_action
+  actor_lr: 0.003
+  entropy: 0.0
+  hidden_units: 8
+  critic_units: 8
+  mlp_l2: 0.1
+  cvar: {weight: 0}
+  reward: {edge_clip: 150}
+
+# `fdrl sweep recommended` searches on the last three quarters before the first test window.
+sweep:
+  search: optuna
+  candidates: 48
+  batch: 16
+  keep: 0.7
+  windows: 3
+  months: 3
+  seeds: 2
+  min_linear_share: 0.85
+  space:
+    forecast.money_weight: {choices: [0, 0.5, 1]}
+    training.days: {choices: [60, 120]}
+    training.actor_lr: {low: 0.0005, high: 0.005, log: true}
+    training.initial_action: {choices: [0.5, 1.0, 1.5]}
+    training.initial_std: {choices: [0.3, 0.6, 1.0]}
+    training.l2: {low: 0.001, high: 0.1, log: true}
+    training.half_life_days: {choices: [null, 180]}
+    training.reward.edge_clip: {choices: [75, 150, 300, null]}
+    training.cvar: {choices: [{weight: 0}, {weight: 0.1, of: uplift}, {weight: 0.1, of: result}]}
