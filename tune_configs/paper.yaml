@@ -2,7 +2,7 @@
 seeds: 5
 windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
 execution: {fill: surrogate, impact: 0.1}
-orders: {alpha: 0.01, beta: 30, kappa: 30}
+orders: {alpha: 1, beta: 0, kappa: 3}  # these and reward.beta come from the sweep below
 policy: {sharing: single, features: [paper]}
 training:
   iterations: 30

@@ -1,23 +1,45 @@
+# The policy to deploy: one pooled linear head that decides how much of the forecast gap to close.
+# The values that `sweep.space` lists are that sweep's best on 2022; see docs/results.md.
 seeds: 5
 windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
 execution: {fill: cross}
 orders: {alpha: 0.01, beta: 0, kappa: 1000, lot_mw: 0.1}
-forecast: {inputs: extended, money_weight: 0.5}
+forecast: {inputs: extended, money_weight: 1}
 policy:
   sharing: pooled
-  features: [expected_edge, premium_favours, direction_favours, quote_favours, day_favours, ramp_favours, price_favours, portfolio_agrees, system_favours, gap_size, gap_sign, forecast]
+  features:
+    - expected_edge
+    - premium_favours
+    - direction_favours
+    - day_favours
+    - system_favours
+    - quote_favours
+    - ramp_favours
+    - price_favours
+    - meter_agrees
+    - portfolio_agrees
+    - gap_size
+    - gap_sign
+    - forecast
 training:
   action: share
-  initial_action: 1.0
-  initial_std: 0.3
+  initial_action: 0.5
+  initial_std: 1.0
   baseline: mean_action
-  actor_lr: 0.003
+  days: 60
+  actor_lr: 0.00115
   entropy: 0.0
+  l2: 0.00143
+  mlp_l2: 0.3
   hidden_units: 8
   critic_units: 8
-  mlp_l2: 0.1
   cvar: {weight: 0}
   reward: {edge_clip: 150}
+
+# `fdrl transfer` starts from policies that saw one zone only.
+variants: [fdrl, single]
+variant_changes:
+  single: {policy: {sharing: single}}
 
 # `fdrl sweep recommended` searches on the last three quarters before the first test window.
 sweep:

@@ -139,5 +139,10 @@ SIGNED = _add(
         "last regulation in all zones favours the trade",
         lambda x: -x.side * _mean_of_peers(x, regulation_direction),
     ),
+    (
+        "meter_agrees",
+        "the meter's correction points the trade's way",
+        lambda x: x.side * (x.forecast_mw - x.gate.published_forecast()[0]),
+    ),
     ("gap_size", "size of the gap", lambda x: np.abs(x.gap_mw)),
 )
