@@ -1,0 +1,1 @@
+"""The transfer study of a finished run: plan, train, summarise."""

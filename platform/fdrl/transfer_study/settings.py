@@ -1,0 +1,75 @@
+"""The transfer's settings, which a run keeps in a file of their own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from fdrl.runs.folder import Run
+from fdrl.settings.loading import explain, flattened
+from fdrl.settings.model import MAIN_VARIANT, Compute, Settings, merged
+from transfer.settings import TransferSettings
+from zones.errors import InputError, suggestion
+from zones.records import Record
+
+SETTINGS_FILE = "transfer.yaml"
+SECTIONS = ("transfer", "compute")
+
+
+class Options(Record):
+    """All that `fdrl transfer --set` can change. `compute` holds for one call only."""
+
+    transfer: TransferSettings
+    compute: Compute
+
+
+def stored_settings(run: Run) -> TransferSettings | None:
+    if not run.has(SETTINGS_FILE):
+        return None
+    try:
+        values = yaml.safe_load((run.path / SETTINGS_FILE).read_bytes())
+        return TransferSettings.model_validate(values["transfer"])
+    except (yaml.YAMLError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{run.path / SETTINGS_FILE} is damaged. Delete it, and run the transfer again.") from error
+
+
+def store_settings(run: Run, settings: TransferSettings) -> None:
+    run.write_text(SETTINGS_FILE, yaml.safe_dump({"transfer": settings.model_dump(mode="json")}, sort_keys=False))
+
+
+def load_options(run: Run, changes: Mapping[str, Any]) -> Options:
+    """The changes on top of the stored settings, so that a transfer resumes without repeating them."""
+    values = Options(transfer=stored_settings(run) or TransferSettings(), compute=run.settings.compute).model_dump()
+    for dotted, value in flattened(changes):
+        keys = dotted.lower().split(".")
+        if keys[0] not in SECTIONS and keys[0] in Settings.model_fields:
+            raise InputError(f"'{dotted}' is a setting of the study. Run a new study with it, and transfer from that.")
+        for key in reversed(keys):
+            value = {key: value}
+        values = merged(values, value)
+    try:
+        options = Options.model_validate(values)
+    except ValidationError as error:
+        raise InputError(explain(error, Options)) from None
+    variant = _source_variant(run.settings, options.transfer.variant)
+    return Options(transfer=options.transfer.model_copy(update={"variant": variant}), compute=options.compute)
+
+
+def _source_variant(study: Settings, wish: str | None) -> str:
+    alone = [name for name in study.variants if study.variant(name).policy.sharing == "single"]
+    if not alone:
+        raise InputError(
+            "No variant of this run trains each zone alone, and a portfolio's policy has already seen every target. "
+            "Run a study with such a variant, for example with --set policy.sharing=single."
+        )
+    if wish is None:
+        return MAIN_VARIANT if MAIN_VARIANT in alone else alone[0]
+    if wish not in study.variants:
+        raise InputError(f"transfer.variant: the run has no variant '{wish}'. {suggestion(wish, alone)}")
+    if wish not in alone:
+        raise InputError(
+            f"transfer.variant: '{wish}' trains a portfolio, so it has already seen every target. "
+            f"Give one of {', '.join(alone)}."
+        )
+    return wish

@@ -1,0 +1,94 @@
+"""All policies for one target and window, with their daily uplift: arrays in an .npz file, and JSON beside it."""
+
+import zipfile
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import date
+from pathlib import Path
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+
+from transfer.settings import TransferSettings
+from transfer.tables import POLICY_KEYS, Start
+from zones.errors import InputError
+from zones.policy.actor import Actor
+from zones.policy.network import Action, Network
+from zones.records import Floats, Record
+from zones.signals.model import Signals
+
+NETWORK_ARRAYS = [field.name for field in fields(Network)]
+
+
+class PolicyRecord(Record):
+    source: str
+    start: Start
+    days: int
+    seed: int
+    source_policy: str | None  # the stored policy that it starts from; null: from random weights
+    scored_days: int  # how many of the target days have data
+    decisions: int  # their periods with room for an order; with none, the weights stay as they started
+
+
+class EntryRecord(Record):
+    settings: TransferSettings
+    target: str
+    window: date
+    action: Action
+    simulated: bool
+    policies: list[PolicyRecord]
+    signals: list[Signals]
+    signals_of_policy: list[int]  # places in `signals`
+    test_days: list[date]
+
+
+@dataclass(frozen=True, eq=False)
+class EntryResult:
+    record: EntryRecord
+    networks: Sequence[Network]  # in the order of record.policies
+    uplift_eur: Floats  # policies × test days
+
+    def actor(self, start: Start, source: str, days: int, seed: int) -> Actor:
+        record = self.record
+        keys = [(policy.start, policy.source, policy.days, policy.seed) for policy in record.policies]
+        place = keys.index((start, source, days, seed))
+        return Actor(record.signals[record.signals_of_policy[place]], self.networks[place], record.action)
+
+    def training_rows(self) -> pd.DataFrame:
+        """Its part of transfer_training.parquet."""
+        rows = pd.DataFrame([policy.model_dump() for policy in self.record.policies])
+        rows = rows.assign(target=self.record.target, window=self.record.window.isoformat())
+        return rows[[*POLICY_KEYS, "source_policy", "scored_days", "decisions"]]
+
+    def daily_rows(self) -> pd.DataFrame:
+        """Its part of transfer_days.parquet."""
+        days = pd.DataFrame({"day": np.array(self.record.test_days, "datetime64[s]")})
+        rows = self.training_rows()[POLICY_KEYS].merge(days, how="cross")
+        return rows.assign(uplift=self.uplift_eur.ravel(), simulated=self.record.simulated)
+
+    def write_arrays(self, path: Path) -> None:
+        """Every array has the policies on its first axis. The weights are whole in single precision."""
+        stacks = {name: np.float32([getattr(network, name) for network in self.networks]) for name in NETWORK_ARRAYS}
+        with path.open("wb") as file:
+            np.savez(file, allow_pickle=False, uplift_eur=self.uplift_eur, **stacks)
+
+    @classmethod
+    def read(cls, json_path: Path) -> "EntryResult":
+        try:
+            record = EntryRecord.model_validate_json(json_path.read_bytes())
+            with np.load(json_path.with_suffix(".npz"), allow_pickle=False) as file:
+                stacks, uplift_eur = [file[name].astype(float) for name in NETWORK_ARRAYS], file["uplift_eur"]
+            if uplift_eur.shape != (len(record.policies), len(record.test_days)):
+                raise ValueError("the arrays do not match the record")
+            return cls(record, [Network(*arrays) for arrays in zip(*stacks, strict=True)], uplift_eur)
+        except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
+            raise InputError(
+                f"{json_path} or its .npz is damaged ({type(error).__name__}). "
+                "Delete both, and run the transfer again to train them anew."
+            ) from error
+
+
+def entry_name(window: date, target: str) -> str:
+    """Its path in the run, without the suffix. A zone's name is users' text, so it is escaped."""
+    return f"transfer/{window}/zone-{quote(target, safe='').replace('.', '%2E')}"

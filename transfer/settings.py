@@ -1,0 +1,34 @@
+"""The settings of a transfer study. docs/transfer.md explains them."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from rllib_ext.settings import Training
+from zones.records import Record
+
+MOST_DAYS = 3660
+
+
+class TransferSettings(Record):
+    variant: str | None = None  # whose policies are carried over; null: the first that trains each zone alone
+    days: tuple[Annotated[int, Field(ge=0, le=MOST_DAYS, strict=True)], ...] = (0, 7, 30, 90)
+    learning_rate_factor: float = Field(0.3, gt=0, le=1)  # of the study's, in fine-tuning
+    iterations: int | None = Field(None, ge=1)  # on the target days; null: as in the study
+
+    @field_validator("days", mode="before")
+    @classmethod
+    def _one_or_many(cls, days: Any) -> Any:
+        return [days] if isinstance(days, int) else days
+
+    @field_validator("days")
+    @classmethod
+    def _ascending_from_zero(cls, days: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted({0, *days}))
+
+    def from_scratch(self, study: Training) -> Training:
+        return study.model_copy(update={"iterations": self.iterations or study.iterations})
+
+    def fine_tuning(self, study: Training) -> Training:
+        rates = {name: getattr(study, name) * self.learning_rate_factor for name in ("actor_lr", "critic_lr")}
+        return self.from_scratch(study).model_copy(update=rates)

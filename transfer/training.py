@@ -1,0 +1,162 @@
+"""Entering a zone: zero-shot, fine-tuned and from scratch. This is the work of one trial."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rllib_ext.settings import Training
+from rllib_ext.team import Team, ZoneDays
+from transfer.plan import Entry, Origin, Setup
+from transfer.results import EntryRecord, EntryResult, PolicyRecord, entry_name
+from transfer.tables import NO_SOURCE
+from zones.errors import RunError
+from zones.evaluation.backtest import Backtest
+from zones.evaluation.windows import scored_days
+from zones.policy.actor import Actor
+from zones.policy.network import Network, Weights
+from zones.signals.model import Signals, fit_signals
+
+LARGEST_STACK = 20  # more policies than this no longer fit a core's cache
+
+
+@dataclass(frozen=True, eq=False)
+class _Policy:
+    record: PolicyRecord
+    signals: Signals
+    network: Network
+    team: Team | None = None  # the training that is still to do
+
+
+def enter(setup: Setup, entry: Entry) -> EntryResult:
+    """Train and score all of an entry's policies. Raises RunError if any turns to NaN."""
+    origins = [*entry.sources, *([_pooled_on_others(setup, entry)] if entry.others else [])]
+    foreign = [origin for origin in origins if entry.target not in origin.zones]
+    counts = [days for days in setup.settings.days if days]
+    zero_shot = [policy for origin in origins for policy in _zero_shot(origin)]
+    tuned = [policy for days in counts for origin in foreign for policy in _fine_tuning(setup, entry, origin, days)]
+    scratch = [policy for days in counts for policy in _from_scratch(setup, entry, days)]
+    return _scored(setup, entry, [*zero_shot, *_trained(tuned), *_trained(scratch)])
+
+
+def _pooled_on_others(setup: Setup, entry: Entry) -> Origin:
+    """One policy for all other zones. It has no bias per zone, as there could be none for the target."""
+    market = setup.visible(entry.others)
+    samples = {zone: setup.training_sample(entry.window, zone) for zone in entry.others}
+    signals = fit_signals(market, list(samples.values()), setup.recipe)
+    zones = [
+        ZoneDays(Backtest.of(signals, market, sample), setup.training, setup.portfolio_weights.get(zone, 1.0))
+        for zone, sample in samples.items()
+    ]
+    teams = [
+        Team(zones, setup.training, f"{seed} {entry.window.name} {' '.join(market)}", pooled=True, zone_bias=False)
+        for seed in range(setup.seeds)
+    ]
+    names = [entry_name(entry.window.start, entry.target)] * setup.seeds
+    return Origin("others", NO_SOURCE, entry.others, signals, list(_weights_after(teams)), names)
+
+
+def _zero_shot(origin: Origin) -> Iterator[_Policy]:
+    for seed, (weights, name) in enumerate(zip(origin.weights, origin.names, strict=True)):
+        record = PolicyRecord(
+            source=origin.source, start=origin.start, days=0, seed=seed, source_policy=name, scored_days=0, decisions=0
+        )
+        yield _Policy(record, origin.signals, weights.network)
+
+
+def _fine_tuning(setup: Setup, entry: Entry, origin: Origin, days: int) -> Iterator[_Policy]:
+    """Both forecasts learn from the target days too. The scales stay, so that the weights keep their meaning."""
+    sample = setup.target_sample(entry, days)
+    samples = [*(setup.training_sample(entry.window, zone) for zone in origin.zones), sample]
+    signals = fit_signals(setup.visible(origin.zones, sample), samples, setup.recipe).model_copy(
+        update={"scaling": origin.signals.scaling, "typical_gap_mw": origin.signals.typical_gap_mw}
+    )
+    lesson = _Lesson(setup, entry, days, signals, setup.settings.fine_tuning(setup.training))
+    for policy, weights in zip(_zero_shot(origin), origin.weights, strict=True):
+        record = policy.record.model_copy(update=lesson.counts)
+        yield _Policy(record, signals, weights.network, lesson.team(record.seed, weights))
+
+
+def _from_scratch(setup: Setup, entry: Entry, days: int) -> Iterator[_Policy]:
+    sample = setup.target_sample(entry, days)
+    signals = fit_signals(setup.visible((), sample), [sample], setup.recipe)
+    lesson = _Lesson(setup, entry, days, signals, setup.settings.from_scratch(setup.training))
+    for seed in range(setup.seeds):
+        record = PolicyRecord(source=NO_SOURCE, start="scratch", seed=seed, source_policy=None, **lesson.counts)
+        yield _Policy(record, signals, _untrained(setup), lesson.team(seed, None))
+
+
+class _Lesson:
+    """The target days as a market to train in."""
+
+    def __init__(self, setup: Setup, entry: Entry, days: int, signals: Signals, training: Training) -> None:
+        sample = setup.target_sample(entry, days)
+        self._zone = ZoneDays(Backtest.of(signals, setup.visible((), sample), sample), training)
+        self._training = training
+        # The start is left out of the seed, so that starts are compared on the same draws.
+        self._seed = f"{entry.window.name} {entry.target} {days}"
+        self.counts = {
+            "days": days,
+            "scored_days": scored_days(setup.market[entry.target], sample.span),
+            "decisions": len(self._zone.features),
+        }
+
+    def team(self, seed: int, start: Weights | None) -> Team | None:
+        """None if there is nothing to learn from, as in a dark week of winter."""
+        if not self.counts["decisions"]:
+            return None
+        return Team([self._zone], self._training, f"{seed} {self._seed}", start=start)
+
+
+def _untrained(setup: Setup) -> Network:
+    """Acts as any policy does before its first update."""
+    features, units = len(setup.recipe.features), setup.training.hidden_units
+    return Network(
+        linear=np.zeros((features, 2)),
+        bias=np.array([setup.training.initial_action, 0], np.float32).astype(float),
+        hidden=np.zeros((features, units)),
+        hidden_bias=np.zeros(units),
+        output=np.zeros((units, 2)),
+    )
+
+
+def _trained(policies: Sequence[_Policy]) -> list[_Policy]:
+    results = _weights_after([policy.team for policy in policies if policy.team])
+    return [replace(each, network=next(results).network, team=None) if each.team else each for each in policies]
+
+
+def _weights_after(teams: Sequence[Team]) -> Iterator[Weights]:
+    from rllib_ext.train import train  # only workers need torch
+
+    for first in range(0, len(teams), LARGEST_STACK):
+        for result in train(teams[first : first + LARGEST_STACK]):
+            if not result.finite:
+                raise RunError("a policy's weights turned to NaN. Try a lower training.actor_lr in the study.")
+            yield next(iter(result.weights.values()))
+
+
+def _scored(setup: Setup, entry: Entry, policies: Sequence[_Policy]) -> EntryResult:
+    signals: list[Signals] = []
+    places: list[int] = []
+    uplifts: list[pd.Series] = []
+    for policy in policies:
+        # Seeds stand side by side, and share one backtest.
+        if not signals or policy.signals is not signals[-1]:
+            signals.append(policy.signals)
+            test = Backtest.of(policy.signals, setup.market, setup.test_sample(entry))
+        places.append(len(signals) - 1)
+        actor = Actor(policy.signals, policy.network, setup.training.action)
+        uplifts.append(test.daily_uplift(actor.advise(test.situation)))
+    record = EntryRecord(
+        settings=setup.settings,
+        target=entry.target,
+        window=entry.window.start,
+        action=setup.training.action,
+        simulated=any(zone.simulated for zone in setup.market.values()),
+        policies=[policy.record for policy in policies],
+        signals=signals,
+        signals_of_policy=places,
+        test_days=list(uplifts[0].index.date),
+    )
+    return EntryResult(record, [policy.network for policy in policies], np.array(uplifts))
