@@ -1,0 +1,79 @@
+"""Decoding text files, whichever way they were saved."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from zones.errors import InputError
+
+TEXT_LIMIT_BYTES = 100 * 10**6
+HEAD_BYTES = 65_536
+# UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_text(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
+    """A file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark, and with lines that end in \\n."""
+    path = Path(path)
+    encoding = _marked_encoding(path, read_head(path, limit_bytes))
+    with reading(path):
+        raw = path.read_bytes()
+    try:
+        text = raw.decode(encoding) if encoding else _decode_unmarked(raw)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: the text is damaged or in an unknown encoding. Save as UTF-8.") from None
+    # MS-DOS ended files with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+
+
+def read_head(path: Path, limit_bytes: int) -> bytes:
+    """The first bytes of a file that is known to be readable and not too large."""
+    with reading(path):
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError(f"{path} is {'a folder' if path.is_dir() else 'no ordinary file'}. Give a file.")
+        if size > limit_bytes:
+            raise InputError(
+                f"{path} holds {size / 1e6:,.0f} MB, and the limit is {limit_bytes / 1e6:,.0f} MB. Give a smaller file."
+            )
+        with path.open("rb") as file:
+            return file.read(HEAD_BYTES)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to read `path` into a message."""
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror or error}. Check the path and its rights.") from None
+
+
+def _marked_encoding(path: Path, head: bytes) -> str | None:
+    for mark, encoding in MARKS:
+        if head.startswith(mark):
+            return encoding
+    if b"\0" not in head:
+        return None
+    # Latin text in UTF-16 has a zero in every other byte.
+    even, odd = head[::2].count(0) / len(head), head[1::2].count(0) / len(head)
+    if max(even, odd) > 0.4 and min(even, odd) < 0.05:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    raise InputError(f"{path} is not a text file. Unpack it if it is an archive, or save it as UTF-8 text.")
+
+
+def _decode_unmarked(raw: bytes) -> str:
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
