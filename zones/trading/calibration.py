@@ -31,7 +31,9 @@ class Agreement(NamedTuple):
 def calibrate_impact(situation: Situation, outcomes: Outcomes) -> float:
     """The coefficient with the least squared error in daily profit. Profit is linear in it."""
     # Lots and a daily cap cost money too, but they are no impact, and the fit would mistake them for it.
-    smooth = replace(situation, desk=situation.desk.with_orders(lot_mw=0.0, daily_cap_mwh=None))
+    # Without them no solver is needed, so a timeout cannot bend the fit.
+    desk = situation.desk.with_orders(lot_mw=0.0, daily_cap_mwh=None, solver="closed_form")
+    smooth = replace(situation, desk=desk)
     free, unit = (compare(smooth, outcomes, impact, CALIBRATION_DAYS) for impact in (0.0, 1.0))
     unit_cost_eur = free.surrogate_eur - unit.surrogate_eur
     if not unit_cost_eur.any():

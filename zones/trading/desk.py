@@ -9,6 +9,7 @@ from zones.records import Record
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 IMBALANCE_FEES_BY_COUNTRY = {"DK": 0.13, "SE": 1.15}
+SMALLEST_ROOM_MW = 1e-3  # without lots; HiGHS is inexact on much narrower bounds
 
 
 class Execution(Record):
@@ -33,7 +34,7 @@ class Orders(Record):
     capacity_mw: Positive | dict[str, Positive] | None = None
     order_cap_mw: NonNegative | None = None
     daily_cap_mwh: NonNegative | None = None
-    stale_meter_hours: float = Field(3.0, gt=0, le=24)
+    stale_meter_hours: float = Field(default=3.0, gt=0, le=24)
     solver: Literal["closed_form", "highs"] = "closed_form"
     solver_seconds: NonNegative = 10.0
 
@@ -62,6 +63,11 @@ class Desk(Record):
     @property
     def largest_order_mw(self) -> float:
         return self.capacity_mw if self.orders.order_cap_mw is None else min(self.orders.order_cap_mw, self.capacity_mw)
+
+    @property
+    def smallest_room_mw(self) -> float:
+        """With less room than this there is no order."""
+        return max(self.orders.lot_mw - 1e-9, SMALLEST_ROOM_MW)
 
     def with_execution(self, **changes: object) -> "Desk":
         return self.model_copy(update={"execution": self.execution.model_copy(update=changes)})

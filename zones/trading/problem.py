@@ -70,7 +70,7 @@ def _best_lots(problem: Problem, uncapped_mw: Floats) -> Floats:
     place = np.arange(len(period)) - np.repeat(counts.cumsum() - counts, counts)
     gain = problem.slope[period] - problem.curvature * problem.lot_mw * (place + 0.5)
     kept = np.argsort(-gain, kind="stable")[: int(problem.lots_in(problem.cap_mw))]
-    return np.bincount(period[kept], minlength=len(counts)) * problem.lot_mw
+    return np.bincount(period[kept], minlength=len(counts)).astype(np.float64) * problem.lot_mw
 
 
 def _water_filling(problem: Problem) -> Floats:

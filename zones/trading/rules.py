@@ -34,7 +34,7 @@ def expected_edge(situation: Situation) -> Floats:
 
 @dataclass(frozen=True)
 class SignSpread:
-    """Tracking, but only where the quote beats the forecast imbalance price by more than a threshold."""
+    """Tracking, but only where the quote beats the forecast imbalance price by at least a threshold."""
 
     threshold: float  # EUR/MWh
 

@@ -11,8 +11,6 @@ from zones.records import Floats, Ints, Mask
 from zones.trading.desk import Desk
 from zones.trading.opening import Opening, opening
 
-SMALLEST_DECISION_MW = 1e-3
-
 
 @dataclass(frozen=True, eq=False)
 class Situation:
@@ -41,7 +39,7 @@ class Situation:
     @cached_property
     def decisions(self) -> Mask:
         """Periods with room for an order. The others, the night's among them, need no policy."""
-        return self.opening.room_mw >= max(self.desk.orders.lot_mw - 1e-9, SMALLEST_DECISION_MW)
+        return self.opening.room_mw >= self.desk.smallest_room_mw
 
     def opening_for(self, gap_mw: Floats) -> Opening:
         return opening(gap_mw, self.book, self.status, self.desk)

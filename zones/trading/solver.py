@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+LARGEST_COEFFICIENT = 1e15  # from here on HiGHS drops the squares, and calls the optimum of what is left optimal
+
 
 class Solution(NamedTuple):
     size_mw: Floats  # all 0 unless the status is OK
@@ -26,7 +28,7 @@ def solve_with_highs(problem: Problem, time_limit_seconds: float) -> Solution:
     from pyomo.contrib.solver.solvers.highs import Highs
 
     nothing = np.zeros(len(problem.room_mw))
-    if not np.isfinite(problem.slope).all():
+    if not (np.abs([*problem.slope, problem.curvature]) < LARGEST_COEFFICIENT).all():
         return Solution(nothing, Status.SOLVER_FAILED)
     if not problem.room_mw.any():
         return Solution(nothing, Status.OK)
