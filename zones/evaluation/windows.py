@@ -5,11 +5,13 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from zones.market.columns import Publication
 from zones.market.table import Market, Span, ZoneMarket
 from zones.records import Record
+
+FIRST_YEAR, LAST_YEAR = 1970, 2200  # with any training span, well within what pandas' times can hold
 
 
 def local_midnight(day: date, timezone: str) -> pd.Timestamp:
@@ -46,10 +48,16 @@ class WalkForward(Record):
     """`count` test windows of `months` each. Training rolls over `train_months`, or expands if that is null."""
 
     first_test: date = date(2023, 1, 1)
-    months: int = Field(6, ge=1, le=120)
-    count: int = Field(4, ge=1, le=600)
-    train_months: int | None = Field(24, ge=1, le=720)
-    min_train_days: int = Field(28, ge=1)
+    months: int = Field(default=6, ge=1, le=120)
+    count: int = Field(default=4, ge=1, le=600)
+    train_months: int | None = Field(default=24, ge=1, le=720)
+    min_train_days: int = Field(default=28, ge=1)
+
+    @model_validator(mode="after")
+    def _within_the_calendar(self) -> "WalkForward":
+        if not FIRST_YEAR <= self.first_test.year <= LAST_YEAR - self.months * self.count / 12:
+            raise ValueError(f"the tests must lie between {FIRST_YEAR} and {LAST_YEAR}. Check first_test and count")
+        return self
 
     def windows(self) -> list[Window]:
         return [

@@ -55,8 +55,8 @@ FORECASTS_NEWEST_FIRST = ("pv_forecast_1h", "pv_forecast_5h", "pv_forecast_intra
 class Publication(Record):
     """How long after a period ends its outcomes are published."""
 
-    meter_delay_minutes: int = Field(0, ge=0, le=7 * 1440)
-    imbalance_delay_minutes: int = Field(120, ge=0, le=7 * 1440)
+    meter_delay_minutes: int = Field(default=0, ge=0, le=7 * 1440)
+    imbalance_delay_minutes: int = Field(default=120, ge=0, le=7 * 1440)
 
     def known_after_minutes(self, column: str, period_minutes: int) -> int:
         """Minutes from the start of delivery until the column's value is surely known; negative if before."""

@@ -67,7 +67,8 @@ def trailing(values: Floats, periods: int) -> np.ma.MaskedArray:
 
 def published_at(market: ZoneMarket, column: str, publication: Publication) -> pd.DatetimeIndex:
     """When each period's value of a column becomes known."""
-    starts = market.times
-    if FIRST_KNOWN[column] is Known.DAY_BEFORE:
-        starts = starts - (market.local_times - market.local_times.normalize())
-    return starts + pd.Timedelta(minutes=publication.known_after_minutes(column, market.period_minutes))
+    delay = pd.Timedelta(minutes=publication.known_after_minutes(column, market.period_minutes))
+    if FIRST_KNOWN[column] is not Known.DAY_BEFORE:
+        return market.times + delay
+    evenings = market.local_times.normalize() + delay
+    return evenings.tz_localize(market.timezone, ambiguous=False, nonexistent="shift_forward").tz_convert("UTC")

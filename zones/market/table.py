@@ -99,8 +99,12 @@ def align(
             raise InputError(f"The market table{whose} has no column '{column}'. Add it; see docs/market-table.md.")
     if not isinstance(table["time"].dtype, pd.DatetimeTZDtype):
         raise InputError("The market table's 'time' has no time zone. Give times in UTC, like 2024-06-01T10:00Z.")
-    if table[list(KEY_COLUMNS)].isna().any(axis=None):
-        raise InputError("The market table has rows without a time or a zone. Fill them in or remove them.")
+    keyless = table[list(KEY_COLUMNS)].isna().any(axis=1).to_numpy()
+    if keyless.any():
+        raise InputError(
+            f"The market table has rows without a time or a zone, first data row {keyless.argmax() + 1}. "
+            "Fill them in or remove them."
+        )
     by_zone = {str(zone): rows for zone, rows in table.groupby("zone", observed=True)}
     for zone in zones or ():
         if zone not in by_zone:
@@ -126,10 +130,8 @@ def _align_zone(zone: str, rows: pd.DataFrame, timezone: str, required: Sequence
     for column in required:
         if column not in present:
             raise InputError(f"Zone {zone} has no values in column '{column}'. Fill it, or leave the zone out.")
-    try:
-        frame = rows[present].astype("float64").set_axis(times).sort_index()
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Zone {zone} has text in a column of numbers ({error}). Mend or blank it.") from None
+    cells = rows[present].set_axis(times).sort_index()
+    frame = pd.DataFrame({column: _numbers(zone, cells[column]) for column in present}, index=cells.index)
     _check_values(zone, frame)
     period_minutes = _period_minutes(zone, frame.index)
     frame = frame.asfreq(f"{period_minutes}min")
@@ -138,6 +140,19 @@ def _align_zone(zone: str, rows: pd.DataFrame, timezone: str, required: Sequence
     simulated = SIMULATED in rows and bool(rows[SIMULATED].eq(True).any())
     first_quote = frame.filter(["id_bid", "id_ask"]).first_valid_index()
     return ZoneMarket(zone, frame, period_minutes, timezone, simulated, first_quote)
+
+
+def _numbers(zone: str, cells: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(cells):
+        return cells.astype("float64")
+    numbers = pd.to_numeric(cells.astype(str), errors="coerce").astype("float64")
+    text = numbers.isna() & cells.notna()
+    if text.any():
+        raise InputError(
+            f"Zone {zone} has the text {str(cells[text].iloc[0])!r} in column '{cells.name}' at "
+            f"{text.idxmax():%Y-%m-%d %H:%M} UTC. Give a number, or leave it blank."
+        )
+    return numbers
 
 
 def _commitment(frame: pd.DataFrame) -> pd.Series:
@@ -174,8 +189,8 @@ def _period_minutes(zone: str, times: pd.DatetimeIndex) -> int:
     if (steps_minutes % 60 == 0).all():
         return 60
     # Hourly rows among quarter-hours would be read as a quarter of the energy.
-    coarse_day = pd.Series((steps_minutes == 30) | (steps_minutes == 60)).rolling(24).sum() == 24
-    if coarse_day.any():
+    coarse_day = pd.Series(steps_minutes > 15).rolling(24).sum() == 24
+    if coarse_day.any() or steps_minutes.min() > 15:
         raise InputError(
             f"Zone {zone} is not all hourly or all 15-minute: see the day before "
             f"{times[coarse_day.idxmax()]:%Y-%m-%d %H:%M} UTC. Bring it to one period: fdrl data import --period."
