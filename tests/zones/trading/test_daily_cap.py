@@ -1,0 +1,122 @@
+"""The cap on a day's volume, and the live order for one gate."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.small_markets import FREE, advice, backtest, random_backtest
+from zones.errors import InputError
+from zones.trading import rules
+from zones.trading.opening import Status
+from zones.trading.orders import place, place_first
+
+
+def rest_of_day(situation, now):
+    """The periods left at a gate. Of the later ones, only day-ahead values are known."""
+    rows = np.flatnonzero(situation.days == situation.days[now])
+    rows = rows[rows >= now]
+    values = {field.name: getattr(situation, field.name) for field in fields(situation)}
+    arrays = {name: value[rows] for name, value in values.items() if np.ndim(value)}
+    for name in ("forecast_mw", "published_mw", "imbalance_forecast"):
+        arrays[name][1:] = np.nan
+    return replace(situation, book=situation.book.take(rows), **arrays)
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize("lot_mw", [0, 0.1])
+@pytest.mark.parametrize(("start", "hours"), [("2024-03-31", 23), ("2024-10-27", 25)])
+def test_the_cap_holds_per_local_day_and_counts_both_sides(start, hours, lot_mw, minutes):
+    gap = np.resize([1, -1], (hours + 24) * 60 // minutes)
+    test = backtest(gap, start=start, minutes=minutes, orders={"daily_cap_mwh": 7, "lot_mw": lot_mw})
+    volume = tracked_volume(test)
+    assert_allclose([abs(day).sum() for day in np.split(volume, [hours * 60 // minutes])], [7, 7])
+    assert volume.min() < 0 < volume.max()
+
+
+def tracked_volume(test):
+    return place(rules.tracking(test.situation), test.situation).volume_mwh
+
+
+def test_the_cap_is_spread_over_the_day_and_not_spent_at_once():
+    volume = tracked_volume(backtest(np.ones(24), orders={"daily_cap_mwh": 12, "lot_mw": 0}))
+    assert 0 < volume.min() <= volume.max() < 0.7
+    assert volume[12:].sum() > 4
+
+
+@pytest.mark.parametrize(("cap", "share"), [(0, 0), (1000, 1)])
+def test_a_cap_of_nothing_stops_all_and_a_loose_one_nothing(cap, share):
+    capped, free = (random_backtest(0, orders={"daily_cap_mwh": value}) for value in (cap, None))
+    assert_allclose(tracked_volume(capped), share * tracked_volume(free))
+
+
+def test_the_cap_counts_what_filled():
+    test = backtest(np.ones(24), execution=FREE | {"fill": "surrogate"}, orders={"daily_cap_mwh": 4})
+    placed = place(advice(np.ones(24), 1), test.situation)
+    assert placed.volume_mwh.sum() <= 4 < placed.order_mwh.sum()
+
+
+def test_both_solvers_share_out_the_cap_alike():
+    orders = {"daily_cap_mwh": 4, "lot_mw": 0, "kappa": 20}
+    tests = [random_backtest(2, orders=orders | {"solver": solver}) for solver in ("closed_form", "highs")]
+    closed, highs = (place(advice(test.situation.opening.gap_mw), test.situation).order_mwh for test in tests)
+    assert abs(closed).sum() > 3
+    assert_allclose(closed, highs, atol=1e-5)
+
+
+@pytest.mark.parametrize("cap", [None, 3])
+@pytest.mark.parametrize("lot_mw", [0, 0.1])
+@pytest.mark.parametrize(("minutes", "fill"), [(60, "surrogate"), (15, "cross")])
+def test_gate_by_gate_gives_the_backtests_orders(minutes, fill, lot_mw, cap):
+    count, random = 30 * 60 // minutes, np.random.default_rng(0)
+    orders = {"daily_cap_mwh": cap, "lot_mw": lot_mw, "kappa": 20}
+    test = random_backtest(4, count, start="2024-10-27", minutes=minutes, execution={"fill": fill}, orders=orders)
+    situation, wish_mw, patience = test.situation, random.normal(0, 2, count), random.uniform(0, 1, count)
+    whole = place(advice(wish_mw, patience), situation)
+    assert whole.order_mwh.any()
+    traded_mwh = dict.fromkeys(situation.days, 0.0)
+    for now, day in enumerate(situation.days):
+        rest = rest_of_day(situation, now)
+        first = place_first(
+            advice([wish_mw[now]] + [np.nan] * (len(rest) - 1), patience[now]), rest, 0, traded_mwh[day]
+        )
+        traded_mwh[day] += abs(first.volume_mwh[0])
+        for name, values in vars(first).items():
+            assert_allclose(values, getattr(whole, name)[[now]], atol=1e-8, err_msg=f"{name} in period {now}")
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("traded_mwh", "order_mwh"), [(0, 0.5), (0.2, 0.3), (0.5, 0), (0.9, 0), (-0.25, 0.75)])
+def test_asking_twice_does_not_trade_twice(traded_mwh, order_mwh, side):
+    situation, wish = backtest([2 * side], minutes=15).situation, advice([2 * side])
+    assert_allclose(place_first(wish, situation, side * traded_mwh, 0).order_mwh, side * order_mwh)
+    assert place_first(wish, situation, side * (traded_mwh + order_mwh), 0).order_mwh == 0
+
+
+def test_a_top_up_keeps_to_the_cap_per_order_and_to_what_the_day_has_left():
+    wish = advice([2])
+    assert place_first(wish, backtest([2], orders={"order_cap_mw": 1}).situation, -3, 0).order_mwh == 1
+    situation = backtest([2], orders={"daily_cap_mwh": 5}).situation
+    assert_allclose(place_first(wish, situation, -1, 3.5).order_mwh, 0.5)
+    assert place_first(wish, situation, 0, 6).order_mwh == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "wish_mw", "status"),
+    [
+        ({"orders": {"solver": "highs", "solver_seconds": 0}}, 1, Status.SOLVER_TIMEOUT),
+        ({"id_bid": 60}, 1, Status.CROSSED_BOOK),
+        ({}, np.nan, Status.SOLVER_FAILED),
+        ({}, -1, Status.OK),
+    ],
+)
+def test_an_earlier_trade_is_not_unwound_where_no_order_is_due(settings, wish_mw, status):
+    placed = place_first(advice([wish_mw]), backtest([2], **settings).situation, -1, 0)
+    assert (placed.order_mwh[0], placed.status[0]) == (0, status)
+
+
+@pytest.mark.parametrize("traded", [(np.nan, 0), (0, np.nan), (0, -1)])
+def test_traded_volumes_that_cannot_be_are_refused(traded):
+    with pytest.raises(InputError, match=r"DK1.*Give finite numbers"):
+        place_first(advice([1]), backtest([1]).situation, *traded)
