@@ -1,23 +1,28 @@
 """Reading and writing a run folder. docs/run-folder.md gives its format."""
 
+import atexit
 import json
+import shutil
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from fdrl.runs.manifest import FORMAT_VERSION, Kind, Manifest, differences
 from fdrl.runs.policies import SavedPolicy
+from fdrl.runs.remote import Remote, is_remote
+from fdrl.runs.writers import LEASES, Lease, locked
 from fdrl.settings.loading import load_settings, to_yaml
 from fdrl.settings.model import Settings
-from zones.atomic import PARTIAL_SUFFIX, replacing
-from zones.errors import InputError
+from zones.atomic import replacing
+from zones.errors import InputError, RunError
 from zones.market.table import Market, align
 
-MANIFEST, SETTINGS, MARKET, LOCK = "run.json", "settings.yaml", "market.parquet", ".lock"
+MANIFEST, SETTINGS, MARKET, LOG = "run.json", "settings.yaml", "market.parquet", "ray.log"
+PLUGINS = "plugins"
 
 
 class Run:
@@ -25,19 +30,22 @@ class Run:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.location = str(path)  # what the user calls it
 
     @cached_property
     def manifest(self) -> Manifest:
         path = self.path / MANIFEST
         if not path.is_file():
-            raise InputError(f"{self.path} is no run folder: it has no {MANIFEST}. Give the --out of a study.")
+            raise InputError(f"{self.location} is no run folder: it has no {MANIFEST}. Give the --out of a study.")
         try:
             values = json.loads(path.read_bytes())
             if values["format_version"] <= FORMAT_VERSION:
                 return Manifest.model_validate(values)
         except (ValueError, KeyError, TypeError) as error:
-            raise InputError(f"{path} is damaged. Restore it, or run the study into a new folder.") from error
-        raise InputError(f"{self.path} has format {values['format_version']}, from a newer fdrl. Upgrade fdrl.")
+            raise InputError(
+                f"{self.location}/{MANIFEST} is damaged. Restore it, or run the study into a new folder."
+            ) from error
+        raise InputError(f"{self.location} has format {values['format_version']}, from a newer fdrl. Upgrade fdrl.")
 
     @cached_property
     def settings(self) -> Settings:
@@ -54,11 +62,13 @@ class Run:
         """One of the run's Parquet files, by its name without the suffix."""
         path = self.path / f"{name}.parquet"
         if not path.is_file():
-            raise InputError(f"{self.path} has no {path.name} yet. Finish the run by giving its command again.")
+            raise InputError(f"{self.location} has no {path.name} yet. Finish the run by giving its command again.")
         try:
             return pd.read_parquet(path)
         except (OSError, ValueError) as error:
-            raise InputError(f"{path} is damaged. Delete it, and give the run's command again.") from error
+            raise InputError(
+                f"{self.location}/{path.name} is damaged. Delete it, and give the run's command again."
+            ) from error
 
     def policy(self, name: str) -> SavedPolicy:
         return SavedPolicy.read(self.path / f"{name}.json")
@@ -86,10 +96,74 @@ class Run:
             policy.write_arrays(scratch)
         self.write_text(f"{policy.name}.json", policy.record.model_dump_json())
 
+    def write_settings(self, name: str, settings: Settings, heading: str = "") -> None:
+        """A config with copies of its plugins beside it, so that it works wherever the folder goes."""
+        copies = {f"{PLUGINS}/{place}/{Path(path).name}": Path(path) for place, path in enumerate(settings.plugins)}
+        for copy, original in copies.items():
+            with self.writing(copy) as scratch:
+                shutil.copyfile(original, scratch)
+        self.write_text(name, heading + to_yaml(settings.model_copy(update={"plugins": tuple(copies)})))
+
+    def _refresh(self) -> None:
+        """Make `path` hold what the run holds now."""
+
+    def _is_empty(self) -> bool:
+        """Hidden files, such as the lock, do not count."""
+        return not self.path.is_file() and all(entry.name.startswith(".") for entry in self.path.glob("*"))
+
+    @contextmanager
+    def _as_only_writer(self) -> Iterator[None]:
+        with locked(self.path):
+            yield
+
+
+class _S3Run(Run):
+    """`path` is a mirror that lasts as long as this process. A file is in it only once it is on S3."""
+
+    def __init__(self, uri: str) -> None:
+        self._remote = Remote(uri)
+        self._mirrored: dict[str, float] = {}
+        self._lease: Lease | None = None
+        super().__init__(Path(tempfile.mkdtemp(prefix="fdrl-run-")))
+        atexit.register(shutil.rmtree, self.path, ignore_errors=True)
+        self.location = self._remote.uri
+
+    @contextmanager
+    def writing(self, name: str) -> Iterator[Path]:
+        with super().writing(name) as scratch:
+            yield scratch
+            if self._lease:
+                self._lease.confirm()
+            self._remote.upload(scratch, name)
+
+    def _refresh(self) -> None:
+        if self._remote.has(MANIFEST):  # or a mistyped address would download a whole bucket
+            files = self._files()
+            self._remote.download_all([name for name in files if files[name] != self._mirrored.get(name)], self.path)
+            self._mirrored = files
+
+    def _is_empty(self) -> bool:
+        return not self._files() and not self._remote.has("")
+
+    @contextmanager
+    def _as_only_writer(self) -> Iterator[None]:
+        with Lease(self._remote) as self._lease:
+            self._refresh()
+            try:
+                yield
+            finally:
+                if self.has(LOG):
+                    with suppress(InputError, RunError):  # the run's own error says more
+                        self._remote.upload(self.path / LOG, LOG)
+        self._lease = None
+
+    def _files(self) -> dict[str, float]:
+        return {name: written for name, written in self._remote.files().items() if not name.startswith(LEASES)}
+
 
 def open_run(location: str | Path) -> Run:
-    """Open a run to read it."""
-    run = Run(Path(location))
+    """Open a run to read it. `location` is a folder or an s3:// address."""
+    run = _run_at(location)
     run.manifest  # noqa: B018  (refuses what is no run, or is too new)
     return run
 
@@ -98,7 +172,17 @@ def open_run(location: str | Path) -> Run:
 def edit_run(location: str | Path) -> Iterator[Run]:
     """Open an existing run as its only writer."""
     run = open_run(location)
-    with _only_writer(run.path):
+    with run._as_only_writer():
+        yield run
+
+
+@contextmanager
+def run_or_empty(location: str | Path) -> Iterator[Run]:
+    """Be the only writer of a folder that holds a run, or nothing yet."""
+    run = _run_at(location)
+    if not run.has(MANIFEST) and not run._is_empty():
+        raise InputError(f"{run.location} exists and is no run folder. Give --out a new or empty folder.")
+    with run._as_only_writer():
         yield run
 
 
@@ -107,40 +191,25 @@ def start_run(
     location: str | Path, kind: Kind, settings: Settings, table: pd.DataFrame, market: Market
 ) -> Iterator[Run]:
     """Make a run folder, or go on with one that has the same settings and data, as its only writer."""
-    run, manifest = Run(Path(location)), Manifest.of(kind, settings, market)
-    if (
-        run.path.exists()
-        and not run.has(MANIFEST)
-        and not run.has(LOCK)
-        and (run.path.is_file() or any(run.path.iterdir()))
-    ):
-        raise InputError(f"{run.path} exists and is no run folder. Give --out a new or empty folder.")
-    run.path.mkdir(parents=True, exist_ok=True)
-    with _only_writer(run.path):
-        if run.has(MANIFEST):
-            if found := differences(run.manifest, run.settings, manifest, settings):
-                raise InputError(f"{run.path} holds another run: {'; '.join(found)}. Give --out a new folder.")
-            if run.settings != settings:
-                run.write_text(SETTINGS, to_yaml(settings))
-        else:
-            run.write_table("market", table)
-            run.write_text(SETTINGS, to_yaml(settings))
+    manifest = Manifest.of(kind, settings, market)
+    with run_or_empty(location) as run:
+        # The manifest comes first and marks the folder as ours, so that a start cut short can be taken up.
+        stored = run.manifest if run.has(MANIFEST) else None
+        if not stored or {entry.name for entry in run.path.glob("[!.]*")} <= {MANIFEST, PLUGINS}:
             run.write_text(MANIFEST, manifest.model_dump_json(indent=2))
+            run.manifest = manifest
+        elif not run.has(SETTINGS):
+            raise InputError(f"{run.location} has lost its {SETTINGS}. Restore it, or give --out a new folder.")
+        elif found := differences(stored, run.settings, manifest, settings):
+            raise InputError(f"{run.location} holds another run: {'; '.join(found)}. Give --out a new folder.")
+        run.write_settings(SETTINGS, settings)
+        if not run.has(MARKET):
+            run.write_table("market", table)
         run.settings, run.market = settings, market
         yield run
 
 
-@contextmanager
-def _only_writer(folder: Path) -> Iterator[None]:
-    """The operating system drops the lock with its process, so a killed run leaves none."""
-    lock = FileLock(folder / LOCK, timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another fdrl process is writing to {folder}. Wait for it, or use another folder.") from None
-    try:
-        for leftover in folder.rglob(f".*{PARTIAL_SUFFIX}"):
-            leftover.unlink()
-        yield
-    finally:
-        lock.release()
+def _run_at(location: str | Path) -> Run:
+    run = _S3Run(str(location)) if is_remote(location) else Run(Path(location))
+    run._refresh()
+    return run
