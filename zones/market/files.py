@@ -1,18 +1,132 @@
 """Reading and writing market tables."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from zones.atomic import replacing
+from zones.errors import InputError
+from zones.market.columns import KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
+from zones.market.headers import COLUMNS, column_named, known_columns, stated_timezone
+from zones.reading.grids import LIMIT_BYTES, Grid, NoHeaderError, check_row_count, read_grid
 from zones.reading.options import ReadOptions
+from zones.reading.sheet import Sheet
+from zones.reading.text import read_head, reading
+
+READ_SUFFIXES = (".csv", ".tsv", ".parquet", ".pq", ".xlsx")
+WRITE_SUFFIXES = (".csv", ".parquet")
+# A spreadsheet would run a cell that starts with one of these, so CSV has an apostrophe before it.
+_FORMULA_START = r"'*[=+\-@]"
 
 
 def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    """A long table: `time` in UTC, `zone` as text, value columns as floats, and `simulated` if it is there."""
-    return pd.read_parquet(path)
+    """A long table: `time` in UTC, `zone` as text, value columns as floats, and `simulated` if it is there.
+
+    `path` is a file or a folder of them. Rows come back by zone and time.
+    """
+    options = options or ReadOptions()
+    table = pd.concat([_read_file(file, options) for file in files_in(Path(path), READ_SUFFIXES)], ignore_index=True)
+    check_row_count(Path(path), len(table))
+    if SIMULATED in table:
+        table[SIMULATED] = table[SIMULATED].eq(True)
+    return table.filter(COLUMNS).sort_values(["zone", "time"], ignore_index=True)
 
 
 def write_table(table: pd.DataFrame, path: str | Path) -> None:
-    with replacing(Path(path)) as scratch:
-        table.to_parquet(scratch, index=False)
+    """Write CSV or Parquet, as the name says, whole or not at all."""
+    path = Path(path)
+    check_destination(path)
+    if "time" not in table or not isinstance(table["time"].dtype, pd.DatetimeTZDtype):
+        raise InputError("The market table needs a column 'time' with a time zone. Give times in UTC.")
+    table = table.assign(time=table["time"].dt.tz_convert("UTC"))
+    try:
+        with replacing(path) as scratch:
+            if path.suffix.lower() == ".parquet":
+                table.to_parquet(scratch, index=False)
+            else:
+                _as_text(table).to_csv(scratch, index=False, lineterminator="\n")
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}. Choose another place.") from None
+
+
+def check_destination(path: Path) -> None:
+    """Refuse a name that `write_table` could not write, before any long work."""
+    if path.suffix.lower() not in WRITE_SUFFIXES or os.path.isdir(path):  # noqa: PTH112 (Path.is_dir may raise)
+        raise InputError(f"The table cannot be written to {path}. Give a file name that ends in .csv or .parquet.")
+
+
+def files_in(path: Path, suffixes: Sequence[str]) -> list[Path]:
+    """The file itself, or a folder's files at any depth, without hidden ones and Excel's lock files."""
+    with reading(path):
+        if not path.is_dir():
+            return [path]
+        files = [
+            file
+            for file in sorted(path.rglob("*"))
+            if file.suffix.lower() in suffixes
+            and not file.is_dir()
+            and not any(part.startswith((".", "~$", "__MACOSX")) for part in file.relative_to(path).parts)
+        ]
+        if sum(file.stat().st_size for file in files) > LIMIT_BYTES:
+            raise InputError(f"{path} holds more than the limit of {LIMIT_BYTES // 10**9} GB. Give fewer files.")
+    if not files:
+        raise InputError(f"The folder {path} has no {', '.join(suffixes)} files. Check the path.")
+    return files
+
+
+def zone_names(sheet: Sheet, at: int) -> pd.Series:
+    return sheet.labels(at).str.replace(f"^'({_FORMULA_START})", r"\1", regex=True).astype(str)
+
+
+def _read_file(path: Path, options: ReadOptions) -> pd.DataFrame:
+    try:
+        sheet = Sheet(str(path), _clean_csv(path, options) or read_grid(path, _is_header), options)
+    except NoHeaderError as error:
+        raise InputError(
+            f"{path} is no market table: it needs the columns 'time' and 'zone', and has {error.first_row}. "
+            "Make one from it with `fdrl data import`."
+        ) from None
+    found = known_columns(sheet)
+    for column in KEY_COLUMNS:
+        if column not in found:
+            raise InputError(f"{path} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
+    zones = zone_names(sheet, found["zone"])
+    values = {column: sheet.numbers(found[column]) for column in VALUE_COLUMNS if column in found}
+    timezone = stated_timezone(sheet.header[found["time"]])
+    times = sheet.times(found["time"], timezone, series=zones, values=list(values.values()))
+    labels = {SIMULATED: sheet.truths(found[SIMULATED])} if SIMULATED in found else {}
+    return pd.DataFrame({"time": times, "zone": zones, **values, **labels}).dropna(subset="time")
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    return len({column_named(cell) for cell in cells} - {None}) >= 2
+
+
+def _clean_csv(path: Path, options: ReadOptions) -> Grid | None:
+    """A file as `write_table` writes it, parsed in one pass. None for any other, which is then read with care."""
+    header = read_head(path, LIMIT_BYTES).split(b"\n")[0].decode("latin-1").strip().split(",")
+    if options.decimal == "comma" or not set(KEY_COLUMNS) <= set(header) <= set(COLUMNS):
+        return None
+    types = dict.fromkeys(VALUE_COLUMNS, pa.float64()) | {"time": pa.timestamp("us", "UTC"), "zone": pa.string()}
+    try:
+        table = arrow_csv.read_csv(
+            pa.OSFile(str(path)),
+            parse_options=arrow_csv.ParseOptions(ignore_empty_lines=False),
+            convert_options=arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
+        )
+    except (pa.ArrowException, UnicodeError):
+        return None
+    cells = table.rename_columns(list(map(str, range(len(header))))).to_pandas()
+    return Grid(header, cells.set_axis(pd.RangeIndex(2, len(cells) + 2)), unit="line") if len(cells) else None
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    times = np.datetime_as_string(table["time"].dt.tz_localize(None).to_numpy(), unit="s", timezone="UTC")
+    return table.assign(
+        time=times, zone=table["zone"].astype(str).str.replace(f"^({_FORMULA_START})", r"'\1", regex=True)
+    )

@@ -29,7 +29,9 @@ def read_text(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
         text = raw.decode(encoding) if encoding else _decode_unmarked(raw)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: the text is damaged or in an unknown encoding. Save as UTF-8.") from None
+        raise InputError(
+            f"{path}, line {line}: the text is damaged or in an unknown encoding. Save as UTF-8."
+        ) from None
     # MS-DOS ended files with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
 

@@ -1,0 +1,48 @@
+"""Numbers with either decimal mark, and with thousands separators."""
+
+import pandas as pd
+
+from zones.reading.faults import CellError
+from zones.reading.options import remedy
+
+BLANKS = ("", "-", "–", "—", "--", "n/e", "n/a", "na", "nan", "null", "none", "#n/a", "<na>")
+_SPACES = "[ \u00a0\u202f\u2009'’]"
+# 1,234 and 1.234 are a thousand or one, depending on who wrote them.
+_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+
+
+def _pattern(decimal: str) -> str:
+    group = "," if decimal == "." else r"\."
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d{{0,2}}(?:{_SPACES}\d{{3}})+)"
+    return rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+
+
+def tidy(cells: pd.Series) -> pd.Series:
+    """The cells that are not blank, with plain minus signs."""
+    filled = cells[~cells.str.lower().isin(BLANKS)]
+    return filled.str.replace("^[−–]", "-", regex=True)
+
+
+def marks_shown(cells: pd.Series) -> set[str]:
+    """The decimal marks under which alone some tidy cell is a number."""
+    point, comma = cells.str.fullmatch(_pattern(".")), cells.str.fullmatch(_pattern(","))
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def parse_numbers(cells: pd.Series, decimal: str | None) -> pd.Series:
+    """Tidy cells as floats. With no decimal mark, only those that are the same under both can be read."""
+    if decimal is None:
+        unclear = cells.str.fullmatch(_EITHER)
+        if unclear.any():
+            raise CellError(
+                cells, unclear, f"may have a decimal mark or a thousands separator. Say which mark is the decimal "
+                f"one, point or comma: {remedy('decimal', 'point')}",
+            )  # fmt: skip
+        decimal = "."
+    valid = cells.str.fullmatch(_pattern(decimal))
+    if not valid.all():
+        mark = "point" if decimal == "." else "comma"
+        raise CellError(cells, ~valid, f"is not a number with a decimal {mark}. Give a plain number, or leave it blank")
+    plain = cells.str.replace(f"{_SPACES}|^\\+|[{',' if decimal == '.' else '.'}]", "", regex=True)
+    # Arrow's parser gives the nearest float, which pandas' own does not always.
+    return plain.str.replace(",", ".").astype("float64[pyarrow]").astype("float64")

@@ -1,0 +1,148 @@
+"""Times in the usual spellings, and from the wall clock to UTC."""
+
+import re
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from zones.reading.faults import CellError
+from zones.reading.options import clock, remedy
+
+# Which instant a wall-clock time means in the hour that the autumn change repeats.
+Repeated = Literal["by row order", "earlier", "later"]
+
+_MONTH_NAMES = "jan feb mar apr ma[yji] jun jul aug sep o[ck]t nov de[cz]".split()
+_TIME = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
+    r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d\d?|[a-z]{3,9})[-/., ] ?(?P<c>\d{4}|\d\d?)"
+    r"(?:(?:t|,? +)(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?\s?(?P<half>[ap]m)?)?"
+    r" ?\(?(?P<name>z|utc|gmt|cest|cet|cet/cest)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
+)
+_COMPACT = r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d):?(\d\d):?(\d\d)?"
+_PLACES = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}  # where the year, month and day stand
+_NOT_A_TIME = "is not a date and time. Write it like 2024-06-01T10:00Z"
+
+
+class Stamps(NamedTuple):
+    """Times as written, and their minutes ahead of UTC where they say so."""
+
+    wall: pd.Series
+    offset_minutes: pd.Series
+
+
+def parse_stamps(cells: pd.Series, date_order: str | None) -> Stamps:
+    for kind, offset in ((pa.timestamp("us", "UTC"), 0.0), (pa.timestamp("us"), np.nan)):
+        try:
+            wall = pa.array(cells).cast(kind).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)
+            return Stamps(pd.Series(wall, cells.index), pd.Series(offset, cells.index))
+        except pa.ArrowInvalid:
+            continue
+    spellings = cells.drop_duplicates()
+    rows = pd.Index(spellings).get_indexer(cells)
+    return Stamps(*[part.iloc[rows].set_axis(cells.index) for part in _parse_spellings(spellings, date_order)])
+
+
+def to_utc(stamps: Stamps, timezone: str, repeated: Repeated, series: pd.Series | None) -> tuple[pd.Series, pd.Series]:
+    """UTC times, and which of them the clock skipped. Those are blank, as are repeated ones that order cannot place.
+
+    `series` labels the rows that form one sequence, such as a zone's.
+    """
+    wall = stamps.wall
+    summer, winter = (
+        wall.dt.tz_localize(clock(timezone), ambiguous=np.full(len(wall), first), nonexistent="NaT").dt.tz_convert(
+            "UTC"
+        )
+        for first in (True, False)
+    )
+    naive = stamps.offset_minutes.isna()
+    times = winter if repeated == "later" else summer.copy()
+    twice = naive & summer.notna() & (summer != winter)
+    if repeated == "by row order" and twice.any():
+        for _, rows in wall.groupby(np.zeros(len(wall)) if series is None else series):
+            second = _is_second_pass(rows, twice[rows.index])
+            times[second.index] = summer[second.index].where(second == 0, winter[second.index]).where(second.notna())
+    stated = (wall - pd.to_timedelta(stamps.offset_minutes, unit="min")).dt.tz_localize("UTC")
+    return times.where(naive, stated), naive & summer.isna()
+
+
+def _is_second_pass(wall: pd.Series, twice: pd.Series) -> pd.Series:
+    """For each repeated time 0 or 1, or blank unless it comes exactly twice in rows that run one way."""
+    # Leaving the repeated hour out, a file in order never steps back.
+    plain, repeats = wall[~twice], wall[twice]
+    rising, falling = plain.is_monotonic_increasing, plain.is_monotonic_decreasing
+    passes = repeats.groupby(repeats)
+    return passes.cumcount(ascending=rising).where((passes.transform("size") == 2) & (rising != falling))
+
+
+def _parse_spellings(cells: pd.Series, date_order: str | None) -> Stamps:
+    if cells.str.fullmatch(r"1\d{9}(?:000)?").all():
+        return Stamps(pd.to_datetime(cells.str[:10].astype("int64"), unit="s"), pd.Series(0.0, cells.index))
+    spelt = cells.astype(object).str.lower().str.replace(_COMPACT, _spread, regex=True)
+    matches = [_TIME.fullmatch(text) for text in spelt]
+    if not all(matches):
+        raise CellError(cells, pd.Series([not match for match in matches], cells.index), _NOT_A_TIME)
+    parts = pd.DataFrame([match.groupdict("") for match in matches if match], index=cells.index)
+    hour, minute, second, hours, minutes = (
+        parts[name].str.replace(",", ".").replace("", "0").astype(float)
+        for name in ("hour", "minute", "second", "hours", "minutes")
+    )
+    twelve = parts["half"] != ""
+    seconds = hour.where(~twelve, hour % 12 + 12 * (parts["half"] == "pm")) * 3600 + minute * 60 + second
+    bad = (seconds > 86_400) | (minute > 59) | (second >= 60) | (twelve & (hour > 12)) | (hours > 14)
+    if bad.any():
+        raise CellError(cells, bad, _NOT_A_TIME)
+    named = {"z": 0, "utc": 0, "gmt": 0, "cest": 120}
+    # Many write CET all year and mean local time. Only beside CEST is it surely winter time.
+    if (parts["name"] == "cest").any():
+        named["cet"] = 60
+    offset = (parts["sign"].map({"+": 1, "-": -1}) * (hours * 60 + minutes)).fillna(parts["name"].map(named))
+    return Stamps(_dates(cells, parts, date_order) + pd.to_timedelta(seconds, unit="s"), offset.astype(float))
+
+
+def _spread(match: re.Match[str]) -> str:
+    return "{}-{}-{} {}:{}:{}".format(*match.groups("00"))
+
+
+def _dates(cells: pd.Series, parts: pd.DataFrame, date_order: str | None) -> pd.Series:
+    """One order holds for all dates that do not show their own by a leading year or a month's name."""
+    fields = pd.DataFrame({place: parts[place].map(_field_number) for place in "abc"})
+    shown = pd.Series("", cells.index)
+    shown[parts["b"].str.isalpha()] = "dmy"
+    shown[parts["a"].str.isalpha()] = "mdy"
+    shown[parts["a"].str.fullmatch(r"\d{4}")] = "ymd"
+    by_order = {order: _assemble(fields, places) for order, places in _PLACES.items()}
+    own = pd.concat([dates[shown == order] for order, dates in by_order.items()]).reindex(cells.index)
+    unshown = parts[shown == ""]
+    if date_order:
+        orders = [date_order]
+    elif (unshown["mark"] == ".").all():  # no country writes the month first with points
+        orders = ["dmy"]
+    else:
+        short_year = ((unshown["mark"] == "-") & (unshown["c"].str.len() <= 2)).all()
+        orders = ["dmy", "mdy", "ymd"] if short_year else ["dmy", "mdy"]
+    readings = [own.where(shown != "", by_order[order]) for order in orders]
+    possible = [dates for dates in readings if dates.notna().all()]
+    if not possible:
+        raise CellError(cells, min((dates.isna() for dates in readings), key=sum), _NOT_A_TIME)
+    for other in possible[1:]:
+        if (differs := other != possible[0]).any():
+            raise CellError(
+                cells, differs, f"may have the day or the month first. Say which ({', '.join(orders)}): "
+                + remedy("date_order", "dmy"),
+            )  # fmt: skip
+    return possible[0]
+
+
+def _field_number(text: str) -> int:
+    if text.isdigit():
+        return int(text)
+    return next((number for number, name in enumerate(_MONTH_NAMES, 1) if re.match(name, text)), 0)
+
+
+def _assemble(fields: pd.DataFrame, places: str) -> pd.Series:
+    year, month, day = (fields[place] for place in places)
+    year = year.where(year > 99, year + 2000)
+    dates = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce")
+    return dates.where((month <= 12) & (day <= 31))
