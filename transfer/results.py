@@ -69,7 +69,7 @@ class EntryResult:
 
     def write_arrays(self, path: Path) -> None:
         """Every array has the policies on its first axis. The weights are whole in single precision."""
-        stacks = {name: np.float32([getattr(network, name) for network in self.networks]) for name in NETWORK_ARRAYS}
+        stacks = {name: np.array([vars(each)[name] for each in self.networks], np.float32) for name in NETWORK_ARRAYS}
         with path.open("wb") as file:
             np.savez(file, allow_pickle=False, uplift_eur=self.uplift_eur, **stacks)
 

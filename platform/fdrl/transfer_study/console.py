@@ -27,13 +27,11 @@ def transfer_summary(run: Run) -> str:
         _clusters(zone_clusters(daily)),
     ]
     if (adapted.days > 0).any():
-        parts += [
-            f"After N target days: ratio to the in-zone uplift; EUR where that is {UNDEFINED}\n"
-            + _by_days(adapted, _ratio_or_euros),
-            "EUR more than training from scratch on the same days (95% interval)\n"
-            + _by_days(adapted[adapted.over_scratch_eur.notna()], _over_scratch),
-            _days_needed(adapted, days_needed(daily)),
-        ]
+        title = f"After N target days: ratio to the in-zone uplift; EUR where that is {UNDEFINED}"
+        parts.append(f"{title}\n{_by_days(adapted, _ratio_or_euros)}")
+    if len(controlled := adapted[adapted.over_scratch_eur.notna()]):
+        title = "EUR more than training from scratch on the same days (95% interval)"
+        parts += [f"{title}\n{_by_days(controlled, _over_scratch)}", _days_needed(adapted, days_needed(daily))]
     parts.append("\n".join(_notes(run, curves)))
     return "\n\n".join(filter(None, [SIMULATED_WARNING if run.manifest.simulated else "", *parts]))
 

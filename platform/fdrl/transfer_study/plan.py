@@ -35,7 +35,7 @@ def _origin(run: Run, variant: str, window: Window, zone: str) -> Origin:
     names = [policy_name(variant, window.start, [zone], seed) for seed in range(run.settings.seeds)]
     for name in names:
         if not run.has(f"{name}.json"):
-            raise InputError(f"{run.path} lacks the policy {name}. Finish the study by giving its command again.")
+            raise InputError(f"{run.location} lacks the policy {name}. Finish the study by giving its command again.")
     policies = [run.policy(name) for name in names]
     signals = policies[0].record.signals[zone]
     return Origin("source", zone, (zone,), signals, [policy.weights[zone] for policy in policies], names)

@@ -8,8 +8,7 @@ import pandas as pd
 
 from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure, TrialsFailed, run_units
-from fdrl.runs.folder import Run, edit_run
-from fdrl.runs.manifest import Manifest
+from fdrl.runs.folder import LOG, Run, edit_run
 from fdrl.transfer_study.plan import plan_transfer
 from fdrl.transfer_study.settings import load_options, store_settings
 from transfer.plan import Entry, Setup
@@ -31,12 +30,12 @@ def run_transfer(run: str | Path, *, address: str | None = None, changes: Mappin
         if folder.manifest.kind != "study":
             raise InputError(f"{run} holds a {folder.manifest.kind}. Give the --out of a study.")
         options = load_options(folder, changes or {})
-        _load_study_plugins(folder)
+        load_plugins(folder.settings.plugins)
         setup, entries = plan_transfer(folder, options.transfer)
         for finished in _finished(folder, entries):
             _refuse_changes(run, finished.record.settings, options.transfer)
         store_settings(folder, options.transfer)
-        with Session(options.compute, address, folder.path / "ray.log") as session:
+        with Session(options.compute, address, folder.path / LOG) as session:
             failures = run_units(
                 session,
                 _enter_block,
@@ -54,20 +53,12 @@ def run_transfer(run: str | Path, *, address: str | None = None, changes: Mappin
     return folder
 
 
-def _load_study_plugins(run: Run) -> None:
-    """Changed features would feed the saved weights something else than they were trained on."""
-    load_plugins(run.settings.plugins)
-    if Manifest.of("study", run.settings, run.market).plugin_digests != run.manifest.plugin_digests:
-        files = ", ".join(run.settings.plugins)
-        raise InputError(f"The plugin files ({files}) have changed since the study. Restore them, or run a new study.")
-
-
 def _refuse_changes(run: str | Path, stored: TransferSettings, given: TransferSettings) -> None:
     old, new = stored.model_dump(mode="json"), given.model_dump(mode="json")
     if found := [f"transfer.{key} was {old[key]}, and is now {new[key]}" for key in old if old[key] != new[key]]:
         raise InputError(
             f"{run} holds another transfer: {'; '.join(found)}. "
-            "To replace it, delete the run's folder `transfer`. To keep both, do that in a copy of the run."
+            "To replace it, delete the run's transfer* files and folder. To keep both, do that in a copy of the run."
         )
 
 

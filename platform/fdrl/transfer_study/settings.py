@@ -31,7 +31,9 @@ def stored_settings(run: Run) -> TransferSettings | None:
         values = yaml.safe_load((run.path / SETTINGS_FILE).read_bytes())
         return TransferSettings.model_validate(values["transfer"])
     except (yaml.YAMLError, ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{run.path / SETTINGS_FILE} is damaged. Delete it, and run the transfer again.") from error
+        raise InputError(
+            f"{run.location}/{SETTINGS_FILE} is damaged. Delete it, and run the transfer again."
+        ) from error
 
 
 def store_settings(run: Run, settings: TransferSettings) -> None:
