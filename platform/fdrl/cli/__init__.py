@@ -1,7 +1,10 @@
 """The command line. Commands import what they need when they run, so that start-up stays fast."""
 
+import errno
+import signal
 import sys
 from importlib import import_module
+from typing import NoReturn
 
 import typer
 
@@ -9,6 +12,8 @@ from fdrl.cli import data
 from zones.errors import InputError, RunError
 
 COMMANDS = ("study", "transfer", "sweep", "audit", "report", "publish", "export", "decide", "submit")
+INTERRUPTED, TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
+RESUMING = "Finished work is kept, and the same command goes on from there."
 
 app = typer.Typer(
     help="Learn, test and deploy intraday trading policies for solar plants.",
@@ -27,8 +32,35 @@ app.add_typer(data.app, name="data")
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
     try:
         app(prog_name="fdrl")
+    except SystemExit as stop:
+        if stop.code in (INTERRUPTED, TERMINATED):
+            print(f"\nStopped. {RESUMING}", file=sys.stderr)
+        raise
     except (InputError, RunError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except Exception as error:
+        if cause := _system_error(error):
+            _fail(_explained(cause), 1)
+        raise
+
+
+def _system_error(error: BaseException | None) -> OSError | None:
+    """Libraries wrap a full disk in errors of their own."""
+    if error is None or isinstance(error, OSError):
+        return error
+    return _system_error(error.__cause__)
+
+
+def _explained(error: OSError) -> str:
+    where = f" ({error.filename})" if error.filename else ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"The disk is full{where}. Free some space. {RESUMING}"
+    return f"{str(error.strerror or error).rstrip('.')}{where}. Mend that, and give the command again."
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(code)

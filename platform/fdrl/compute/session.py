@@ -1,10 +1,11 @@
 """A Ray connection whose chatter goes to a log file."""
 
-import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -17,6 +18,7 @@ ENVIRONMENT = {
     "TUNE_GLOBAL_CHECKPOINT_S": "3600",  # a run resumes from its own files, not from Tune's
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
 }
+UNKNOWN_CORES = 32  # assumed of a cluster that has no core yet and does not say how far it grows
 
 
 class Session:
@@ -41,12 +43,11 @@ class Session:
 
     @property
     def workers(self) -> int:
-        """How many trials run at a time."""
-        import ray
-
+        """How many trials can run at a time, once a cluster has grown to its full size."""
         self.terminal  # noqa: B018
-        cores = max(1, int(ray.cluster_resources().get("CPU", 0)))
-        return min(cores, self.compute.workers or cores)
+        from fdrl.compute.connecting import cores_at_most
+
+        return self.compute.workers or cores_at_most() or UNKNOWN_CORES
 
     def _connect(self) -> TextIO:
         for name, value in ENVIRONMENT.items():
@@ -54,21 +55,32 @@ class Session:
         self._terminal = self._stack.enter_context(_output_to(self._log))
         import ray
 
+        from fdrl.compute.connecting import join, start_local
+
         if not ray.is_initialized():
             self._stack.callback(ray.shutdown)
-            if self._address:
-                ray.init(self._address, logging_level=logging.WARNING)
-            else:
-                ray.init("local", num_cpus=self.compute.workers, include_dashboard=False, logging_level=logging.WARNING)
+            with _own_termination_handler():
+                if self._address:
+                    join(self._address, self._stack)
+                else:
+                    start_local(self.compute.workers)
         return self._terminal
+
+
+@contextmanager
+def _own_termination_handler() -> Iterator[None]:
+    """`ray.init` replaces the program's handler of SIGTERM."""
+    handler = signal.getsignal(signal.SIGTERM)
+    yield
+    if callable(handler) and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)
 
 
 @contextmanager
 def _output_to(log: Path) -> Iterator[TextIO]:
     """Ray's C++ core writes past sys.stdout, so the descriptors themselves are moved."""
     log.parent.mkdir(parents=True, exist_ok=True)
-    sys.stdout.flush()
-    sys.stderr.flush()
+    _flush()
     saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     try:
         with log.open("a") as file, os.fdopen(os.dup(2), "w") as terminal:
@@ -76,8 +88,13 @@ def _output_to(log: Path) -> Iterator[TextIO]:
                 os.dup2(file.fileno(), descriptor)
             yield terminal
     finally:
-        sys.stdout.flush()
-        sys.stderr.flush()
+        _flush()
         for descriptor, copy in saved.items():
             os.dup2(copy, descriptor)
             os.close(copy)
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):  # the log's disk may be full, and the terminal is needed to say so
+            stream.flush()

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Hashable, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from fdrl.compute.session import Session
-from zones.errors import RunError
+from zones.errors import InputError, RunError
 
 LARGEST_BLOCK = 20  # more policies than this no longer fit a core's cache, and a fault costs more
+LOST = "its worker kept dying or could not start. Look in ray.log; if memory ran out, lower compute.workers."
 
 SharedT = TypeVar("SharedT")
 UnitT = TypeVar("UnitT")
@@ -43,16 +44,59 @@ def run_units(
     """Call `work(shared, block)` on the cluster, and `keep(unit, result)` here as each block ends.
 
     `shared` goes to each node once. Neighbouring units with an equal `stacks_with` may share a block, and
-    `size` counts a unit's policies.
+    `size` counts a unit's policies. A unit that keeps failing is returned as a Failure. An InputError from
+    `work` is raised here, once the other units are kept.
     """
     if not units:
         return []
-    from fdrl.compute.tuning import run_blocks  # loads Ray
+    workers = session.workers  # connects, which must come before Tune is loaded
+    from fdrl.compute.progress import showing_progress
+    from fdrl.compute.tuning import Outcome, run_blocks
 
-    block_size = session.compute.block_size or min(LARGEST_BLOCK, max(1, sum(map(size, units)) // session.workers))
-    blocks: list[Sequence[Any]] = []
-    for _, group in groupby(units, stacks_with):
-        members = list(group)
-        count = min(len(members), math.ceil(sum(map(size, members)) / block_size))
-        blocks += [members[part * len(members) // count : (part + 1) * len(members) // count] for part in range(count)]
-    return run_blocks(session, work, shared, blocks, keep, size, label)
+    failures: list[Failure] = []
+    mistakes: list[InputError] = []
+    blocks = split(units, stacks_with, size, session.compute.block_size, workers)
+    with showing_progress(session.terminal, label, sum(map(size, units))) as advance:
+
+        def collect(block: Sequence[UnitT], outcome: Outcome) -> None:
+            for unit, result in zip(block, outcome.results, strict=True):
+                if isinstance(result, Failure):
+                    failures.append(result)
+                elif isinstance(result, InputError):
+                    mistakes.append(result)
+                else:
+                    keep(unit, result)
+            advance(sum(map(size, block)), outcome.node)
+
+        lost = run_blocks(session.compute, work, shared, blocks, collect)
+        # A unit that crashes its process takes the whole block down, so each gets a last try alone.
+        if alone := [[unit] for block in lost if len(block) > 1 for unit in block]:
+            lost = [block for block in lost if len(block) == 1]
+            lost += run_blocks(session.compute, work, shared, alone, collect)
+    if mistakes:
+        raise mistakes[0]
+    return failures + [Failure(str(block[0]), LOST) for block in lost]
+
+
+def split(
+    units: Sequence[UnitT],
+    stacks_with: Callable[[UnitT], Hashable],
+    size: Callable[[UnitT], int],
+    block_size: int | None,
+    workers: int,
+) -> list[Sequence[UnitT]]:
+    """Blocks of about `block_size`. Without one, as few as fill every worker in every round."""
+    groups = [list(group) for _, group in groupby(units, stacks_with)]
+    sizes = [sum(map(size, group)) for group in groups]
+    counts = [
+        min(len(group), math.ceil(total / (block_size or LARGEST_BLOCK)))
+        for group, total in zip(groups, sizes, strict=True)
+    ]
+    while not block_size and sum(counts) % workers and sum(counts) < len(units):
+        divisible = [place for place, group in enumerate(groups) if counts[place] < len(group)]
+        counts[max(divisible, key=lambda place: sizes[place] / counts[place])] += 1
+    return [
+        group[part * len(group) // count : (part + 1) * len(group) // count]
+        for group, count in zip(groups, counts, strict=True)
+        for part in range(count)
+    ]

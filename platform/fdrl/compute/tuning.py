@@ -1,83 +1,116 @@
 """The Tune experiment behind `run_units`."""
 
+import logging
 import tempfile
+import traceback
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import ray
 from ray import tune
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure
-from zones.signals.features import REGISTRY
+from fdrl.settings.model import Compute
+from zones.errors import InputError
+from zones.signals.features import REGISTRY, Feature
 from zones.signals.plugins import users_features
 
-RESULTS = "results"
+OUTCOME = "outcome"
+
+Block = Sequence[Any]
+
+
+class Outcome(NamedTuple):
+    results: list[Any]  # for each unit: its result, a Failure or an InputError
+    node: str
+
+
+class _Task(NamedTuple):
+    """What all trials share. It lies in Ray's object store, from which each node copies it once."""
+
+    work: Callable[[Any, Block], Sequence[Any]]
+    shared: Any
+    blocks: Sequence[Block]
+    features: list[Feature]
+    retries: int
+
+    def results(self, block: Block, retries: int) -> list[Any]:
+        """If the block raises, its units run one by one, so that only those at fault fail."""
+        try:
+            return list(self.work(self.shared, block))
+        except Exception as error:
+            traceback.print_exc()
+            mistake, reason = isinstance(error, InputError), " ".join(str(error).split())
+            result = InputError(str(error)) if mistake else Failure(str(block[0]), f"{type(error).__name__}: {reason}")
+        if len(block) > 1:
+            return [result for unit in block for result in self.results([unit], retries)]
+        return self.results(block, retries - 1) if retries and not mistake else [result]
 
 
 class BlockTrial(tune.Trainable):
-    def setup(self, config: dict[str, Any], work: Any, shared: Any, blocks: Any, features: Any) -> None:
-        REGISTRY.update({feature.name: feature for feature in features})
-        self._run_block = lambda index: work(shared, blocks[index])
+    def setup(self, config: dict[str, Any], task: _Task) -> None:
+        REGISTRY.update({feature.name: feature for feature in task.features})
+        self._task = task
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         return True  # the actor is reused, which saves importing torch for each trial
 
     def step(self) -> dict[str, Any]:
-        return {"done": True, RESULTS: list(self._run_block(self.config["block"]))}
+        results = self._task.results(self._task.blocks[self.config["block"]], self._task.retries)
+        return {"done": True, OUTCOME: Outcome(results, ray.util.get_node_ip_address())}
 
 
-class _Collector(tune.Callback):
-    def __init__(self, on_block: Callable[[int, list[Any]], None]) -> None:
-        self._on_block = on_block
+class _Collector(tune.Callback, tune.Stopper):
+    """Hands over each block once. An error in doing so, like a full disk, ends the experiment."""
+
+    def __init__(self, blocks: Sequence[Block], collect: Callable[[Block, Outcome], None]) -> None:
+        self.outstanding = dict(enumerate(blocks))
+        self.error: Exception | None = None
+        self._collect = collect
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return tune.Callback, ()  # Tune pickles its callbacks, and this one holds the terminal
 
     def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
-        # Taken out, so that Tune does not copy them into its own state.
-        self._on_block(trial.config["block"], result.pop(RESULTS))
+        outcome = result.pop(OUTCOME)  # or Tune would copy it into its own state
+        if trial.config["block"] in self.outstanding and not self.error:
+            try:
+                self._collect(self.outstanding.pop(trial.config["block"]), outcome)
+            except Exception as error:
+                self.error = error
+
+    def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
+        return False
+
+    def stop_all(self) -> bool:
+        return self.error is not None
 
 
 def run_blocks(
-    session: Session,
-    work: Callable[..., Any],
+    compute: Compute,
+    work: Callable[[Any, Block], Sequence[Any]],
     shared: Any,
-    blocks: Sequence[Sequence[Any]],
-    keep: Callable[[Any, Any], None],
-    size: Callable[[Any], int],
-    label: str,
-) -> list[Failure]:
-    failures: list[Failure] = []
-    columns = TextColumn(label), BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(elapsed_when_finished=True)
-    console = Console(file=session.terminal)
-    progress = Progress(*columns, console=console, refresh_per_second=2, redirect_stdout=False, redirect_stderr=False)
-    task = progress.add_task(label, total=sum(size(unit) for block in blocks for unit in block))
-
-    def on_block(index: int, results: list[Any]) -> None:
-        for unit, result in zip(blocks[index], results, strict=True):
-            if isinstance(result, Failure):
-                failures.append(result)
-            else:
-                keep(unit, result)
-        progress.advance(task, sum(map(size, blocks[index])))
-
-    with progress, tempfile.TemporaryDirectory(prefix="fdrl-tune-") as scratch:
-        outcome = tune.Tuner(
-            tune.with_parameters(BlockTrial, work=work, shared=shared, blocks=blocks, features=users_features()),
+    blocks: Sequence[Block],
+    collect: Callable[[Block, Outcome], None],
+) -> list[Block]:
+    """Run a trial for each block, and return the blocks whose worker died every time."""
+    logging.getLogger("ray.tune.analysis").setLevel(logging.ERROR)  # it misses the files of Tune's own loggers
+    collector = _Collector(blocks, collect)
+    task = _Task(work, shared, blocks, users_features(), compute.retries)
+    with tempfile.TemporaryDirectory(prefix="fdrl-tune-", ignore_cleanup_errors=True) as scratch:
+        tune.Tuner(
+            tune.with_parameters(BlockTrial, task=task),
             param_space={"block": tune.grid_search(list(range(len(blocks))))},
-            tune_config=tune.TuneConfig(reuse_actors=True, max_concurrent_trials=session.compute.workers),
+            tune_config=tune.TuneConfig(reuse_actors=True, max_concurrent_trials=compute.workers),
             run_config=tune.RunConfig(
                 storage_path=scratch,
-                callbacks=[_Collector(on_block)],
-                failure_config=tune.FailureConfig(max_failures=session.compute.retries),
+                callbacks=[collector],
+                stop=collector,
+                failure_config=tune.FailureConfig(max_failures=compute.retries),
                 checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
                 verbose=0,
             ),
         ).fit()
-        for trial in outcome:
-            if trial.error:
-                reason = str(trial.error).strip().splitlines()[-1]
-                failures += [Failure(str(unit), reason) for unit in blocks[trial.config["block"]]]
-    return failures
+    if collector.error:
+        raise collector.error
+    return list(collector.outstanding.values())

@@ -1,0 +1,91 @@
+"""Starting a private Ray, or joining a cluster."""
+
+import logging
+import os
+import socket
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from unittest.mock import patch
+from urllib.parse import urlsplit
+
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+from ray._private.state import state
+from ray.exceptions import AuthenticationError
+
+from fdrl.compute.code import copy_code
+from zones.errors import InputError
+
+CONNECT_SECONDS = 10
+IN_A_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"
+TOKEN_REMEDY = "Copy the head's ~/.ray/auth_token to the same place here, or set RAY_AUTH_TOKEN."
+SUBMIT_REMEDY = "Run the command on the head with --address auto, or send it from here with `fdrl submit`."
+
+
+def start_local(cores: int | None) -> None:
+    """A Ray that listens on loopback only.
+
+    `ray.init` has no switches for the autoscaler and the statistics server. Both cost start-up time, and the
+    second asks cloud metadata addresses where it is, even with statistics off.
+    """
+    with (
+        patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
+        patch.object(Node, "start_monitor"),
+        patch.object(Node, "start_api_server"),
+    ):
+        ray.init(
+            "local",
+            num_cpus=cores,
+            num_gpus=0,
+            include_dashboard=False,
+            logging_level=logging.WARNING,
+            _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
+        )
+
+
+def join(address: str, stack: ExitStack) -> None:
+    """Connect as a driver, and bring the code unless a job has brought it."""
+    if address != "auto":
+        _check_reachable(address)
+    environment = None
+    if IN_A_JOB not in os.environ:
+        code = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fdrl-code-")))
+        copy_code(code)
+        environment = {"working_dir": str(code)}
+    try:
+        # By itself, Ray keeps trying for many minutes.
+        with patch.object(ray_constants, "NUM_REDIS_GET_RETRIES", 2):
+            ray.init(address, runtime_env=environment, logging_level=logging.WARNING)
+    except AuthenticationError as error:
+        raise InputError(f"The cluster at {address} did not accept this machine's token. {TOKEN_REMEDY}") from error
+    except (ConnectionError, RuntimeError) as error:
+        reason = str(error).strip().splitlines()[0].rstrip(".")
+        raise InputError(f"The cluster at {address} could not be joined: {reason}. {SUBMIT_REMEDY}") from error
+
+
+def cores_now() -> int:
+    return int(ray.cluster_resources().get("CPU", 0))
+
+
+def cores_at_most() -> int:
+    """What an autoscaler could add counts too, where it says so."""
+    return max(cores_now(), int((state.get_max_resources_from_cluster_config() or {}).get("CPU", 0)))
+
+
+def _check_reachable(address: str) -> None:
+    if "://" in address:
+        raise InputError(f"--address takes the head's HOST:6379 or `auto`, not a URL like {address}. {SUBMIT_REMEDY}")
+    try:
+        parts = urlsplit(f"//{address}")
+        if not parts.hostname or not parts.port:
+            raise ValueError
+        socket.create_connection((parts.hostname, parts.port), CONNECT_SECONDS).close()
+    except ValueError:
+        raise InputError(f"--address {address} is not HOST:PORT. Give the head's, like head:6379, or `auto`.") from None
+    except OSError as error:
+        raise InputError(
+            f"No Ray cluster answers at {address} ({error.strerror or error}). "
+            "Check the address with `ray status` on the head, or leave out --address to run here."
+        ) from error
