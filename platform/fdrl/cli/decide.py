@@ -1,0 +1,75 @@
+"""`fdrl decide`."""
+
+import sys
+from enum import StrEnum, auto
+from typing import Annotated
+
+import typer
+
+from fdrl.cli.data import DateOrder, Decimal, IgnoreColumns, Timezone, _options
+from zones.errors import InputError
+
+
+class Format(StrEnum):
+    TABLE = auto()
+    CSV = auto()
+    JSON = auto()
+
+
+def decide(
+    policy: Annotated[str, typer.Argument(metavar="POLICY", help="A file from `fdrl export`.")],
+    data: Annotated[str, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")],
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The gate, like 2024-06-01T09:00Z. [default: the next gate]")
+    ] = None,
+    output: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    traded: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ZONE=MWH", help="Already traded for this period, sales positive. Repeatable."),
+    ] = None,
+    traded_today: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ZONE=MWH", help="For a daily cap: sold plus bought for the day's earlier periods."),
+    ] = None,
+    zones: Annotated[
+        list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")
+    ] = None,
+    plugins: Annotated[
+        list[str] | None, typer.Option("--plugin", metavar="FILE", help="Python with your own features. Repeatable.")
+    ] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    ignore_columns: IgnoreColumns = "",
+) -> None:
+    """Print the orders for the period whose gate is at TIME, and why. Nothing is sent to an exchange."""
+    from fdrl.deploy import printing
+    from zones.policy.live import load_policy
+
+    decisions = load_policy(policy, plugins or ()).decide(
+        data,
+        at,
+        traded=_volumes("--traded", traded or []),
+        traded_today=_volumes("--traded-today", traded_today or []),
+        zones=zones,
+        reading=_options(timezone, date_order, decimal, ignore_columns),
+    )
+    formats = {Format.TABLE: printing.as_table, Format.CSV: printing.as_csv, Format.JSON: printing.as_json}
+    print(formats[output](decisions), flush=True)
+    for line in printing.warning_lines(decisions):
+        print(line, file=sys.stderr)
+
+
+def _volumes(flag: str, pairs: list[str]) -> dict[str, float]:
+    volumes: dict[str, float] = {}
+    for pair in pairs:
+        zone, _, mwh = pair.rpartition("=")
+        if zone in volumes:
+            raise InputError(f"{flag} names {zone} twice. Give its total once.")
+        try:
+            volumes[zone] = float(mwh)
+        except ValueError:
+            zone = ""
+        if not zone:
+            raise InputError(f"{flag} cannot be '{pair}'. Give a zone and its MWh, like {flag} DK1=0.4.")
+    return volumes

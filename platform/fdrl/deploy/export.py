@@ -1,0 +1,134 @@
+"""Choosing a run's policies, and writing them as one file."""
+
+from datetime import UTC, date, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from fdrl.deploy.choice import Chosen, from_windows
+from fdrl.deploy.refit import refitted
+from fdrl.results.daily import Daily
+from fdrl.runs.folder import Run, open_run
+from fdrl.runs.remote import is_remote
+from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
+from fdrl.study.inputs import Data, load_inputs
+from fdrl.study.plan import Study
+from zones.errors import InputError, suggestion
+from zones.evaluation.windows import scored_days
+from zones.market.columns import VALUE_COLUMNS
+from zones.market.table import Span
+from zones.policy.contents import Contents, Feed, PackedNetwork, ZonePolicy
+from zones.policy.file import is_policy_file, write_policy
+from zones.policy.live.drift import baseline_of
+from zones.policy.live.known import first_filled
+from zones.signals.model import Sample
+
+
+def export_policy(
+    run: str | Path,
+    *,
+    out: str | Path,
+    variant: str | None = None,
+    window: str | date | None = None,
+    seed: int | None = None,
+    refit: bool = False,
+    data: Data = None,
+    address: str | None = None,
+) -> Contents:
+    """Write a policy file from a finished study, and return what it holds.
+
+    By default, that is each zone's latest window of the main variant, with the seeds averaged. `refit` trains anew
+    on the whole of the run's table, or of `data`.
+    """
+    if refit and window is not None:
+        raise InputError("--refit trains up to the table's end, and so has no window. Leave out one of the two.")
+    if not refit and (data is not None or address is not None):
+        raise InputError("--data and --address are for training anew. Add --refit, or leave them out.")
+    _check_destination(out)
+    folder = open_run(run)
+    variant, seeds = _variant_and_seeds(folder, variant, seed)
+    backtest_eur = _backtest_eur(folder, *((variant + AVERAGE_SUFFIX, 0) if seed is None else (variant, seed)))
+    table, market = load_inputs(folder.settings, folder.table("market") if data is None else data)
+    study = Study(folder.settings, market)
+    if refit:
+        choice = refitted(study, variant, seeds, address, log=Path(f"{out}.ray.log"))
+    else:
+        choice = from_windows(folder, study, variant, seeds, window)
+    contents = Contents(
+        run_id=folder.manifest.run_id,
+        variant=variant,
+        seeds=seeds,
+        simulated=folder.manifest.simulated or any(zone.simulated for zone in market.values()),
+        created=datetime.now(UTC),
+        fdrl_version=version("fdrl"),
+        plugin_digests=tuple(folder.manifest.plugin_digests),
+        columns=tuple(table.filter(VALUE_COLUMNS)) if folder.settings.common_columns else VALUE_COLUMNS,
+        feeds=_feeds(study, table),
+        zones={name: _zone_policy(study, name, chosen, backtest_eur, refit) for name, chosen in choice.zones.items()},
+        left_out=choice.left_out,
+    )
+    write_policy(contents, Path(out))
+    return contents
+
+
+def _check_destination(out: str | Path) -> None:
+    """Before any long work, and so that a slip cannot overwrite a table."""
+    path = Path(out)
+    if is_remote(out) or path.is_dir():
+        raise InputError(f"The policy cannot be written to {out}. Give --out a local file's name, like policy.json.")
+    if path.is_file() and path.stat().st_size and not is_policy_file(path):
+        raise InputError(f"{out} exists and is no policy file. Give --out another name.")
+
+
+def _variant_and_seeds(run: Run, variant: str | None, seed: int | None) -> tuple[str, tuple[int, ...]]:
+    if run.manifest.kind != "study":
+        raise InputError(
+            f"{run.location} holds a {run.manifest.kind}. Run a study with its best.yaml, and export that."
+        )
+    variants, count = run.settings.variants, run.settings.seeds
+    if variant is None:
+        variant = MAIN_VARIANT if MAIN_VARIANT in variants or len(variants) != 1 else variants[0]
+    if variant not in variants:
+        raise InputError(f"{run.location} has no variant '{variant}' for --variant. {suggestion(variant, variants)}")
+    if seed is not None and not 0 <= seed < count:
+        raise InputError(f"{run.location} has no seed {seed}. Give --seed a number from 0 to {count - 1}.")
+    return variant, tuple(range(count)) if seed is None else (seed,)
+
+
+def _backtest_eur(run: Run, strategy: str, seed: int) -> pd.DataFrame:
+    """The strategy's `uplift` by `zone`, `window` and `day`, oldest first."""
+    days = Daily(run).by_seed.reset_index()
+    return days[(days.strategy == strategy) & (days.seed == seed)].sort_values("day")
+
+
+def _feeds(study: Study, table: pd.DataFrame) -> dict[str, Feed]:
+    return {
+        name: Feed(
+            timezone=zone.timezone,
+            first_quote=zone.first_quote,
+            first_commitment=first_filled(table[table["zone"].astype(str) == name], ["commitment"]),
+        )
+        for name, zone in study.market.items()
+    }
+
+
+def _zone_policy(study: Study, name: str, chosen: Chosen, backtest_eur: pd.DataFrame, refit: bool) -> ZonePolicy:
+    zone, (window, actors) = study.market[name], chosen
+    desk, allowed = study.training_sample(window, name)
+    seen = zone.between(*allowed)
+    scored = seen.times[seen.scored]
+    span = Span(scored[0], scored[-1] + pd.Timedelta(minutes=zone.period_minutes))
+    own = backtest_eur[(backtest_eur.zone == name) & (refit | (backtest_eur.window <= window.name))]
+    return ZonePolicy(
+        window=None if refit else window.start,
+        trained_from=span.start,
+        trained_until=span.end,
+        training_days=scored_days(zone, span),
+        replace_by=span.end + pd.DateOffset(months=study.settings.windows.months) if refit else window.test(zone).end,
+        desk=desk,
+        signals=actors[0].signals,
+        action=actors[0].action,
+        networks=tuple(PackedNetwork.of(actor.network) for actor in actors),
+        baseline=baseline_of(actors[0].signals, study.market, Sample(desk, span), own.uplift.tolist()),
+    )

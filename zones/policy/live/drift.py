@@ -1,0 +1,123 @@
+"""Signs that a policy has left the world in which it was trained and tested."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from zones.evaluation.backtest import Backtest
+from zones.evaluation.windows import local_midnight
+from zones.market.book import BOOK_KINDS
+from zones.market.columns import VALUE_COLUMNS
+from zones.market.gate import AtGate
+from zones.market.table import Market, Span
+from zones.policy.actor import Actor
+from zones.policy.contents import Baseline, Range, ZonePolicy
+from zones.policy.live.decision import Caution
+from zones.policy.live.gates import stamp
+from zones.records import Floats
+from zones.signals.model import Sample, Signals
+from zones.trading.situation import Situation
+
+FAR_DEVIATIONS = 2.0  # beyond the lowest or highest value in training
+RECENT_DAYS, FEWEST_DAYS = 30, 7
+POOR_QUANTILE = 0.05
+USUAL_BOOK_SHARE = 0.01
+LAST_TRAINING_DAYS = pd.Timedelta(days=7)
+
+
+def baseline_of(signals: Signals, market: Market, training: Sample, daily_uplift_eur: Sequence[float]) -> Baseline:
+    situation, zone = signals.observe(market, training), market[training.desk.zone].between(*training.span)
+    asked = situation.decisions
+    book_shares = np.bincount(situation.book.kind[asked], minlength=len(BOOK_KINDS)) / max(1, asked.sum())
+    last_days = zone.between(training.span.end - LAST_TRAINING_DAYS, training.span.end).frame
+    return Baseline(
+        books=tuple(kind for kind, share in zip(BOOK_KINDS, book_shares, strict=True) if share >= USUAL_BOOK_SHARE),
+        columns=tuple(last_days.dropna(axis=1, how="all")),
+        column_ranges=_ranges({column: zone.values(column) for column in VALUE_COLUMNS}),
+        feature_ranges=_ranges(dict(zip(signals.recipe.features, situation.raw_features[asked].T, strict=True))),
+        daily_uplift_eur=tuple(round(eur, 2) for eur in daily_uplift_eur),
+    )
+
+
+def _ranges(inputs: Mapping[str, Floats]) -> dict[str, Range]:
+    """An input that never varied has no effect, and so no range."""
+    ranges = {}
+    for name, values in inputs.items():
+        values = values[np.isfinite(values)]
+        if len(values) and (margin := FAR_DEVIATIONS * values.std()) > 1e-6:
+            ranges[name] = float(f"{values.min() - margin:.6g}"), float(f"{values.max() + margin:.6g}")
+    return ranges
+
+
+def age_cautions(policy: ZonePolicy, delivery: pd.Timestamp) -> Iterator[Caution]:
+    until = stamp(policy.trained_until)
+    if delivery < policy.trained_until:
+        yield Caution("in_sample", f"The policy was trained on data up to {until}, so this decision has hindsight.")
+    elif delivery >= policy.replace_by:
+        yield Caution(
+            "old_policy",
+            f"Training ended at {until}, and the study would have retrained by now. Use `fdrl export --refit`.",
+        )
+
+
+def input_cautions(policy: ZonePolicy, situation: Situation, market: Market) -> Iterator[Caution]:
+    """For the situation's first period. `market` holds what was known at its gate."""
+    baseline, recipe = policy.baseline, policy.signals.recipe
+    zone = market[policy.desk.zone]
+    gate, now = AtGate(zone, recipe.publication), zone.times.get_loc(situation.times[0])
+    inputs = {column: (gate.known(column)[now], limits) for column, limits in baseline.column_ranges.items()}
+    if situation.decisions[0]:
+        features = dict(zip(recipe.features, situation.raw_features[0], strict=True))
+        inputs = {name: (features[name], limits) for name, limits in baseline.feature_ranges.items()} | inputs
+    if far := [f"{name} = {value:.5g}" for name, (value, (low, high)) in inputs.items() if value < low or value > high]:
+        yield Caution("input_drift", f"Drift: far outside the training range are {', '.join(far)}. Check the data.")
+    if blank := [column for column in baseline.columns if np.isnan(zone.values(column)).all()]:
+        yield Caution("missing_input", f"The table has no recent {', '.join(blank)}, which training had.")
+    if not situation.decisions[0]:
+        return
+    if np.isnan(gate.known("pv_actual")[now]):
+        metered = stamp(zone.times[now - gate.lag("pv_actual")])
+        yield Caution(
+            "late_meter",
+            f"The table lacks pv_actual for {metered}, which the study took to be known at this gate. "
+            "The forecast goes without it.",
+        )
+    if (book := BOOK_KINDS[situation.book.kind[0]]) not in baseline.books:
+        yield Caution("other_book", f"The book is {book}, and in training it was {' or '.join(baseline.books)}.")
+
+
+def recent_span(policy: ZonePolicy, today: pd.Timestamp, timezone: str) -> Span | None:
+    """The last whole days after training, or None while they are too few to judge."""
+    first_unseen = pd.Timestamp(policy.trained_until).tz_convert(timezone).tz_localize(None).ceil("D")
+    first = max(first_unseen, today - pd.Timedelta(days=RECENT_DAYS))
+    if (today - first).days < FEWEST_DAYS:
+        return None
+    return Span(local_midnight(first.date(), timezone), local_midnight(today.date(), timezone))
+
+
+def uplift_cautions(policy: ZonePolicy, actor: Actor, market: Market, recent: Span) -> Iterator[Caution]:
+    """Backtest the recent days, and hold their sum against the backtest's stretches of as many days."""
+    desk = policy.desk.with_orders(solver="closed_form")  # the same optimum, in time for the gate
+    test = Backtest.of(policy.signals, market, Sample(desk, recent))
+    past_eur = np.array(policy.baseline.daily_uplift_eur)
+    recent_eur = test.daily_uplift(actor.advise(test.situation))
+    days = min(len(recent_eur), len(past_eur))
+    if days < FEWEST_DAYS:
+        short = "table has" if len(recent_eur) < FEWEST_DAYS else "backtest had"
+        yield unwatched(f"The {short} {days} settled days to compare, and {FEWEST_DAYS} are needed.")
+        return
+    earned_eur, usual_eur = recent_eur.iloc[-days:].sum(), past_eur.mean() * days
+    poor_eur = np.quantile(np.convolve(past_eur, np.ones(days), "valid"), POOR_QUANTILE)
+    # A short backtest has few stretches, all alike, so the quantile alone would not mean "far".
+    if earned_eur < min(poor_eur, usual_eur - abs(usual_eur) / 2):
+        yield Caution(
+            "uplift_drift",
+            f"Drift: replayed over the last {days} days, the policy's uplift is {earned_eur:,.0f} EUR. In the "
+            f"backtest, {days} days gave {usual_eur:,.0f} EUR on average, and under {poor_eur:,.0f} EUR in "
+            f"{POOR_QUANTILE:.0%} of cases. Consider a refit or a pause.",
+        )
+
+
+def unwatched(cause: str) -> Caution:
+    return Caution("uplift_unwatched", f"The recent uplift is not checked. {cause}")

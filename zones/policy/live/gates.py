@@ -1,0 +1,38 @@
+"""Which gate a user means."""
+
+from datetime import UTC, datetime
+
+import pandas as pd
+
+from zones.errors import InputError
+from zones.evaluation.windows import FIRST_YEAR, LAST_YEAR
+from zones.market.columns import GATE_MINUTES
+
+GATE_LEAD = pd.Timedelta(minutes=GATE_MINUTES)
+EXAMPLE = "like 2024-06-01T09:00Z or 2024-06-01T11:00+02:00"
+
+
+def gate_at(at: str | datetime | None, period_minutes: int) -> pd.Timestamp:
+    """The gate in UTC; without a time, the next one."""
+    period = f"{period_minutes}min"
+    if at is None:
+        return pd.Timestamp(datetime.now(UTC)).ceil(period)
+    try:
+        time = at if isinstance(at, datetime) else datetime.fromisoformat(at.strip().upper().replace(" UTC", "Z"))
+    except ValueError:
+        raise InputError(f"'{at}' is no time. Give the gate's time {EXAMPLE}.") from None
+    if time.tzinfo is None:
+        raise InputError(f"The time {at} has no time zone, so it could mean several gates. Give it {EXAMPLE}.")
+    if not FIRST_YEAR <= time.year <= LAST_YEAR:
+        raise InputError(f"The time {at} is not between {FIRST_YEAR} and {LAST_YEAR}. Mend the year.")
+    gate = pd.Timestamp(time).tz_convert("UTC")
+    if gate != gate.floor(period):
+        raise InputError(
+            f"No gate is at {at}: this policy's gates are {period_minutes} minutes apart. "
+            f"Give {stamp(gate.floor(period))} or {stamp(gate.ceil(period))}."
+        )
+    return gate
+
+
+def stamp(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -1,0 +1,152 @@
+"""An exported policy, ready to give orders."""
+
+import hashlib
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from zones.errors import InputError, suggestion
+from zones.market.columns import SIMULATED
+from zones.market.files import read_table
+from zones.market.table import Span
+from zones.policy.contents import Contents
+from zones.policy.file import read_policy
+from zones.policy.live import drift
+from zones.policy.live.decision import Caution, Decision, Fault
+from zones.policy.live.gates import GATE_LEAD, gate_at
+from zones.policy.live.known import KnownMarket, LiveTable
+from zones.policy.live.trader import Traded, Trader
+from zones.reading.options import ReadOptions
+from zones.signals.features import lookup
+from zones.signals.model import Sample
+from zones.signals.plugins import load_plugins
+
+Look = Callable[[Span], KnownMarket]  # the table as known at the gate, over a span and the history that it needs
+DAY_VOLUME_UNKNOWN = Fault(
+    "day_volume_unknown",
+    "The policy has a daily cap. Give what the zone has traded for the day with --traded-today, even if it is 0.",
+)
+
+
+def load_policy(path: str | Path, plugins: Sequence[str | Path] = ()) -> "Policy":
+    """Open a file from `fdrl export`. `plugins` are the Python files with your own features, which are run."""
+    contents = read_policy(Path(path))
+    load_plugins(plugins)
+    for zone in contents.zones.values():
+        for name in zone.signals.recipe.features:
+            lookup(name)
+    cautions = [
+        Caution("other_plugin", f"The plugin {file} is not as it was in training, so its features may differ.")
+        for file in plugins
+        if hashlib.sha256(Path(file).read_bytes()).hexdigest() not in contents.plugin_digests
+    ]
+    return Policy(contents, cautions)
+
+
+class Policy:
+    """Made by `load_policy`. It keeps nothing between decisions."""
+
+    def __init__(self, contents: Contents, cautions: Sequence[Caution] = ()) -> None:
+        self._contents, self._cautions = contents, list(cautions)
+        if contents.simulated:
+            self._cautions.append(Caution("simulated", "The policy was trained on SIMULATED data. Do not trade on it."))
+        self._traders = {name: Trader(zone, contents.feeds[name].timezone) for name, zone in contents.zones.items()}
+        first = next(iter(contents.zones.values()))  # a study's zones share these two
+        self._recipe = first.signals.recipe
+        self.period_minutes = first.desk.period_minutes
+        self.zones = tuple(contents.zones)
+
+    def decide(
+        self,
+        data: str | Path | pd.DataFrame,
+        at: str | datetime | None = None,
+        *,
+        traded: Mapping[str, float] | None = None,
+        traded_today: Mapping[str, float] | None = None,
+        zones: Sequence[str] | None = None,
+        reading: ReadOptions | None = None,
+    ) -> list[Decision]:
+        """The decisions for the delivery period whose gate is `at`, by default the next gate.
+
+        There is one for each of `zones`; by default, for each zone of the policy or the table. By zone, `traded` is
+        the net MWh already traded for that period, sales positive. `traded_today` is the MWh sold plus bought for the
+        delivery day's earlier periods, which only a daily cap needs.
+        """
+        gate, traded, traded_today = gate_at(at, self.period_minutes), traded or {}, traded_today or {}
+        table = data if isinstance(data, pd.DataFrame) else read_table(data, reading)
+        live, delivery = LiveTable(table, self._contents, gate), gate + GATE_LEAD
+        self._check_volumes(traded, traded_today)
+        cautions = list(self._cautions)
+        if SIMULATED in table and table[SIMULATED].eq(True).any():
+            cautions.append(Caution("simulated", "The table holds SIMULATED data. Do not trade on it."))
+        simulated = any(caution.kind == "simulated" for caution in cautions)
+
+        @cache
+        def look(span: Span) -> KnownMarket:
+            start = span.start - self._recipe.history(self.period_minutes)
+            return live.known(Span(start, span.end), self.period_minutes, self._recipe.publication)
+
+        decisions = [
+            self._decide_zone(name, delivery, look, traded.get(name, 0.0), traded_today.get(name))
+            for name in dict.fromkeys(zones or sorted({*self.zones, *live.by_zone}))
+        ]
+        with_data = [decision for decision in decisions if decision.status not in ("no_data", "unknown_zone")]
+        if with_data and all(decision.status == "other_period" for decision in with_data):
+            raise InputError(with_data[0].reason)
+        return [replace(each, simulated=simulated, warnings=(*cautions, *each.warnings)) for each in decisions]
+
+    def _check_volumes(self, traded: Mapping[str, float], traded_today: Mapping[str, float]) -> None:
+        """A volume under a mistyped zone would be traded again."""
+        for name, mwh in (*traded.items(), *traded_today.items()):
+            if name not in self.zones:
+                raise InputError(
+                    f"A traded volume is given for '{name}', which the policy lacks. {suggestion(name, self.zones)}"
+                )
+            if not math.isfinite(mwh):
+                raise InputError(f"The volume traded in {name} is {mwh}. Give a number of MWh.")
+        for name, mwh in traded_today.items():
+            if mwh < 0:
+                raise InputError(f"The day's volume in {name} is {mwh}. Count both sales and purchases as positive.")
+
+    def _decide_zone(
+        self, name: str, delivery: pd.Timestamp, look: Look, period_mwh: float, day_mwh: float | None
+    ) -> Decision:
+        if name not in self._traders:
+            reason = f"The policy is for {', '.join(self.zones)}, and not for {name}."
+            return Decision(delivery, name, status="unknown_zone", reason=reason)
+        trader = self._traders[name]
+        policy, span = trader.policy, trader.rest_of_day(delivery)
+        known = look(span)
+        fault = known.faults.get(name)
+        if not fault and policy.desk.orders.daily_cap_mwh is not None and day_mwh is None:
+            fault = DAY_VOLUME_UNKNOWN
+        if fault:
+            return Decision(delivery, name, status=fault.status, reason=fault.reason)
+        situation = policy.signals.observe(known.zones, Sample(policy.desk, span))
+        cautions = (
+            *drift.age_cautions(policy, delivery),
+            *self._peer_cautions(known, delivery),
+            *drift.input_cautions(policy, situation, known.zones),
+            *_uplift_cautions(trader, delivery, look),
+        )
+        return replace(trader.decide(situation, Traded(period_mwh, day_mwh or 0.0)), warnings=cautions)
+
+    def _peer_cautions(self, known: KnownMarket, delivery: pd.Timestamp) -> Iterator[Caution]:
+        for peer in self._recipe.peers:
+            if peer in known.faults or known.zones[peer].frame.loc[delivery].isna().all():
+                yield Caution("missing_peer", f"Cross-zone features go without {peer}, which has no usable data.")
+
+
+def _uplift_cautions(trader: Trader, delivery: pd.Timestamp, look: Look) -> Iterator[Caution]:
+    """It looks at the table apart from the order, so that a fault weeks ago stops no order."""
+    if recent := drift.recent_span(trader.policy, trader.day_of(delivery), trader.timezone):
+        known = look(recent)
+        if fault := known.faults.get(trader.policy.desk.zone):
+            yield drift.unwatched(fault.reason)
+        else:
+            yield from drift.uplift_cautions(trader.policy, trader.actor, known.zones, recent)
