@@ -32,7 +32,7 @@ IsHeader = Callable[[Sequence[str]], bool]
 
 
 class Grid(NamedTuple):
-    """`cells` has one column per header cell, by position, and is indexed by the line or row of the file."""
+    """The columns of `cells` go with the header by position. Its index is the line or row of the file."""
 
     header: list[str]
     cells: pd.DataFrame
@@ -48,8 +48,11 @@ class NoHeaderError(InputError):
         super().__init__(f"{path} has no known header. It starts with: {self.first_row}.")
 
 
-def read_grid(path: Path, is_header: IsHeader) -> Grid:
-    """The file's kind is told from its content. Text and workbooks are searched for their header."""
+def read_grid(path: Path, is_header: IsHeader, allows_short_rows: IsHeader = lambda header: False) -> Grid:
+    """The file's kind is told from its content. Text and workbooks are searched for their header.
+
+    A short row may have lost any cell, so it is refused, unless the layout is known to leave out the last ones.
+    """
     head = read_head(path, LIMIT_BYTES)
     if head.startswith(b"PAR1"):
         grid = _parquet(path)
@@ -61,7 +64,8 @@ def read_grid(path: Path, is_header: IsHeader) -> Grid:
         text = read_text(path, LIMIT_BYTES)
         if not text or text.isspace():
             raise InputError(f"{path} is empty. Give a file with a header and rows.")
-        grid = _json(path, text) if re.match(r"\s*(\{|\[\s*[{\]])", text) else _delimited(path, text, is_header)
+        is_json = re.match(r"\s*(\{|\[\s*[{\]])", text)
+        grid = _json(path, text) if is_json else _delimited(path, text, is_header, allows_short_rows)
     if not is_header(grid.header):
         raise NoHeaderError(path, grid.header)
     return grid
@@ -158,16 +162,17 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _delimited(path: Path, text: str, is_header: IsHeader) -> Grid:
+def _delimited(path: Path, text: str, is_header: IsHeader, allows_short_rows: IsHeader) -> Grid:
     top = [line[0] for line in islice(re.finditer(r".*\n?", text), HEADER_SEARCH_ROWS)]
     for at, line in enumerate(top):
         for separator in sorted(SEPARATORS, key=line.count, reverse=True):
             header = _split(line, separator)
             if len(header) > 1 and is_header(header):
                 body = text[sum(map(len, top[: at + 1])) :]
+                if allows_short_rows(header):
+                    body = _padded(body, separator, len(header))
                 cells = _body(path, body, separator, header, first_line=at + 2)
-                return Grid(header[: cells.shape[1]] + [""] * (cells.shape[1] - len(header)), cells,
-                            "." if separator == "," else None, "line")  # fmt: skip
+                return Grid(header, cells, "." if separator == "," else None, "line")
     raise NoHeaderError(path, max((_split(line, mark) for line in top[:5] for mark in SEPARATORS), key=len))
 
 
@@ -176,6 +181,14 @@ def _split(line: str, separator: str) -> list[str]:
         return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return []
+
+
+def _padded(body: str, separator: str, width: int) -> str:
+    lines = body.split("\n")
+    widths = [len(_split(line, separator)) for line in lines]
+    if len(lines) > 1 and widths[-1] < widths[-2]:
+        widths[-1] = width  # a last line that was cut off stays short
+    return "\n".join(line + separator * (width - own) for line, own in zip(lines, widths, strict=True))
 
 
 def _is_filler(line: str) -> bool:
@@ -188,8 +201,7 @@ def _body(path: Path, body: str, separator: str, header: list[str], first_line: 
     if first is None:
         raise InputError(f"{path} has a header and no rows. Give a file with data.")
     named = max(at + 1 for at, name in enumerate(header) if name.strip())
-    # ENTSO-E ends a header with the zone, and has no cells under it.
-    width = max(len(_split(first, separator)), named - header[named - 1].strip().upper().startswith("BZN|"))
+    width = max(len(_split(first, separator)), named)
     names = list(map(str, range(width)))
     skipped: list[Any] = []
 
@@ -227,4 +239,4 @@ def _body(path: Path, body: str, separator: str, header: list[str], first_line: 
                 f"{path}, line {stray.idxmax()} has more cells than the header. "
                 "Name the column, or put quotation marks around numbers with a comma."
             )
-    return cells
+    return cells.iloc[:, :named]

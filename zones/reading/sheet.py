@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ import pyarrow as pa
 
 from zones.errors import InputError
 from zones.reading.faults import CellError
-from zones.reading.grids import Grid, IsHeader, read_grid
+from zones.reading.grids import Grid
 from zones.reading.numbers import marks_shown, parse_numbers, tidy
 from zones.reading.options import ReadOptions, remedy
 from zones.reading.times import Repeated, Stamps, parse_stamps, to_utc
@@ -29,10 +28,6 @@ logger = logging.getLogger(__name__)
 def key(name: str) -> str:
     """A header without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
-
-
-def read_sheet(path: Path, is_header: IsHeader, options: ReadOptions) -> "Sheet":
-    return Sheet(str(path), read_grid(path, is_header), options)
 
 
 class Sheet:
@@ -113,6 +108,11 @@ class Sheet:
             if np.isinf(values).any():
                 raise CellError(values, np.isinf(values), "is not finite. Give a number, or leave it blank")
         return values
+
+    def total(self, columns: Sequence[int]) -> pd.Series:
+        """Their sum, blank where one is. A column with no value at all stands for something that does not exist."""
+        parts = pd.concat([self.numbers(at) for at in columns], axis=1, ignore_index=True).dropna(axis=1, how="all")
+        return parts.sum(axis=1, min_count=max(1, parts.shape[1]))
 
     def stamps(self, at: int, cells: pd.Series | None = None, date_order: str | None = None) -> Stamps:
         """Times as written. `cells` stands in for the column where only a part of it is meant."""

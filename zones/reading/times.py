@@ -13,7 +13,7 @@ from zones.reading.options import clock, remedy
 # Which instant a wall-clock time means in the hour that the autumn change repeats.
 Repeated = Literal["by row order", "earlier", "later"]
 
-_MONTH_NAMES = "jan feb mar apr ma[yji] jun jul aug sep o[ck]t nov de[cz]".split()
+_MONTH_NAMES = ("jan", "feb", "mar", "apr", "ma[yji]", "jun", "jul", "aug", "sep", "o[ck]t", "nov", "de[cz]")
 _TIME = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d\d?|[a-z]{3,9})[-/., ] ?(?P<c>\d{4}|\d\d?)"
@@ -85,7 +85,7 @@ def _parse_spellings(cells: pd.Series, date_order: str | None) -> Stamps:
         raise CellError(cells, pd.Series([not match for match in matches], cells.index), _NOT_A_TIME)
     parts = pd.DataFrame([match.groupdict("") for match in matches if match], index=cells.index)
     hour, minute, second, hours, minutes = (
-        parts[name].str.replace(",", ".").replace("", "0").astype(float)
+        parts[name].map(lambda text: float(text.replace(",", ".") or 0))
         for name in ("hour", "minute", "second", "hours", "minutes")
     )
     twelve = parts["half"] != ""
@@ -98,7 +98,10 @@ def _parse_spellings(cells: pd.Series, date_order: str | None) -> Stamps:
     if (parts["name"] == "cest").any():
         named["cet"] = 60
     offset = (parts["sign"].map({"+": 1, "-": -1}) * (hours * 60 + minutes)).fillna(parts["name"].map(named))
-    return Stamps(_dates(cells, parts, date_order) + pd.to_timedelta(seconds, unit="s"), offset.astype(float))
+    days = parts["a"] + parts["mark"] + parts["b"] + " " + parts["c"]
+    first = ~days.duplicated()
+    dates = days.map(_dates(cells[first], parts[first], date_order).set_axis(days[first]))
+    return Stamps(dates + pd.to_timedelta(seconds, unit="s"), offset.astype(float))
 
 
 def _spread(match: re.Match[str]) -> str:

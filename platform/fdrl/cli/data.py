@@ -1,5 +1,162 @@
 """`fdrl data`: make and inspect market tables."""
 
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from zones.errors import InputError
+
+if TYPE_CHECKING:
+    from zones.reading.options import ReadOptions
+    from zones.sources.joining import Joined
+
 app = typer.Typer(help="Make and inspect market tables.", no_args_is_help=True, rich_markup_mode=None)
+
+Table = Annotated[Path, typer.Option(metavar="TABLE", help="The table to write: a .csv or .parquet file.")]
+Period = Annotated[int | None, typer.Option(metavar="MINUTES", help="60 or 15. [default: the data's longest]")]
+PlantMw = Annotated[float | None, typer.Option(metavar="MW", help="Bring zone totals to a plant of this size.")]
+Forecast1h = Annotated[
+    bool, typer.Option("--forecast-1h", help="Take Energinet's Forecast1Hour, which may look ahead.")
+]
+Timezone = Annotated[str | None, typer.Option(metavar="NAME", help="Of times that name none, like UTC or Europe/Oslo.")]
+DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, for dates like 01/02/2024.")]
+Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma, for numbers like 1,234.")]
+IgnoreColumns = Annotated[str, typer.Option(metavar="A,B", help="Columns to leave out, though they look misspelt.")]
+
+
+@app.command("import")
+def import_(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders. Earlier ones hold.")],
+    out: Table,
+    zones: Annotated[
+        str, typer.Option("--zones", "--zone", metavar="A,B", help="Keep only these; names the zone of your own file.")
+    ] = "",
+    period: Period = None,
+    plant_mw: PlantMw = None,
+    column_map: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="COLUMN=HEADER[:UNIT]", help="A column of your own file. Repeatable."),
+    ] = None,
+    forecast_1h: Forecast1h = False,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    ignore_columns: IgnoreColumns = "",
+) -> None:
+    """Join publishers' exports and your own files into a market table."""
+    from zones.market.files import check_destination
+    from zones.sources.importing import import_files
+
+    check_destination(out)
+    if out.resolve() in {file.resolve() for file in files}:
+        raise InputError(f"{out} is one of the files to import, and would be lost. Give --out another name.")
+    joined = import_files(
+        files,
+        zones=_names(zones),
+        period_minutes=period,
+        plant_mw=plant_mw,
+        column_map=column_map or (),
+        forecast_1h=forecast_1h,
+        options=_options(timezone, date_order, decimal, ignore_columns),
+    )
+    _write(joined, out)
+
+
+@app.command()
+def fetch(
+    zones: Annotated[str, typer.Option(metavar="A,B", help="Of DK1, DK2, SE3 and SE4.")],
+    first_day: Annotated[str, typer.Option("--from", metavar="DATE", help="The first delivery day.")],
+    last_day: Annotated[str, typer.Option("--to", metavar="DATE", help="The last delivery day, included.")],
+    out: Table,
+    services: Annotated[
+        str, typer.Option(metavar="A,B", help="Of energinet, esett and entsoe. [default: all that need no missing key]")
+    ] = "",
+    weather: Annotated[str, typer.Option(metavar="A,B", help="Of dmi and era5. [default: none]")] = "",
+    period: Period = None,
+    plant_mw: PlantMw = None,
+    forecast_1h: Forecast1h = False,
+    cache: Annotated[Path | None, typer.Option(metavar="DIR", help="For replies. [default: ~/.cache/fdrl]")] = None,
+) -> None:
+    """Download a market table. Run again, it resumes. ENTSO-E's token is read from ENTSOE_API_KEY."""
+    from zones.market.files import check_destination
+    from zones.sources.fetching import fetch_table
+
+    check_destination(out)
+    joined = fetch_table(
+        _names(zones),
+        first_day,
+        last_day,
+        services=_names(services.lower()),
+        weather=_names(weather.lower()),
+        period_minutes=period,
+        plant_mw=plant_mw,
+        forecast_1h=forecast_1h,
+        cache=cache,
+        progress=lambda line: print(line, file=sys.stderr),
+    )
+    _write(joined, out)
+
+
+@app.command()
+def check(
+    table: Annotated[Path, typer.Argument(metavar="TABLE", help="CSV, Parquet or a folder of them.")],
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    ignore_columns: IgnoreColumns = "",
+) -> None:
+    """Show a table's coverage, book and windows, and warn of the usual slips."""
+    from zones.market.files import read_table
+    from zones.sources.check import check_table, describe_check
+
+    print(describe_check(check_table(read_table(table, _options(timezone, date_order, decimal, ignore_columns)))))
+
+
+@app.command()
+def simulate(
+    out: Table,
+    zones: Annotated[str, typer.Option(metavar="A,B")] = "DK1,DK2,SE3,SE4",
+    start: Annotated[str, typer.Option(metavar="DATE", help="The first day.")] = "2021-01-01",
+    end: Annotated[str, typer.Option(metavar="DATE", help="The day after the last.")] = "2025-01-01",
+    period: Annotated[int, typer.Option(metavar="MINUTES", help="60 or 15.")] = 60,
+    seed: int = 0,
+) -> None:
+    """Write a simulated market table, labelled as such."""
+    from zones.market.files import check_destination, write_table
+    from zones.market.simulate import simulate
+
+    check_destination(out)
+    table = simulate(seed, start, end, period, _names(zones))
+    write_table(table, out)
+    print(f"Wrote {len(table):,} periods of SIMULATED data to {out}.")
+
+
+def _names(listed: str) -> list[str]:
+    return [name.strip() for name in listed.split(",") if name.strip()]
+
+
+def _options(timezone: str | None, date_order: str | None, decimal: str | None, ignored: str) -> "ReadOptions":
+    from pydantic import ValidationError
+
+    from zones.reading.options import ReadOptions
+
+    given = {"timezone": timezone, "date_order": date_order, "decimal": decimal, "ignore_columns": _names(ignored)}
+    try:
+        return ReadOptions.model_validate(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        flag = str(fault["loc"][0]).replace("_", "-")
+        raise InputError(
+            f"--{flag} cannot be '{fault['input']}': {fault['msg'].removeprefix('Value error, ')}."
+        ) from None
+
+
+def _write(joined: "Joined", out: Path) -> None:
+    from zones.market.files import write_table
+    from zones.sources.account import describe
+
+    write_table(joined.table, out)
+    print(describe(joined))
+    print(f"Wrote {out}. Look it over with `fdrl data check`.")

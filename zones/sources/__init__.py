@@ -1,0 +1,1 @@
+"""From publishers' files and services to a market table."""

@@ -1,0 +1,129 @@
+"""From the publishers' services to a market table."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from zones.errors import InputError, RunError, suggestion
+from zones.evaluation.windows import local_midnight
+from zones.market.table import CENTRAL_EUROPEAN_TIME, Span
+from zones.reading.grids import grid_of_records
+from zones.reading.options import ReadOptions
+from zones.reading.sheet import Sheet
+from zones.sources.joining import Joined, check_choices, join
+from zones.sources.pieces import Reading
+from zones.sources.places import PLACES
+from zones.sources.services import energinet, entsoe, esett, weather
+from zones.sources.services.downloads import Cache, Download
+from zones.sources.services.http import PatientSession, ServiceError
+
+SERVICES = ("energinet", "esett", "entsoe")
+WEATHER = {"era5": weather.era5_downloads, "dmi": weather.dmi_downloads}
+EARLIEST_DAY = date(2000, 1, 1)
+
+
+def fetch_table(
+    zones: Sequence[str],
+    first_day: str | date,
+    last_day: str | date,
+    *,
+    services: Sequence[str] = (),
+    weather: Sequence[str] = (),
+    period_minutes: int | None = None,
+    plant_mw: float | None = None,
+    forecast_1h: bool = False,
+    cache: str | Path | None = None,
+    progress: Callable[[str], None] = lambda line: None,
+) -> Joined:
+    """Download the local days from `first_day` to `last_day`, both included.
+
+    By default `services` are Energinet and eSett, and ENTSO-E if its token is set. A failure raises RunError; what
+    was fetched stays in the cache, so the same call resumes.
+    """
+    check_choices(period_minutes, plant_mw)
+    zones = list(dict.fromkeys(zone.upper() for zone in zones))
+    span = _span(first_day, last_day)
+    downloads = _plan(zones, span, services, weather, forecast_1h)
+    store = Cache(cache)
+    readings: dict[str, Reading] = {download.name: Reading(download.name, "fetched") for download in downloads}
+    # In order of time, a dataset's calls lie far apart, and Energinet limits them per dataset.
+    with PatientSession(progress) as session:
+        for count, download in enumerate(sorted(downloads, key=lambda one: one.span.start), 1):
+            days = f"{download.span.start.tz_convert(CENTRAL_EUROPEAN_TIME):%Y-%m-%d}"
+            reading = _fetch(
+                download, store, session, progress, f"[{count}/{len(downloads)}] {download.name} from {days}"
+            )
+            readings[download.name].pieces += reading.pieces
+            readings[download.name].warnings += reading.warnings
+    joined = join(list(readings.values()), zones, period_minutes, plant_mw)
+    if not entsoe.token() and any(zone not in energinet.DANISH for zone in zones):
+        hint = f"Only ENTSO-E has Swedish PV forecasts. Set {entsoe.TOKEN_VARIABLE} to its token, which is free."
+        return replace(joined, warnings=[*joined.warnings, hint])
+    return joined
+
+
+def _span(first_day: str | date, last_day: str | date) -> Span:
+    try:
+        first, last = (date.fromisoformat(str(day)) for day in (first_day, last_day))
+    except ValueError:
+        raise InputError(f"'{first_day}' to '{last_day}' are not both dates. Write them like 2024-06-01.") from None
+    tomorrow = date.today() + timedelta(days=1)
+    if not EARLIEST_DAY <= first <= min(last, tomorrow):
+        raise InputError(f"--from {first} must lie between {EARLIEST_DAY} and tomorrow, and not after --to {last}.")
+    end = min(last, tomorrow) + timedelta(days=1)
+    return Span(local_midnight(first, CENTRAL_EUROPEAN_TIME), local_midnight(end, CENTRAL_EUROPEAN_TIME))
+
+
+def _plan(
+    zones: Sequence[str], span: Span, services: Sequence[str], skies: Sequence[str], forecast_1h: bool
+) -> list[Download]:
+    """In order of trust. A zone's output comes from one service only, as their totals differ in level."""
+    if not zones:
+        raise InputError("No zone was given. Give some, like --zones DK1,DK2.")
+    if "nordpool" in services:
+        raise InputError("Nord Pool has no open history. Export its statistics, and use `fdrl data import`.")
+    for kind, names, valid in (("zone", zones, PLACES), ("service", services, SERVICES), ("weather", skies, WEATHER)):
+        for name in names:
+            if name not in valid:
+                raise InputError(f"The {kind} '{name}' cannot be fetched. {suggestion(name, valid)}")
+    if "entsoe" in services and not entsoe.token():
+        raise InputError(f"ENTSO-E needs a token, which is free on request. Put it in {entsoe.TOKEN_VARIABLE}.")
+    if "dmi" in skies and not set(zones) & set(energinet.DANISH):
+        raise InputError("DMI has no stations in Sweden. Use --weather era5.")
+    services = services or [name for name in SERVICES if name != "entsoe" or entsoe.token()]
+    planned, others = [], list(zones)
+    if "energinet" in services:
+        planned += energinet.downloads(zones, span, forecast_1h)
+        others = [zone for zone in zones if zone not in energinet.DANISH]
+    if "esett" in services:
+        planned += esett.downloads(zones, span, production_zones=others)
+    if "entsoe" in services:
+        planned += entsoe.downloads(others, span, production_zones=[] if "esett" in services else others)
+    return planned + [download for name in dict.fromkeys(skies) for download in WEATHER[name](zones, span)]
+
+
+def _fetch(
+    download: Download, cache: Cache, session: PatientSession, progress: Callable[[str], None], label: str
+) -> Reading:
+    cached = cache.load(download)
+    progress(label if cached is None else f"{label} (cached)")
+    try:
+        records = download.get(session) if cached is None else cached
+        reading = Reading(download.name)
+        if records:
+            reading = download.read(Sheet(download.name, grid_of_records(records), ReadOptions(decimal="point")))
+    except (ServiceError, InputError) as error:
+        raise _failure(download, cache, str(error).rstrip(".")) from None
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise _failure(download, cache, "its reply is not in the documented form") from None
+    if cached is None:
+        cache.save(download, records)
+    return reading
+
+
+def _failure(download: Download, cache: Cache, cause: str) -> RunError:
+    return RunError(
+        f"{download.service} failed on {download.dataset}: {cause}. What was fetched is kept in {cache.folder}. "
+        "Run the command again to resume, or leave the service out (--services, --weather)."
+    )

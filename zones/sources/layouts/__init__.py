@@ -1,0 +1,1 @@
+"""One module per publisher: `recognises` a header, and `read`s the sheet under it."""

@@ -1,0 +1,79 @@
+"""What is taken from a file or a service, before it is joined."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from zones.market.table import CENTRAL_EUROPEAN_TIME
+
+MORNING_FORECAST_HOUR = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One column of one zone. `rows` has `time`, `minutes`, `value`, and `issued` where the source tells it.
+
+    A `part`, such as offshore wind, is added to the column's other parts.
+    """
+
+    zone: str
+    column: str
+    rows: pd.DataFrame
+    part: str = ""
+
+
+@dataclass
+class Reading:
+    """All that one file or dataset gave."""
+
+    name: str
+    kind: str = ""
+    pieces: list[Piece] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    simulated_zones: set[str] = field(default_factory=set)
+
+    def take(
+        self, periods: pd.DataFrame, column: str, values: pd.Series, part: str = "", issued: pd.Series | None = None
+    ) -> None:
+        """Add `values` for those rows that `periods` has."""
+        rows = periods.assign(value=values) if issued is None else periods.assign(value=values, issued=issued)
+        for zone, own in rows.dropna(subset="time").groupby("zone"):
+            if own["value"].notna().any():
+                self.pieces.append(Piece(str(zone), column, own.drop(columns="zone"), part))
+
+
+def periods_of(zones: pd.Series | str, times: pd.Series, minutes: pd.Series | int | None = None) -> pd.DataFrame:
+    """Each row's `zone`, `time` and length in `minutes`, which if not given is read from the rows' spacing."""
+    periods = pd.DataFrame({"time": times, "zone": zones}, index=times.index)
+    if minutes is None:
+        minutes = periods.dropna(subset="time").groupby("zone")["time"].transform(_spacing_minutes)
+    return periods.assign(minutes=minutes)
+
+
+def minutes_between(start: pd.Series, end: pd.Series) -> pd.Series:
+    """The length of periods of up to an hour from wall-clock times, which a clock change moves by a whole hour."""
+    minutes = (end - start).dt.total_seconds() / 60
+    return ((minutes - 1) % 60 + 1).where(minutes <= 120, minutes)
+
+
+def morning_of(times: pd.Series) -> pd.Series:
+    """When the same-day forecasts of ENTSO-E and Energinet are final."""
+    return local_hour_of_day(times, MORNING_FORECAST_HOUR)
+
+
+def local_hour_of_day(times: pd.Series, hour: int) -> pd.Series:
+    """An hour of each time's delivery day, in UTC; negative for the day before."""
+    days = times.dt.tz_convert(CENTRAL_EUROPEAN_TIME).dt.tz_localize(None).dt.normalize()
+    return (days + pd.Timedelta(hours=hour)).dt.tz_localize(CENTRAL_EUROPEAN_TIME).dt.tz_convert("UTC")
+
+
+def _spacing_minutes(times: pd.Series) -> np.ndarray:
+    """The finest step, but 60 where the series runs hourly: there a row is alone in its hour, as is a neighbour."""
+    minutes = times.dt.tz_localize(None).to_numpy().astype("datetime64[m]").astype("int64")
+    distinct = np.unique(minutes)
+    step = np.gcd.reduce(np.append(distinct, 60))
+    hours, counts = np.unique(distinct // 60, return_counts=True)
+    alone = hours[(counts == 1) & np.isin(hours * 60, distinct)]
+    hourly = alone[np.isin(alone - 1, alone) | np.isin(alone + 1, alone)]
+    return np.where(np.isin(minutes // 60, hourly), 60, step)

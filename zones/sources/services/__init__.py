@@ -1,0 +1,1 @@
+"""One module per service, each of which plans its downloads."""
