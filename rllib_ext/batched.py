@@ -1,72 +1,50 @@
-"""The batched sampler: every member's days are rolled out at once, as arrays."""
+"""The batched sampler: a team's days are rolled out at once, as arrays."""
 
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from ray.rllib.algorithms.ppo import PPO
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import LEARNER_RESULTS
 
-from rllib_ext.batch import train_batch
 from rllib_ext.credit import Credit, Rollout, assign_credit, decision_rows
+from rllib_ext.learner import train_batch
 from rllib_ext.module import LinearHeadModule
+from rllib_ext.parameters import Parts
 from rllib_ext.team import Team
+from zones.records import Ints
 
 
 class BatchedSampler:
-    """Samples for a module whose members are those of `teams`, in order."""
+    """Samples for one team. `members` are live views of its policies' parameters."""
 
-    def __init__(self, module: LinearHeadModule) -> None:
-        self._module = module
-        self.teams = [member.team for member in module.members if member.place == 0]
-        self._first_member = np.cumsum([0, *(team.member_count for team in self.teams)])
-        self._randoms = [team.random("sample") for team in self.teams]
+    def __init__(self, team: Team, members: Sequence[Parts]) -> None:
+        self._team, self._members = team, members
+        self._random = team.random("sample")
 
-    @torch.no_grad()
-    def roll_out(self, days: Sequence[np.ndarray]) -> list[list[Rollout]]:
-        """Each team's zones on that team's days."""
-        module = self._module
-        legs, filled = [], np.zeros(len(module.members), dtype=int)
-        for index, team in enumerate(self.teams):
-            for zone in range(len(team.zones)):
-                steps, rows = decision_rows(team, zone, days[index])
-                member = self._first_member[index] + team.member_of(zone)
-                place = member, slice(filled[member], filled[member] + len(rows))
-                legs.append((index, zone, steps, rows, team.observations(zone, rows), place))
-                filled[member] += len(rows)
+    def roll_out(self, zone: int, days: Ints) -> Rollout:
+        team, parts = self._team, self._members[self._team.member_of(zone)]
+        steps, rows = decision_rows(team, zone, days)
+        observations = team.observations(zone, rows)
+        means, noise = parts.mean_action(observations), self._random.standard_normal((len(rows), 2))
+        actions = means + noise * np.exp(parts.log_std)
+        return Rollout(
+            zone=zone,
+            steps=steps,
+            rows=rows,
+            observations=observations,
+            means=means,
+            actions=actions,
+            log_probabilities=(noise[:, 0] ** 2 + noise[:, 1] ** 2) / -2 - parts.log_std.sum(),
+            values=parts.values(observations),
+            rewards_eur=team.zones[zone].rewards_eur(rows, actions),
+        )
 
-        padded = np.zeros((len(filled), filled.max(), module.feature_count + module.bias_count))
-        for *_, observations, place in legs:
-            padded[place][:, : observations.shape[1]] = observations
-        parts = module.actor_parts()
-        means = module.mean_action(torch.from_numpy(padded), parts).numpy()
-        values, log_stds = module.values(torch.from_numpy(padded)).numpy(), parts.log_std.numpy()
-
-        rollouts: list[list[Rollout]] = [[] for _ in self.teams]
-        for index, zone, steps, rows, observations, place in legs:
-            noise, log_std = self._randoms[index].standard_normal((len(rows), 2)), log_stds[place[0]]
-            actions = means[place] + noise * np.exp(log_std)
-            rollouts[index].append(
-                Rollout(
-                    zone=zone,
-                    steps=steps,
-                    rows=rows,
-                    observations=observations,
-                    means=means[place],
-                    actions=actions,
-                    log_probabilities=-(noise**2).sum(axis=1) / 2 - log_std.sum(),
-                    values=values[place],
-                    rewards_eur=self.teams[index].zones[zone].rewards_eur(rows, actions),
-                )
-            )
-        return rollouts
-
-    def sample(self) -> list[Credit]:
-        teams: list[Team] = self.teams
-        days = [team.draw_days(random, team.training.days) for team, random in zip(teams, self._randoms, strict=True)]
-        return list(map(assign_credit, teams, days, self.roll_out(days)))
+    def sample(self) -> Credit:
+        team = self._team
+        days = team.draw_days(self._random, team.training.days)
+        return assign_credit(team, days, [self.roll_out(zone, days) for zone in range(len(team.zones))])
 
 
 class BatchedPPO(PPO):
@@ -74,16 +52,18 @@ class BatchedPPO(PPO):
 
     def setup(self, config: object) -> None:
         super().setup(config)
-        self.stack: LinearHeadModule = self.learner_group._learner.module[DEFAULT_MODULE_ID]
-        self._sampler = BatchedSampler(self.stack)
-        self._shuffles = [member.team.random(f"shuffle {member.place}") for member in self.stack.members]
+        self.stacked: LinearHeadModule = self.learner_group._learner.module[DEFAULT_MODULE_ID]
+        parts = [self.stacked.layout.parts(self.stacked.flat(index)) for index in range(len(self.stacked.members))]
+        self._samplers = [
+            BatchedSampler(team, parts[index : index + team.member_count])
+            for index, (team, place) in enumerate(self.stacked.members)
+            if place == 0
+        ]
         self.curves: list[list[float]] = []
 
     def training_step(self) -> None:
-        credits = self._sampler.sample()
+        credits = [sampler.sample() for sampler in self._samplers]
         self.curves.append([credit.mean_day_eur for credit in credits])
-        samples = [rows for credit in credits for rows in credit.samples]
-        size = self.stack.feature_count + self.stack.bias_count
-        columns = train_batch(samples, self._shuffles, self._sampler.teams[0].training, size)
-        batch = MultiAgentBatch({DEFAULT_MODULE_ID: SampleBatch(columns)}, env_steps=sum(map(len, samples)))
+        columns = SampleBatch(train_batch([rows for credit in credits for rows in credit.samples], self.stacked))
+        batch = MultiAgentBatch({DEFAULT_MODULE_ID: columns}, env_steps=len(columns))
         self.metrics.aggregate(self.learner_group.update(batch=batch), key=LEARNER_RESULTS)

@@ -4,14 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
-import torch
 from ray.rllib.connectors.connector_v2 import ConnectorV2
 from ray.rllib.core import ALL_MODULES
 from ray.rllib.core.columns import Columns
 from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 
-from rllib_ext.batch import train_batch
 from rllib_ext.credit import Rollout, assign_credit, decision_rows
+from rllib_ext.learner import train_batch
 from rllib_ext.module import LinearHeadModule
 from rllib_ext.team import Team
 from zones.records import Floats, Ints
@@ -30,7 +29,6 @@ class DaysToBatch(ConnectorV2):
     def __init__(self, team: Team) -> None:
         super().__init__()
         self._team = team
-        self._shuffles = [team.random(f"shuffle {member}") for member in range(team.member_count)]
 
     def __call__(
         self, *, rl_module: Any, episodes: list[MultiAgentEpisode], metrics: Any, **kwargs: Any
@@ -43,14 +41,12 @@ class DaysToBatch(ConnectorV2):
         ]
         credit = assign_credit(team, days, rollouts)
         metrics.log_value((ALL_MODULES, MEAN_DAY_EUR), credit.mean_day_eur, window=1)
-        size = team.feature_count + team.bias_count
         return {
-            module_id(member): train_batch([rows], [self._shuffles[member]], team.training, size)
+            module_id(member): train_batch([rows], rl_module[module_id(member)])
             for member, rows in enumerate(credit.samples)
             if len(rows)
         }
 
-    @torch.no_grad()
     def _rollout(self, zone: int, days: Ints, episodes: list[MultiAgentEpisode], module: LinearHeadModule) -> Rollout:
         team, agent = self._team, self._team.zones[zone].zone
         played = [episode.agent_episodes[agent] for episode in episodes if agent in episode.agent_episodes]
@@ -70,6 +66,6 @@ class DaysToBatch(ConnectorV2):
             means=dist_inputs[:, :2],
             actions=joined([episode.get_actions() for episode in played], 2),
             log_probabilities=log_probabilities + math.log(2 * math.pi),  # the Learner leaves this constant out
-            values=module.values(torch.from_numpy(observations)[None])[0].numpy(),
+            values=module.layout.parts(module.flat(0)).values(observations),
             rewards_eur=joined([episode.get_rewards() for episode in played]) * team.reward_scale_eur,
         )

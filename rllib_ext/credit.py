@@ -11,6 +11,9 @@ from rllib_ext.settings import Cvar
 from rllib_ext.team import Team
 from zones.records import Floats, Ints, Mask
 
+# The columns of a sample.
+OBSERVATION, ACTION, LOG_PROBABILITY, ADVANTAGE, VALUE_TARGET = slice(0, -5), slice(-5, -3), -3, -2, -1
+
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
@@ -28,7 +31,7 @@ class Rollout:
 
 
 class Credit(NamedTuple):
-    samples: list[Floats]  # per member: rows of observation, action (2), log-probability, advantage, value target
+    samples: list[Floats]  # per member: rows × the columns above
     mean_day_eur: float
 
 
@@ -79,9 +82,9 @@ def assign_credit(team: Team, days: Ints, rollouts: Sequence[Rollout]) -> Credit
     joined = [np.concatenate(parts) for parts in samples]
     for rows, day_parts in zip(joined, sample_days, strict=True):
         if len(rows):
-            advantages = rows[:, -2]
+            advantages = rows[:, ADVANTAGE]
             centre = advantages.mean() if training.baseline == "critic" else 0.0
-            rows[:, -2] = (advantages - centre) / max(advantages.std(), 1e-8) * weights[np.concatenate(day_parts)]
+            advantages[:] = (advantages - centre) / max(advantages.std(), 1e-8) * weights[np.concatenate(day_parts)]
     return Credit(joined, float(day_eur.mean()))
 
 

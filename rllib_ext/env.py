@@ -28,15 +28,18 @@ class IntradayEnv(MultiAgentEnv):
         self._index = {zone.zone: index for index, zone in enumerate(self.team.zones)}
         self.possible_agents = list(self._index)
         self.agents = list(self._index)
-        observed = observation_space(self.team.feature_count + self.team.bias_count)
+        observed = observation_space(self.team.observation_size)
         self.observation_spaces = dict.fromkeys(self._index, observed)
         self.action_spaces = dict.fromkeys(self._index, ACTION_SPACE)
         self._random = self.team.random("env")
+        self._seed: int | None = None
         self._day = 0
         self._rows_left: dict[str, range] = {}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
-        if seed is not None:
+        # RLlib repeats its seed whenever it samples whole episodes, which would replay one day forever.
+        if seed not in (None, self._seed):
+            self._seed = seed
             self._random = self.team.random(f"env {seed}")
         self._day = int(options["day"] if options else self.team.draw_days(self._random, 1)[0])
         self._rows_left = {}

@@ -1,32 +1,35 @@
-"""Adam for stacked members."""
+"""Adam on a flat numpy vector. torch's costs more in overhead than the whole gradient does."""
 
-import torch
-from torch import Tensor
+import math
+
+import numpy as np
+
+from zones.records import Floats
 
 FIRST_DECAY, SECOND_DECAY, EPSILON = 0.9, 0.999, 1e-8
 
 
-class MemberAdam(torch.optim.Optimizer):
-    """Adam on a members × parameters tensor, as if each row had an optimiser and a gradient clip of its own."""
+class Adam:
+    """Changes `parameters` in place, after clipping the gradient's norm."""
 
-    def __init__(self, parameter: Tensor, lr: float, gradient_clip: float) -> None:
-        # Optimizer.add_param_group imports torch's compiler, which takes longer than training a policy.
-        self.defaults = {"lr": lr}
-        self.param_groups = [{"params": [parameter], "lr": lr}]
-        zeros = torch.zeros_like(parameter)
-        self.state = {parameter: {"step": zeros[:, :1].clone(), "first": zeros.clone(), "second": zeros}}
-        self._gradient_clip = gradient_clip
+    def __init__(self, parameters: Floats, lr: float, gradient_clip: float) -> None:
+        self._parameters, self._lr, self._gradient_clip = parameters, lr, gradient_clip
+        self._first, self._second = np.zeros_like(parameters), np.zeros_like(parameters)
+        self._steps = 0
 
-    @torch.no_grad()
-    def step_members(self, gradient: Tensor, active: Tensor) -> None:
-        """`active` is members × 1, and 0 for members that have used up their minibatches."""
-        (group,) = self.param_groups
-        (parameter,) = group["params"]
-        step, first, second = self.state[parameter].values()
-        gradient = gradient * (self._gradient_clip / (gradient.norm(dim=1, keepdim=True) + 1e-6)).clamp_(max=1)
-        step += active
-        first.lerp_(gradient, active * (1 - FIRST_DECAY))
-        second.lerp_(gradient.square_(), active * (1 - SECOND_DECAY))
-        steps = step.clamp(min=1)
-        spread = (second / (1 - SECOND_DECAY**steps)).sqrt_().add_(EPSILON)
-        parameter.addcdiv_(first * (active / (1 - FIRST_DECAY**steps)), spread, value=-group["lr"])
+    def step(self, gradient: Floats) -> None:
+        """Overwrites `gradient`. The moments are kept as plain decaying sums, and scaled when they are used."""
+        self._steps += 1
+        gradient *= min(1.0, self._gradient_clip / (math.sqrt(gradient @ gradient) + 1e-6))
+        self._first *= FIRST_DECAY
+        self._first += gradient
+        gradient *= gradient
+        self._second *= SECOND_DECAY
+        self._second += gradient
+        first_scale = (1 - FIRST_DECAY) / (1 - FIRST_DECAY**self._steps)
+        root_scale = math.sqrt((1 - SECOND_DECAY) / (1 - SECOND_DECAY**self._steps))
+        change = np.sqrt(self._second, out=gradient)
+        change += EPSILON / root_scale
+        np.divide(self._first, change, out=change)
+        change *= self._lr * first_scale / root_scale
+        self._parameters -= change

@@ -36,7 +36,7 @@ class Training(Record):
     critic_units: int = Field(64, ge=1)
     action: Action = "mwh"
     initial_action: float = 0.0  # with the action `share`, 1 starts from tracking
-    initial_std: float = Field(0.05, gt=0)
+    initial_std: float = Field(0.3, gt=0)
     baseline: Literal["critic", "mean_action"] = "critic"
     half_life_days: float | None = Field(None, ge=1)  # draws recent days more often
     calibrate_impact: bool = True

@@ -24,7 +24,7 @@ class ZoneDays:
         situation, outcomes = history.situation, history.outcomes
         rows = situation.decisions & outcomes.scored
         self.zone, self.weight = situation.desk.zone, weight
-        self.features = situation.features[rows]
+        self.inputs = np.column_stack([situation.features[rows], np.ones(rows.sum())])
         self.dates, self.first_row, self.row_count = np.unique(
             situation.days[rows], return_index=True, return_counts=True
         )
@@ -46,6 +46,10 @@ class ZoneDays:
         # Periods without a decision are settled too, so the absolute reward pays them at the day's end.
         self.offset_eur[self.first_row + self.row_count - 1] += day_sums(offset_eur, outcomes.scored & ~rows)
 
+    @property
+    def features(self) -> Floats:
+        return self.inputs[:, :-1]
+
     def rewards_eur(self, rows: Ints, actions: Floats) -> Floats:
         """`actions` is rows × 2, with any further axes in front."""
         opening = self._opening.take(rows)
@@ -55,7 +59,7 @@ class ZoneDays:
 
     @cached_property
     def tracking_rewards_eur(self) -> Floats:
-        fills = execute(self._opening.room_mw, np.zeros(len(self.features)), self._opening, self._desk)
+        fills = execute(self._opening.room_mw, np.zeros(len(self.inputs)), self._opening, self._desk)
         return self._training.reward.corrected_eur(fills, self._outcomes, self._desk) + self.offset_eur
 
     def tracking_day_variance_eur2(self) -> float:
@@ -100,6 +104,10 @@ class Team:
     def feature_count(self) -> int:
         return self.zones[0].features.shape[1]
 
+    @property
+    def observation_size(self) -> int:
+        return self.feature_count + 1 + self.bias_count
+
     def member_of(self, zone: int) -> int:
         return 0 if self.pooled else zone
 
@@ -129,11 +137,11 @@ class Team:
         return self._by_date[zone][2][days]
 
     def observations(self, zone: int, rows: Ints) -> Floats:
-        """The features, and after them a one-hot of the zone where it has a bias of its own."""
-        features = self.zones[zone].features[rows]
+        """The features, a constant 1, and a one-hot of the zone where it has a bias of its own."""
+        inputs = self.zones[zone].inputs.take(rows, axis=0)
         if not self.bias_count:
-            return features
-        return np.hstack([features, np.broadcast_to(np.eye(self.bias_count)[zone], (len(rows), self.bias_count))])
+            return inputs
+        return np.hstack([inputs, np.broadcast_to(np.eye(self.bias_count)[zone], (len(rows), self.bias_count))])
 
     @cached_property
     def _cumulative_odds(self) -> Floats:

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from ray.rllib.algorithms.ppo import PPO, PPOConfig
 from ray.rllib.core import ALL_MODULES, DEFAULT_MODULE_ID
 from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.metrics import LEARNER_RESULTS
+from threadpoolctl import threadpool_limits
 
 from rllib_ext.batched import BatchedPPO
 from rllib_ext.connector import MEAN_DAY_EUR, DaysToBatch, module_id
@@ -35,13 +35,15 @@ def train(teams: Sequence[Team]) -> list[Trained]:
     """Train teams that share their settings and features. Each gets the result that it would get alone."""
     if any(team.training != teams[0].training or team.feature_count != teams[0].feature_count for team in teams):
         raise ValueError("Teams that train together need the same settings and the same number of features.")
-    torch.set_num_threads(1)  # parallel work is Tune's job, and threads change the order of sums
-    if teams[0].training.sampler == "env":
-        return [_train_in_env(team) for team in teams]
+    with threadpool_limits(1):  # parallel work is Tune's job, and threads change the order of sums
+        return [_train_in_env(team) for team in teams] if teams[0].training.sampler == "env" else _train_batched(teams)
+
+
+def _train_batched(teams: Sequence[Team]) -> list[Trained]:
     with built(BatchedPPO, batched_config(teams)) as algorithm:
         for _ in range(teams[0].training.iterations):
             algorithm.train()
-    module: LinearHeadModule = algorithm.stack
+    module: LinearHeadModule = algorithm.stacked
     first_members = [index for index, member in enumerate(module.members) if member.place == 0]
     return [
         Trained(
@@ -53,7 +55,7 @@ def train(teams: Sequence[Team]) -> list[Trained]:
 
 
 def batched_config(teams: Sequence[Team]) -> PPOConfig:
-    spec = _module_spec([Member(team, place) for team in teams for place in range(team.member_count)])
+    spec = module_spec([Member(team, place) for team in teams for place in range(team.member_count)])
     config = _base_config().environment(observation_space=spec.observation_space, action_space=ACTION_SPACE)
     config._is_online = False  # RLlib's switch for "make no env runners"
     return config.rl_module(rl_module_spec=MultiRLModuleSpec(rl_module_specs={DEFAULT_MODULE_ID: spec}))
@@ -61,7 +63,7 @@ def batched_config(teams: Sequence[Team]) -> PPOConfig:
 
 def env_config(team: Team) -> PPOConfig:
     """Stock PPO and env runners on IntradayEnv. The policy mapping gives a module per zone, or one for all."""
-    specs = {module_id(place): _module_spec([Member(team, place)]) for place in range(team.member_count)}
+    specs = {module_id(place): module_spec([Member(team, place)]) for place in range(team.member_count)}
     mapping = {zone.zone: module_id(team.member_of(index)) for index, zone in enumerate(team.zones)}
     return (
         on_env(_base_config(), team)
@@ -115,6 +117,6 @@ def _base_config() -> PPOConfig:
     return PPOConfig().learners(learner_class=CvarPPOLearner).debugging(log_sys_usage=False)
 
 
-def _module_spec(members: list[Member]) -> RLModuleSpec:
-    size = members[0].team.feature_count + max(member.team.bias_count for member in members)
+def module_spec(members: list[Member]) -> RLModuleSpec:
+    size = max(team.observation_size for team, _ in members)
     return RLModuleSpec(LinearHeadModule, observation_space(size), ACTION_SPACE, model_config={"members": members})

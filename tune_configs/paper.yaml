@@ -2,7 +2,7 @@
 seeds: 5
 windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
 execution: {fill: surrogate, impact: 0.1}
-orders: {alpha: 1, beta: 0, kappa: 3}  # these and reward.beta come from the sweep below
+orders: {alpha: 1, beta: 0, kappa: 1000}  # these, initial_std and reward.beta come from the sweep below
 policy: {sharing: single, features: [paper]}
 training:
   iterations: 30
@@ -19,7 +19,7 @@ training:
   hidden_units: 32
   critic_units: 64
   action: mwh
-  initial_std: 0.05
+  initial_std: 0.3
   cvar: {weight: 0.1, level: 0.95, of: uplift}
   reward: {kind: corrected, beta: 30}
 
@@ -40,7 +40,9 @@ sweep:
   months: 6
   seeds: 2
   space:
-    orders.alpha: {choices: [0.01, 1, 10]}
-    orders.beta: {choices: [0, 10, 30, 100]}
-    orders.kappa: {choices: [3, 10, 30, 100, 1000]}
+    orders.alpha: {choices: [0.01, 1]}
+    orders.beta: {choices: [0, 10, 30]}
+    # Far below this the order layer's own price forecast makes the orders, and the study says nothing of the policy.
+    orders.kappa: {choices: [300, 1000]}
+    training.initial_std: {choices: [0.05, 0.15, 0.3]}
     training.reward.beta: {choices: [0, 10, 30, 100]}

@@ -1,5 +1,5 @@
 # The policy to deploy: one pooled linear head that decides how much of the forecast gap to close.
-# The values that `sweep.space` lists are that sweep's best on 2022; see docs/results.md.
+# docs/results.md says how these values were chosen, on data from before the first test window.
 seeds: 5
 windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
 execution: {fill: cross}
@@ -23,13 +23,13 @@ policy:
     - forecast
 training:
   action: share
-  initial_action: 0.5
+  initial_action: 1.0
   initial_std: 1.0
   baseline: mean_action
   days: 60
   actor_lr: 0.00115
   entropy: 0.0
-  l2: 0.00143
+  l2: 0.005
   mlp_l2: 0.3
   hidden_units: 8
   critic_units: 8

@@ -25,7 +25,7 @@ def _hour_angle(x: FeatureInputs) -> Floats:
 
 
 def _year_angle(x: FeatureInputs) -> Floats:
-    return 2 * np.pi * np.asarray(x.gate.local_times.dayofyear) / 365.25
+    return 2 * np.pi * np.asarray(x.gate.local_times.day_of_year) / 365.25
 
 
 def _month(month: int) -> Compute:
@@ -91,7 +91,7 @@ SINGLE_ZONE = _add(
     ("day_sin", "season (spring high, autumn low)", lambda x: np.sin(_year_angle(x))),
     ("day_cos", "season (winter high, summer low)", lambda x: np.cos(_year_angle(x))),
     *[(f"month_{month:02}", f"it is {calendar.month_name[month]}", _month(month)) for month in range(1, 13)],
-    ("weekend", "it is a weekend", lambda x: x.gate.local_times.dayofweek >= 5),
+    ("weekend", "it is a weekend", lambda x: x.gate.local_times.day_of_week >= 5),
     ("forecast", "forecast output", lambda x: x.forecast_mw),
     ("forecast_delta", "upward revision of the forecast", _forecast_delta),
     ("forecast_uncertainty", "size of recent forecast errors", _uncertainty),

@@ -7,10 +7,10 @@ from typing import Any, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
-from zones.reading.text import read_text
 
 from fdrl.settings.model import Settings, Variant, merged
 from zones.errors import InputError, suggestion
+from zones.reading.text import read_text
 
 SHIPPED = Path(str(files("tune_configs")))
 
@@ -22,7 +22,7 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
         keys = [key.value for key, _ in node.value]
-        for (key, _), seen in zip(node.value, range(len(keys)), strict=True):
+        for seen, (key, _) in enumerate(node.value):
             if key.value in keys[:seen]:
                 raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
         return super().construct_mapping(node, deep)
@@ -88,6 +88,8 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
         hint = f"Did you mean '{elsewhere[0]}'?" if elsewhere else suggestion(key, beside or valid)
         return f"There is no setting '{key}'. {hint}"
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    if fault["type"].startswith("date"):
+        message = "write a date as YYYY-MM-DD"
     return f"The setting '{key}' cannot be {fault['input']!r}: {message}." if key else f"The setting {message}."
 
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
-from zones.reading.options import ReadOptions
 
 from rllib_ext.settings import Training
 from zones.errors import suggestion
@@ -14,6 +13,7 @@ from zones.evaluation.backtest import RULES
 from zones.evaluation.windows import WalkForward
 from zones.market.columns import Publication
 from zones.market.table import ZoneMarket
+from zones.reading.options import ReadOptions
 from zones.records import Record
 from zones.signals.catalogue import CROSS_ZONE, SINGLE_ZONE
 from zones.signals.pv_forecast import Forecasting

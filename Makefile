@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+# A market table for the benchmarks; without one they use simulated data.
+DATA ?=
+BENCH_DATA := $(if $(DATA),--data "$(DATA)")
+
+.PHONY: install demo test lint format bench
+
+install: $(INSTALLED)
+
+# torch goes first, so that no other package picks its version.
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -c constraints.txt torch
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/fdrl study demo --out runs/demo
+	$(BIN)/fdrl transfer runs/demo
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+format: install
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+bench: install
+	$(BIN)/python benchmarks/training_speed.py $(BENCH_DATA)
+	$(BIN)/python benchmarks/study_scaling.py $(BENCH_DATA)
+	$(BIN)/python benchmarks/order_layer.py
+	$(BIN)/python benchmarks/decision_latency.py

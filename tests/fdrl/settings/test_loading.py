@@ -1,0 +1,82 @@
+import re
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from fdrl.settings.loading import flattened, load_settings, parse_changes, to_yaml
+from fdrl.settings.model import Settings
+from zones.errors import InputError
+
+TEXT = "# Blåvand\nextends: paper\nzones: [NO, Själland]\nWindows:\n  First_Test: 2024-01-01\ntraining: {l2: 1e-2}\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_extends_a_shipped_config_however_it_was_saved(tmp_path, encoding):
+    path = tmp_path / "mine.yaml"
+    path.write_text(TEXT, encoding=encoding, newline="\r\n")
+    settings = load_settings(path)
+    assert settings.zones == ("NO", "Själland")
+    assert (settings.windows.first_test, settings.windows.count) == (date(2024, 1, 1), 4)
+    assert (settings.training.l2, settings.training.entropy) == (0.01, 0.05)
+
+
+@pytest.mark.parametrize("name", ["demo", "paper", "recommended"])
+def test_resolved_settings_load_again(tmp_path, name):
+    settings = load_settings(name)
+    (tmp_path / "settings.yaml").write_text(to_yaml(settings))
+    assert load_settings(tmp_path / "settings.yaml") == settings
+
+
+def test_changes_reach_every_variant_that_does_not_set_them():
+    settings = load_settings("paper", parse_changes(["training.days=7", "training.cvar.weight=0.5", "zones=DK1"]))
+    assert settings.zones == ("DK1",)
+    assert [settings.variant(name).training.cvar.weight for name in ("fdrl", "no_cvar")] == [0.5, 0]
+    assert settings.variant("no_cvar").training.days == 7
+    assert [len(settings.variant(name).policy.feature_names) for name in ("fdrl", "pooled")] == [38, 41]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("seed=3", "no setting 'seed'. Did you mean 'seeds'?"),
+        ("windows.cont=1", "Did you mean 'windows.count'?"),
+        ("trainig.days=1", "Did you mean 'training'?"),
+        ("kappa=1", "Did you mean 'orders.kappa'?"),
+        ("variant_changes.mine.training.entropi=1", "Did you mean 'variant_changes.mine.training.entropy'?"),
+        ("variants=[poold]", "Did you mean 'pooled'?"),
+        ("variant_changes.oracle={}", "'oracle' is taken"),
+        ("seeds=0", "'seeds' cannot be 0"),
+        ("training.l2=0,1", "'training.l2' cannot be '0,1'"),
+        ("training.l2=.nan", "finite"),
+        ("windows.first_test=01/02/2024", "YYYY-MM-DD"),
+        ("windows.first_test=2024", "YYYY-MM-DD"),
+        ("timezones={A: Mars/Olympus}", "no time zone"),
+        ("seeds", "is not KEY=VALUE"),
+        ("zones=[DK1", "not valid YAML"),
+    ],
+)
+def test_a_mistake_is_named(change, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        load_settings("paper", parse_changes([change]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "holds no settings"),
+        ("seeds: 1\nseeds: 2", "'seeds' is given twice"),
+        ("extends: mine.yaml", "extends itself"),
+        ("extends: papr", "Did you mean 'paper'"),
+        ("seeds: !!python/object/apply:os.getpid []", "not valid YAML"),
+    ],
+)
+def test_a_bad_file_is_refused(tmp_path, text, message):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_settings(tmp_path / "mine.yaml")
+
+
+def test_every_setting_is_documented():
+    page = (Path(__file__).parents[3] / "docs" / "settings.md").read_text()
+    assert [key for key, _ in flattened(Settings().model_dump()) if f"`{key}`" not in page] == []

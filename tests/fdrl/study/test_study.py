@@ -1,0 +1,112 @@
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fdrl.results.console import study_summary
+from fdrl.settings.loading import load_settings
+from fdrl.study.inputs import load_inputs
+from fdrl.study.plan import Study
+from fdrl.study.running import run_study
+from fdrl.study.scoring import score
+from fdrl.study.training import train_block
+from zones.errors import InputError
+from zones.evaluation.backtest import RULES
+from zones.market.simulate import simulate
+
+
+def fdrl(*arguments, cwd=None):
+    return subprocess.run([sys.executable, "-m", "fdrl", *map(str, arguments)], capture_output=True, text=True, cwd=cwd)
+
+
+def test_there_is_one_row_per_strategy_zone_seed_and_scored_period(finished_run):
+    trades, variants = finished_run.table("trades"), finished_run.settings.variants
+    assert set(trades.strategy) == {*RULES, *variants, *(f"{name}_average" for name in variants)}
+    assert str(trades.time.dt.tz) == "UTC"
+    assert trades.simulated.all()
+    assert not trades.duplicated(["strategy", "zone", "seed", "time"]).any()
+    march, april = 31 * 24 - 1, 30 * 24
+    for (strategy, seed), rows in trades.groupby(["strategy", "seed"]):
+        assert seed == 0 or strategy in variants
+        assert rows.groupby("zone").size().to_dict() == {"DK1": march + april, "DK2": march + april, "SE3": march}
+
+
+def test_trades_can_be_priced_again_from_the_market_table(finished_run):
+    trades = finished_run.table("trades").merge(finished_run.table("market"), on=["zone", "time"])
+    again = trades.volume * (trades.price.fillna(0) - trades.price_imbalance) - trades.fees
+    np.testing.assert_allclose(trades.uplift, again, atol=1e-8)
+    gap = trades.forecast - trades.pv_forecast_da
+    assert trades.order.between(gap.clip(upper=0) - 1e-8, gap.clip(lower=0) + 1e-8).all()
+    np.testing.assert_allclose(trades.order, trades.order.round(1), atol=1e-9)
+    volumes = trades.volume.abs().groupby(trades.strategy).sum()
+    assert list(volumes.index[volumes == 0]) == ["spot"]
+
+
+def test_the_summary_labels_the_data_and_the_skipped_window(finished_run):
+    summary, trades = study_summary(finished_run), finished_run.table("trades")
+    assert summary.startswith("SIMULATED DATA")
+    assert "SE3 skips the window 2024-04-01" in summary
+    assert "Books: DK1 quoted" in summary
+    own = trades.query("strategy == 'fdrl' and zone == 'DK1'")
+    yearly = own.uplift.sum() / own.seed.nunique() / 61 * 0.365
+    assert next(line for line in summary.splitlines() if line.startswith("DK1")).split()[5] == f"{yearly:.1f}"
+
+
+def test_a_finished_run_is_scored_again_from_its_saved_policies(finished_run, tmp_path):
+    copy = shutil.copytree(finished_run.path, tmp_path / "run")
+    (copy / "trades.parquet").unlink()
+    again = run_study(copy / "settings.yaml", data=copy / "market.parquet", out=copy)
+    pd.testing.assert_frame_equal(again.table("trades"), finished_run.table("trades"))
+
+
+def test_recommended_runs_on_one_zone_of_quarter_hours_and_earns_money():
+    table = simulate(start="2024-02-01", end="2024-08-01", period_minutes=15, zones=("SE4",)).assign(zone="../Öst")
+    windows = {"first_test": "2024-05-01", "months": 3, "count": 1}
+    settings = load_settings("recommended", {"windows": windows, "seeds": 1, "variants": ["fdrl"], "training.days": 15})
+    study = Study(settings, load_inputs(settings, table)[1])
+    (policy,) = train_block(study, study.units())
+    assert ".." not in policy.name
+    tables = score(study, [policy])
+    trades = tables["trades"].query("strategy == 'fdrl'")
+    assert len(trades) == 92 * 96
+    np.testing.assert_allclose(trades.order / 0.025, (trades.order / 0.025).round(), atol=1e-6)
+    assert trades.uplift.sum() > 0
+    assert tables["linear_share"].linear_share.min() > 0.8
+
+
+def test_common_columns_drops_what_any_zone_lacks(small_table):
+    table = small_table.assign(ghi=small_table.ghi.where(small_table.zone != "SE3"))
+    kept, market = load_inputs(load_settings("paper", {"common_columns": True}), table)
+    assert set(table) - set(kept) >= {"ghi"}
+    assert "ghi" not in market["DK1"].frame
+    assert "temperature" in market["DK1"].frame
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"windows.first_test": "2030-01-01"}, r"DK1 \(data from 2023-12-01 to 2024-04-30\).*windows.first_test"),
+        ({"windows.first_test": "2023-12-10", "windows.count": 1}, "9 days to train on"),
+        ({"zones": ["DK3"]}, "Zone 'DK3' is not in the market table"),
+        ({"orders.capacity_mw": {"DK 1": 10}}, "names 'DK 1'.*Did you mean 'DK1'"),
+        ({"policy.features": ["paper", "gapp"]}, "Did you mean 'gap'"),
+    ],
+)
+def test_a_study_that_cannot_run_is_refused_before_it_writes(small_table, tmp_path, changes, message):
+    with pytest.raises(InputError, match=f"(?s){message}"):
+        run_study("paper", data=small_table, out=tmp_path / "run", changes=changes)
+    assert not (tmp_path / "run").exists()
+
+
+def test_the_paper_study_never_falls_back_to_simulated_data(tmp_path):
+    result = fdrl("study", "paper", cwd=tmp_path)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert result.stderr.startswith("Error: No market table was given")
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys, fdrl, fdrl.cli; print(sorted({'ray', 'torch', 'wandb', 'pandas'} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
