@@ -99,7 +99,7 @@ class _Lesson:
         self.counts = {
             "days": days,
             "scored_days": scored_days(setup.market[entry.target], sample.span),
-            "decisions": len(self._zone.features),
+            "decisions": int(self._zone.row_count.sum()),
         }
 
     def team(self, seed: int, start: Weights | None) -> Team | None:
