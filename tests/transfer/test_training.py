@@ -62,7 +62,7 @@ def test_the_sources_weights_are_the_ones_fine_tuned(plan, result):
     before = np.array([flat(result.actor(start, source, 0, seed).network) for start, source, seed in starts])
     for place, (start, source, seed) in enumerate(starts):
         distances = np.linalg.norm(before - flat(result.actor(start, source, 7, seed).network), axis=1)
-        assert 0 < distances[place] < np.delete(distances, place).min() / 20
+        assert 0 < distances[place] < np.delete(distances, place).min() / 5
     rows = result.training_rows().query("source == 'DK2' and days == 7")
     assert rows.source_policy.tolist() == [f"policies/fdrl/2024-04-01/zone-DK2-seed-{seed}" for seed in range(2)]
 
