@@ -8,7 +8,6 @@ from fdrl.results import paper
 from fdrl.results.daily import Daily
 from fdrl.results.tables import strategy_table, zone_table
 from fdrl.runs.folder import Run
-from fdrl.settings.model import MAIN_VARIANT
 
 SIMULATED_WARNING = "SIMULATED DATA: these figures say nothing about real markets."
 OLD_BOOK_WARNING = "Traded and proxy books are older than the information traded on, so they flatter every strategy."
@@ -33,8 +32,7 @@ def interval(low: float, high: float) -> str:
 
 def study_summary(run: Run) -> str:
     daily = Daily(run)
-    learned = [name for name in (MAIN_VARIANT, *run.settings.variants) if name in daily.uplift]
-    parts = [_zones(daily, learned[0] if learned else "tracking"), _strategies(daily), "\n".join(_notes(daily))]
+    parts = [_zones(daily, daily.main), _strategies(daily), "\n".join(_notes(daily))]
     if run.manifest.simulated:
         parts = [SIMULATED_WARNING, *parts]
     return "\n\n".join(parts)

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from fdrl.runs.folder import Run
+from fdrl.settings.model import MAIN_VARIANT
 from zones.market.book import BOOK_KINDS
 from zones.trading.settlement import Outcomes
 
@@ -22,16 +24,50 @@ class Daily:
     def trades(self) -> pd.DataFrame:
         """trades.parquet, with each row's local `day`."""
         trades = self.run.table("trades")
-        trades["day"] = pd.Series(pd.NaT, trades.index, "datetime64[s]")
-        for zone, rows in trades.groupby("zone").indices.items():
-            market = self.run.market[zone]
-            trades.loc[rows, "day"] = market.local_days[market.times.get_indexer(trades.time.iloc[rows])]
+        days = np.empty(len(trades), "datetime64[s]")
+        for zone, market in self.run.market.items():
+            rows = (trades.zone == zone).to_numpy()
+            days[rows] = market.local_days[market.times.get_indexer(trades.time[rows])]
+        trades["day"] = days
         return trades
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """`uplift`, `sold_mwh`, `bought_mwh` and the number of `orders`, by strategy, seed, zone, window and day."""
+        trades, keys = self.trades, ["strategy", "seed", *DAY_KEYS]
+        # Adding up neighbouring rows first is much faster than grouping millions of them by text.
+        changed = [np.asarray(trades[key].array[1:] != trades[key].array[:-1], bool) for key in keys]
+        starts = np.flatnonzero(np.append(True, np.any(changed, axis=0)))
+        volume_mwh = trades.volume.to_numpy()
+        amounts = {
+            "uplift": trades.uplift.to_numpy(),
+            "sold_mwh": volume_mwh.clip(min=0),
+            "bought_mwh": -volume_mwh.clip(max=0),
+            "orders": trades.order.to_numpy() != 0,
+        }
+        sums = {name: np.add.reduceat(values, starts, dtype=float) for name, values in amounts.items()}
+        return trades[keys].take(starts).assign(**sums).groupby(keys, sort=False).sum()
 
     @cached_property
     def by_seed(self) -> pd.Series:
         """Uplift by strategy, seed, zone, window and day."""
-        return self.trades.groupby(["strategy", "seed", *DAY_KEYS], sort=False).uplift.sum()
+        return self.totals.uplift
+
+    @cached_property
+    def spot_trades(self) -> pd.DataFrame:
+        """One row for each scored period."""
+        return self.trades[self.trades.strategy == "spot"]
+
+    @cached_property
+    def learned(self) -> list[str]:
+        """The variants that have results, the main one first."""
+        variants = sorted(self.run.settings.variants, key=lambda name: name != MAIN_VARIANT)
+        return [name for name in variants if name in self.uplift]
+
+    @property
+    def main(self) -> str:
+        """The strategy that results are given for: a rule, if nothing was learned."""
+        return self.learned[0] if self.learned else "tracking"
 
     @cached_property
     def uplift(self) -> pd.DataFrame:
@@ -43,7 +79,7 @@ class Daily:
     def untraded(self) -> pd.DataFrame:
         """The same rows, with the paper's `spot_profit` and the `imbalance_cost` proper (mend 8)."""
         parts = []
-        for zone, rows in self.trades[self.trades.strategy == "spot"].groupby("zone"):
+        for zone, rows in self.spot_trades.groupby("zone"):
             outcomes = Outcomes.of(self.run.market[zone].over(pd.DatetimeIndex(rows.time)))
             profit_eur, cost_eur = outcomes.settlement_eur(outcomes.error_mwh), outcomes.imbalance_cost_eur()
             parts.append(rows[DAY_KEYS].assign(spot_profit=profit_eur, imbalance_cost=cost_eur))
@@ -57,10 +93,10 @@ class Daily:
     @cached_property
     def books(self) -> dict[str, str]:
         """Each zone's kinds of book in words, like `traded` or `traded 97.0%, proxy 3.0%`."""
-        spot = self.trades[self.trades.strategy == "spot"]
         words = {}
-        for zone, kinds in spot.groupby("zone").book:
+        for zone, kinds in self.spot_trades.groupby("zone").book:
             shares = kinds.value_counts(normalize=True).reindex(BOOK_KINDS).dropna()
-            listed = ", ".join(f"{kind} {share:.1%}" for kind, share in shares.items())
+            # A rare kind must not be rounded away.
+            listed = ", ".join(f"{kind} {np.clip(share, 0.001, 0.999):.1%}" for kind, share in shares.items())
             words[zone] = shares.index[0] if len(shares) == 1 else listed
         return words

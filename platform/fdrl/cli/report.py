@@ -1,0 +1,11 @@
+"""`fdrl report`."""
+
+from fdrl.cli.options import RunFolder
+
+
+def report(run: RunFolder) -> None:
+    """Write a study's report.html, which opens without a network, and its tables as CSV."""
+    from fdrl.report.writing import TABLES, write_report
+
+    page, folder = write_report(run), run.rstrip("/")
+    print(f"The report is {folder}/{page.name}, and its tables are in {folder}/{TABLES}.")

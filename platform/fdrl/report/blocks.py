@@ -1,0 +1,125 @@
+"""The parts of a page. All text in them is plain, and is escaped only when the page is rendered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+BLANK = "–"
+SMALLEST_P = 0.001
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+class Unit(NamedTuple):
+    label: str  # in a table's head
+    suffix: str  # in a CSV file's head
+    form: str  # a format specification; empty for text
+
+
+TEXT = Unit("", "", "")
+COUNT = Unit("", "", ",.0f")
+RATIO = Unit("", "", ".2f")
+SHARE = Unit("", "", ".0%")
+P_VALUE = Unit("", "", "p")
+KEUR = Unit("kEUR/year", "_keur_per_year", ",.1f")
+EUR = Unit("EUR", "_eur", ",.0f")
+EUR_A_DAY = Unit("EUR/day", "_eur_per_day", ",.0f")
+PRICE = Unit("EUR/MWh", "_eur_per_mwh", ",.2f")
+MWH = Unit("MWh/year", "_mwh_per_year", ",.0f")
+
+
+def shown(value: Any, unit: Unit = KEUR) -> str:
+    if pd.isna(value):
+        return BLANK
+    if isinstance(value, str) or not unit.form:
+        return str(value)
+    if unit is P_VALUE:
+        return f"<{SMALLEST_P}" if value < SMALLEST_P else f"{value:.3f}"
+    return format(value, f"z{unit.form}").replace("-", "−")
+
+
+def between(low: float, high: float, unit: Unit = KEUR) -> str:
+    return BLANK if pd.isna(low) else f"{shown(low, unit)} to {shown(high, unit)}"
+
+
+class Column(NamedTuple):
+    """With `upper`, it shows the range from the field `key` to that one. Keys of the paper's figures start `paper_`."""
+
+    key: str
+    label: str
+    unit: Unit = KEUR
+    upper: str | None = None
+
+    @property
+    def from_paper(self) -> bool:
+        return self.key.startswith("paper_")
+
+    @property
+    def is_text(self) -> bool:
+        return self.unit is TEXT
+
+    def cell(self, row: dict[str, Any]) -> str:
+        return between(row[self.key], row[self.upper], self.unit) if self.upper else shown(row[self.key], self.unit)
+
+
+ZONE = Column("zone", "Zone", TEXT)
+STRATEGY = Column("strategy", "Strategy", TEXT)
+UPLIFT = Column("uplift", "Uplift")
+INTERVAL = Column("low", "95% interval", KEUR, "high")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`name` is that of its CSV file. A `folded` table opens on a click."""
+
+    name: str
+    title: str
+    rows: pd.DataFrame
+    columns: Sequence[Column]
+    note: str = ""
+    folded: bool = False
+
+    @property
+    def visible(self) -> list[Column]:
+        """Without the paper's columns where it has nothing on these rows."""
+        return [column for column in self.columns if not column.from_paper or self.rows[column.key].notna().any()]
+
+    @property
+    def cells(self) -> list[list[tuple[Column, str]]]:
+        columns = self.visible
+        return [[(column, column.cell(row)) for column in columns] for row in self.rows.to_dict("records")]
+
+    def csv(self, simulated: bool) -> str:
+        fields = {
+            key if key.endswith(column.unit.suffix) else key + column.unit.suffix: self.rows[key].map(_inert)
+            for column in self.columns
+            for key in filter(None, (column.key, column.upper))
+        }
+        return pd.DataFrame(fields).assign(simulated=simulated).to_csv(index=False, lineterminator="\n")
+
+
+def _inert(value: Any) -> Any:
+    """Spreadsheets run text that starts like a formula, unless an apostrophe stands before it."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS) else value
+
+
+class Chart(NamedTuple):
+    title: str
+    address: str  # a data: address that holds the picture
+    note: str = ""
+
+
+class Absent(NamedTuple):
+    """Why the run has no data for something, and how to get it."""
+
+    text: str
+
+
+Block = str | Table | Chart | Absent
+
+
+class Section(NamedTuple):
+    anchor: str
+    title: str
+    blocks: list[Block]

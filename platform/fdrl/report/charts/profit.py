@@ -1,0 +1,99 @@
+"""Figures of what strategies earned."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fdrl.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, Bars, Canvas, day_axis, label, zero_line
+
+YEARLY_UPLIFT = "uplift, kEUR a year"
+
+
+def overview(zones: pd.DataFrame, days_eur: pd.DataFrame, main: str, rule: pd.Series | None) -> str:
+    """`zones` is the main strategy's table, `rule` a rival's yearly uplift by zone, and `days_eur` has both."""
+    canvas = Canvas(["By zone", "Added up over zones and days"], height=2.3)
+    left, right = canvas.panels
+    series = [Bars(label(main), BLUE, zones.uplift, zones.low, zones.high)]
+    if rule is not None:
+        series.append(Bars(str(rule.name), ORANGE, rule))
+    canvas.bars(left, list(zones.index), [*series, Bars("the paper's policy", PALE, zones.paper_uplift)])
+    left.set_ylabel(YEARLY_UPLIFT)
+    _running_totals(canvas, right, days_eur, "uplift, kEUR")
+    return canvas.address()
+
+
+def cumulative(groups: dict[str, pd.DataFrame], spot_profit: str) -> str:
+    """Profit above and uplift below. Each frame holds daily uplifts, and the column named `spot_profit`."""
+    titles = [f"{label(name, 18)}: {kind}" for kind in ("profit", "uplift") for name in groups]
+    canvas = Canvas(titles, columns=4 if len(groups) > 3 else max(2, len(groups)), height=1.8)
+    for place, days in enumerate(groups.values()):
+        uplift = days.drop(columns=spot_profit)
+        profit = uplift.add(days[spot_profit], axis=0).assign(spot=days[spot_profit])
+        _running_totals(canvas, canvas.panels[place], profit, "profit, kEUR")
+        _running_totals(canvas, canvas.panels[len(groups) + place], uplift, "uplift, kEUR")
+    return canvas.address()
+
+
+def _running_totals(canvas: Canvas, panel: Axes, days_eur: pd.DataFrame, quantity: str) -> None:
+    totals_keur = days_eur.groupby("day").sum().cumsum() / 1000
+    for place, (name, values) in enumerate(totals_keur.items()):
+        colour, dashes = (GREY, ":") if name == "spot" else ((BLUE, "-"), (ORANGE, "--"))[place]
+        canvas.line(panel, label(name), values.index, values, colour, linestyle=dashes, zorder=5 - place)
+    day_axis(panel, totals_keur.index)
+    panel.set_ylabel(quantity)
+    zero_line(panel)
+
+
+def recovery(zones: pd.DataFrame, main: str) -> str:
+    canvas = Canvas(["Cost of imbalance, and what trading wins back", "Share of the oracle's uplift"])
+    left, right = canvas.panels
+    amounts = [
+        Bars("imbalance cost", INK, zones.imbalance_cost),
+        Bars(label(main), BLUE, zones.uplift),
+        Bars("oracle", ORANGE, zones.oracle),
+    ]
+    canvas.bars(left, list(zones.index), amounts)
+    left.set_ylabel("kEUR a year")
+    shares = [
+        Bars(label(main), BLUE, 100 * zones.oracle_share),
+        Bars("the paper's policy", PALE, 100 * zones.paper_oracle_share),
+    ]
+    canvas.bars(right, list(zones.index), shares)
+    right.set_ylabel("% of the oracle")
+    return canvas.address()
+
+
+def windows(seeds: pd.Series, tracking: pd.Series, main: str) -> str:
+    """Yearly uplift by zone, window and seed, and that of tracking by zone and window."""
+    zones, starts = list(seeds.index.unique("zone")), sorted(tracking.index.unique("window"))
+    canvas = Canvas([label(zone) for zone in zones])
+    for panel, zone in zip(canvas.panels, zones, strict=True):
+        for window, values in seeds[zone].groupby("window"):
+            x = starts.index(window)
+            offsets = np.linspace(-0.25, 0.25, len(values) + 2)[1:-1]
+            canvas.line(panel, f"a seed of {label(main)}", x + offsets, values, BLUE, linestyle="", marker="o", ms=4)
+            canvas.line(panel, "their median", [x - 0.3, x + 0.3], [values.median()] * 2, INK, linewidth=1)
+        x_rule = [starts.index(window) + 0.4 for window in tracking[zone].index]
+        canvas.line(panel, "tracking", x_rule, tracking[zone], ORANGE, linestyle="", marker="D", ms=4.5)
+        marked = range(0, len(starts), -(-len(starts) // 4))
+        panel.set_xticks(marked, [pd.Timestamp(starts[place]).strftime("%b\n%Y") for place in marked])
+        panel.set(xlim=(-0.6, len(starts) - 0.4), xlabel="start of the window", ylabel=YEARLY_UPLIFT)
+        zero_line(panel)
+    return canvas.address()
+
+
+def ablation(rows: pd.DataFrame, variants: tuple[str, str]) -> str:
+    """`rows` has `uplift`, `seed_spread` and `cvar_eur` by `strategy` and `zone`."""
+    canvas = Canvas(["Mean", "Worst 5% of days"])
+    left, right = canvas.panels
+    zones = list(rows.zone.unique())
+    means, tails = [], []
+    for name, colour in zip(variants, (BLUE, ORANGE), strict=True):
+        own = rows[rows.strategy == name].set_index("zone")
+        means.append(Bars(label(name), colour, own.uplift, own.uplift - own.seed_spread, own.uplift + own.seed_spread))
+        tails.append(Bars(label(name), colour, own.cvar_eur))
+    canvas.bars(left, zones, means)
+    canvas.bars(right, zones, tails)
+    left.set_ylabel(YEARLY_UPLIFT)
+    right.set_ylabel("CVaR of the uplift, EUR a day")
+    return canvas.address()

@@ -1,0 +1,63 @@
+"""Figures of the transfer study, from the rows of `learning_curves`."""
+
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+
+from fdrl.report.blocks import EUR, RATIO, between, shown
+from fdrl.report.charts.canvas import GREY, INK, PALETTE, WIDTH_INCHES, Canvas, label
+
+LARGEST_RATIO = 2
+MOST_ZONES_WITH_DETAIL = 7
+
+
+def heat_map(zero_shot: pd.DataFrame) -> str:
+    """The rows also need an `origin`, and are drawn in its order."""
+    origins, targets = list(zero_shot.origin.unique()), sorted(zero_shot.target.unique())
+    detailed = len(targets) <= MOST_ZONES_WITH_DETAIL
+    canvas = Canvas([""], height=len(origins) * (0.62 if detailed else 0.3), left=1.9)
+    panel = canvas.panels[0]
+    box, width = panel.get_position(), min(0.74, 1.7 * len(targets) / WIDTH_INCHES)
+    panel.set_position((box.x0, box.y0, width, box.height))
+    ratios = zero_shot.pivot(index="origin", columns="target", values="ratio").loc[origins, targets]
+    colours = colormaps["RdBu"].with_extremes(bad="#e3e6ea")
+    mesh = panel.pcolormesh(ratios, cmap=colours, vmin=-LARGEST_RATIO, vmax=LARGEST_RATIO, edgecolor="white", lw=2)
+    for row in zero_shot.itertuples():
+        lines = ["undefined" if pd.isna(row.ratio) else shown(row.ratio, RATIO)]
+        if detailed and row.source != row.target and pd.notna(row.ratio):
+            lines[0] += f" ({between(row.ratio_low, row.ratio_high, RATIO)})"
+        if detailed:
+            lines.append(f"{shown(row.uplift_eur, EUR)} EUR")
+        x, y = targets.index(row.target) + 0.5, origins.index(row.origin) + 0.5
+        colour = "white" if abs(row.ratio) > 1.25 else "black"
+        panel.text(x, y, "\n".join(lines), ha="center", va="center", color=colour, linespacing=1.5, fontsize=8.5)
+    panel.set_xticks(np.arange(len(targets)) + 0.5, [label(name, min(20, 90 // len(targets))) for name in targets])
+    panel.set_yticks(np.arange(len(origins)) + 0.5, [label(name, 20) for name in origins])
+    panel.set(xlabel="trades in", ylabel="trained on", ylim=(len(origins), 0))
+    panel.grid(False)
+    panel.spines[:].set_visible(False)
+    scale = canvas.figure.add_axes((box.x0 + width + 0.015, box.y0, 0.012, box.height))
+    canvas.figure.colorbar(mesh, scale, label="ratio to in-zone", ticks=range(-LARGEST_RATIO, LARGEST_RATIO + 1))
+    return canvas.address()
+
+
+def fine_tuning(adapted: pd.DataFrame) -> str:
+    """A panel for each target. One without a defined ratio is drawn in EUR."""
+    targets, counts = adapted.groupby("target"), sorted(adapted.days.unique())
+    canvas = Canvas([f"into {label(target, 20)}" for target, _ in targets], height=2.3, left=0.8)
+    sources = sorted(adapted.source[adapted.start == "source"].unique())
+    looks = dict(zip(sources, zip(cycle(PALETTE), cycle("osD^v")), strict=False))
+    for panel, (_, rows) in zip(canvas.panels, targets, strict=True):
+        in_ratios = rows.ratio.notna().all()
+        values = rows.ratio if in_ratios else (rows.uplift_eur - rows.in_zone_eur) / rows.test_days
+        for (start, source, origin), curve in rows.groupby(["start", "source", "origin"], sort=False):
+            controls = {"scratch": (INK, "x"), "others": (GREY, "+")}
+            colour, marker = looks[source] if start == "source" else controls[start]
+            x, dashes = [counts.index(days) for days in curve.days], "-" if start == "source" else ":"
+            canvas.line(panel, label(origin, 16), x, values[curve.index], colour, marker=marker, ms=5, ls=dashes)
+        canvas.key("in-zone", panel.axhline(1 if in_ratios else 0, color=INK, linestyle="--", linewidth=0.9))
+        panel.set_xticks(range(len(counts)), [str(days) for days in counts])
+        panel.set(xlabel="days of target data", ylabel="ratio to in-zone" if in_ratios else "over in-zone, EUR a day")
+    return canvas.address()

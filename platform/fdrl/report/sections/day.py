@@ -1,0 +1,50 @@
+"""One day in detail."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdrl.report.blocks import EUR, PRICE, TEXT, Absent, Block, Chart, Column, Table, Unit, shown
+from fdrl.report.charts import policy as charts
+from fdrl.report.evidence import Evidence
+
+MW, MWH = Unit("MW", "_mw", ",.2f"), Unit("MWh", "_mwh", ",.2f")
+
+
+def blocks(evidence: Evidence) -> Iterator[Block]:
+    daily = evidence.daily
+    totals = daily.totals.xs(daily.main)
+    first_seed = totals[totals.index.get_level_values("seed") == totals.index.unique("seed").min()]
+    traded_mwh = first_seed.sold_mwh + first_seed.bought_mwh
+    if not traded_mwh.any():
+        yield Absent(f"{daily.main} made no trade, so there is no day to show.")
+        return
+    seed, zone, _, day = traded_mwh.idxmax()
+    market, trades = daily.run.market[zone], daily.trades[daily.trades.day == day]
+    own = trades[(trades.strategy == daily.main) & (trades.zone == zone) & (trades.seed == seed)].set_index("time")
+    periods = market.frame[market.local_days == np.datetime64(day, "D")].join(own)
+    periods = periods.assign(time_utc=periods.index.strftime("%Y-%m-%dT%H:%MZ")).tz_convert(market.timezone)
+    yield (
+        f"{zone} on {day:%Y-%m-%d}, the day on which seed {seed} of {daily.main} traded most: "
+        f"{shown(traded_mwh.max())} MWh, for an uplift of {shown(own.uplift.sum(), EUR)} EUR. "
+        "It is chosen by volume and not by profit, and it is no typical day."
+    )
+    yield Chart(
+        "Forecasts, prices and orders",
+        charts.one_day(periods, market.period_hours, market.timezone),
+        "Each order is made an hour before delivery, when neither the metered output nor the imbalance price is known. "
+        "A sale gains when it fills above the imbalance price, and a purchase when it fills below.",
+    )
+    yield Table(
+        "day",
+        "The same in figures",
+        periods,
+        [
+            *(Column("time_utc", "Start, UTC", TEXT), Column("commitment", "Sold day-ahead", MW)),
+            *(Column("forecast", "Forecast", MW), Column("pv_actual", "Metered", MW)),
+            *(Column("price_da", "Day-ahead", PRICE), Column("price_imbalance", "Imbalance", PRICE)),
+            *(Column("order", "Order", MWH), Column("limit_price", "Limit", PRICE), Column("volume", "Filled", MWH)),
+            *(Column("price", "At", PRICE), Column("uplift", "Uplift", EUR._replace(form=",.2f"))),
+        ],
+        folded=True,
+    )

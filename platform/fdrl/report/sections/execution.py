@@ -1,0 +1,65 @@
+"""How well the training surrogate matches the order layer, and how fast the parts are."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from fdrl.report.blocks import COUNT, EUR_A_DAY, PRICE, RATIO, TEXT, ZONE, Absent, Block, Chart, Column, Table, Unit
+from fdrl.report.charts import policy as charts
+from fdrl.report.evidence import Evidence
+from fdrl.results import paper
+from fdrl.results.timing import timings
+from zones.trading.calibration import ACTIVE_DAY_EUR
+
+TIME = Unit("", "", ",.3f")
+TIMED = {
+    "decision_mean_ms": ("The network's decision, mean", "ms"),
+    "decision_p99_ms": ("The same, 99th percentile", "ms"),
+    "day_ms": ("A day's decisions and orders, in closed form", "ms"),
+    "highs_day_ms": ("A day's order problem in HiGHS (the paper's MIQP)", "ms"),
+    "zone_training_s": ("Training, per zone", "s"),
+    "all_training_s": ("Training, all zones", "s"),
+}
+
+
+def surrogate(evidence: Evidence) -> Iterator[Block]:
+    run = evidence.daily.run
+    yield (
+        "Policies train on a closed-form surrogate of execution, and are scored on the orders of the order layer, the "
+        "paper's MIQP. Here both get the same random advice on held-out days."
+    )
+    yield Chart("Daily profit under both", charts.surrogate(run.table("surrogate_days")))
+    yield Table(
+        "surrogate",
+        "How well they agree",
+        run.table("surrogate_fit").join(paper.ZONES, on="zone"),
+        [
+            *(ZONE, Column("impact", "Fitted impact", PRICE), Column("days", "Days", COUNT)),
+            *(Column("active_days", "Active days", COUNT), Column("r", "r", RATIO), Column("r_squared", "R²", RATIO)),
+            *(Column("mae_eur_per_day", "Mean error", EUR_A_DAY), Column("mae_eur_per_mwh", "Mean error", PRICE)),
+            *(Column("paper_active_days", "Paper: active days", COUNT), Column("paper_r", "Paper: r", RATIO)),
+            *(Column("paper_r_squared", "Paper: R²", RATIO), Column("paper_mae", "Paper: error", PRICE)),
+        ],
+        f"On an active day the order layer gains or loses over {ACTIVE_DAY_EUR:g} EUR. r and R² are taken on those "
+        "days, and need three. R² is that of the line of equality, so it can be negative. Errors are absolute.",
+    )
+
+
+def timing(evidence: Evidence) -> Iterator[Block]:
+    policies = [policy for policy in evidence.policies if policy.record.variant == evidence.daily.main]
+    if not policies:
+        yield Absent("This run has no saved policy to time.")
+        return
+    rows = pd.DataFrame.from_dict(TIMED, orient="index", columns=["step", "unit"])
+    yield Table(
+        "timings",
+        f"How long {evidence.daily.main} takes",
+        rows.assign(time=pd.Series(timings(evidence.daily, policies)), paper_time=pd.Series(paper.TIMINGS)),
+        [
+            *(Column("step", "Step", TEXT), Column("time", "This run", TIME)),
+            *(Column("paper_time", "Paper", TIME), Column("unit", "Unit", TEXT)),
+        ],
+        "Training is the CPU time that the study recorded, for one seed and all windows. The rest was timed while this "
+        "page was written, on the day with the most orders, without computing features and without a daily cap. A day "
+        "is not timed if it needs a plugin that is not loaded, or if the solver fails. The paper used another machine.",
+    )

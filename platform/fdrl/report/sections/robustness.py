@@ -1,0 +1,45 @@
+"""Whether the uplift holds over windows and seeds, and at a wider spread."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from fdrl.report.blocks import COUNT, MWH, PRICE, STRATEGY, TEXT, UPLIFT, ZONE, Block, Chart, Column, Table, shown
+from fdrl.report.charts import profit as charts
+from fdrl.report.evidence import Evidence
+from fdrl.results import paper
+from fdrl.results.comparisons import seed_uplift
+from fdrl.results.trading import break_even
+
+
+def blocks(evidence: Evidence) -> Iterator[Block]:
+    daily = evidence.daily
+    seeds = seed_uplift(daily, daily.main)
+    tracking = seed_uplift(daily, "tracking").droplevel("seed")
+    yield Chart(
+        "Uplift by window and seed",
+        charts.windows(seeds, tracking, daily.main),
+        f"The middle half of all points of {daily.main} spans {shown(seeds.quantile(0.75) - seeds.quantile(0.25))} "
+        f"kEUR a year; the paper has {paper.WINDOW_QUARTILE_RANGE_KEUR}. An empty place was not tested.",
+    )
+    yield Table(
+        "windows",
+        "The same in figures",
+        seeds.reset_index(),
+        [ZONE, Column("window", "Window", TEXT), Column("seed", "Seed", COUNT), UPLIFT],
+        folded=True,
+    )
+    strategies = dict.fromkeys([daily.main, "tracking"])
+    yield Table(
+        "break_even",
+        "The half spread at which the uplift is gone",
+        pd.concat({name: break_even(daily, name) for name in strategies}, names=["strategy"]).reset_index(),
+        [
+            *(STRATEGY, ZONE, Column("traded_mwh", "Traded", MWH), Column("margin", "Uplift per MWh", PRICE)),
+            Column("half_spread", "Half spread in the test", PRICE),
+            Column("break_even", "Break-even half spread", PRICE),
+            Column("break_even_without", "The same without top day", PRICE),
+        ],
+        "The fills are held as they were, and every MWh pays the wider spread in full. Blank where there is no "
+        "uplift to lose. Compare with the spread and slippage that you really pay an hour before delivery.",
+    )

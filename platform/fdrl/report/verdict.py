@@ -1,0 +1,106 @@
+"""The first screen: what the run shows, how sure that is, and on what data."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from fdrl.report.evidence import Evidence, amount
+from fdrl.results.comparisons import SIGNIFICANCE, Comparison
+from fdrl.results.console import OLD_BOOK_WARNING, SIMULATED_WARNING
+from fdrl.results.daily import Daily
+from fdrl.results.trading import SOLVER_FAULTS, fault_counts, missing_policies
+
+Tone = Literal["good", "open", "bad", "plain"]
+
+
+class Answer(NamedTuple):
+    question: str
+    headline: str
+    tone: Tone
+    details: list[str]
+
+
+def answers(evidence: Evidence) -> list[Answer]:
+    return [_earning(evidence), _beating(evidence), _certainty(evidence), _data(evidence.daily)]
+
+
+def cautions(daily: Daily) -> Iterator[str]:
+    """What a reader must know before any figure."""
+    if daily.run.manifest.simulated:
+        yield SIMULATED_WARNING
+    if set(daily.books.values()) != {"quoted"}:
+        yield OLD_BOOK_WARNING
+    if len(missing := missing_policies(daily)):
+        yield (
+            f"INCOMPLETE: policies of {', '.join(missing.variant.unique())} are missing, and figures rest on the "
+            "rest. The last section lists them. Give the study's command again to train them."
+        )
+    if failed := fault_counts(daily)[SOLVER_FAULTS].sum().sum():
+        yield f"The solver failed or timed out in {failed:,} periods, over all strategies and seeds. They earn nothing."
+
+
+def judged(comparison: Comparison) -> tuple[str, Tone]:
+    """Only the corrected tests can say yes."""
+    zone_count, ahead, gain = len(comparison.zones), len(comparison.ahead), comparison.total.value
+    if ahead == zone_count:
+        return "Yes" if zone_count == 1 else "Yes, in every zone", "good"
+    if ahead:
+        return f"Shown in {ahead} of {zone_count} zones", "open" if gain > 0 else "bad"
+    if gain > 0:
+        return "Not shown", "open"
+    return "No", "bad"
+
+
+def _tests(comparison: Comparison) -> str:
+    clear = [
+        f"Clearly {word} in {', '.join(zones)}."
+        for word, zones in (("ahead", comparison.ahead), ("behind", comparison.behind))
+        if zones
+    ]
+    if comparison.zones.p.isna().all():
+        return "There are too few days, or too little difference, for a test."
+    return " ".join(clear) or "In no zone is the difference more than luck could give."
+
+
+def _earning(evidence: Evidence) -> Answer:
+    comparison = evidence.against_spot
+    details = [f"{amount(comparison.total)} over not trading, summed over zones.", _tests(comparison)]
+    return Answer(f"Does {evidence.daily.main} earn money?", *judged(comparison), details)
+
+
+def _beating(evidence: Evidence) -> Answer:
+    question = "Does it beat the best simple rule?"
+    if not evidence.daily.learned:
+        return Answer(question, "No policy", "plain", ["This run has no learned policy, so it reports on rules."])
+    comparison = evidence.against_best_rule
+    rival = "not trading" if comparison.rival == "spot" else comparison.rival
+    details = [f"{amount(comparison.total)} over {rival}, the rule that did best on these days.", _tests(comparison)]
+    return Answer(question, *judged(comparison), details)
+
+
+def _certainty(evidence: Evidence) -> Answer:
+    daily, comparison = evidence.daily, evidence.against_spot
+    windows = daily.uplift[daily.main].dropna().groupby(["zone", "window"]).sum()
+    details = [f"Tests are at {SIGNIFICANCE:.0%}, corrected for the number of zones."]
+    if (evidence.zones.days > 1).all():
+        details.insert(0, f"Without each zone's top day: {amount(comparison.without_top_days)}.")
+    return Answer(
+        "How sure is that?", f"Gains in {(windows > 0).sum()} of {len(windows)} zone-windows", "plain", details
+    )
+
+
+def _data(daily: Daily) -> Answer:
+    coverage, days = daily.run.table("coverage"), daily.uplift.index.get_level_values("day")
+    tested, skipped = coverage[coverage.skipped == ""], coverage[coverage.skipped != ""]
+    kinds = list(daily.spot_trades.book.value_counts().index)
+    left_out = f"{tested.periods.sum() - tested.scored.sum():,} of {tested.periods.sum():,} periods"
+    if len(skipped):
+        left_out += f", and {len(skipped)} of {len(coverage)} zone-windows ({', '.join(skipped.zone.unique())})"
+    execution = daily.run.settings.execution
+    details = [f"{days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}, out of sample. Left out: {left_out}."]
+    if kinds != ["quoted"]:
+        details.append(f"The half spread is assumed: {execution.half_spread:g} EUR/MWh.")
+    if execution.fill == "surrogate":
+        details.append("Fills follow the paper's assumed curve.")
+    origin = "Simulated" if daily.run.manifest.simulated else "Real"
+    headline = f"{origin}, {' and '.join(kinds)} book{'s' * (len(kinds) > 1)}"
+    return Answer("On what data?", headline, "plain", details)

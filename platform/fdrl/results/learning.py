@@ -1,0 +1,87 @@
+"""What the policies learned, and what the choices of training changed."""
+
+from collections.abc import Sequence
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from fdrl.results.daily import Daily
+from fdrl.runs.policies import SavedPolicy
+from fdrl.settings.loading import flattened
+
+LEADING_WEIGHTS = 5
+
+
+def twins(daily: Daily, setting: str, value: object) -> tuple[str, str] | None:
+    """Two variants that differ in one dotted setting alone, which the second has at `value`."""
+    settings = {name: dict(flattened(daily.run.settings.variant(name).model_dump())) for name in daily.learned}
+    pairs = (
+        (first, second)
+        for first, second in permutations(daily.learned, 2)
+        if settings[first][setting] != value
+        and settings[first] | {setting: value} == settings[second]
+        and (daily.uplift[first] + daily.uplift[second]).notna().any()
+    )
+    return next(pairs, None)
+
+
+def final_weights(weights: pd.DataFrame) -> pd.DataFrame:
+    """From one strategy's rows of weights.parquet: each zone's last window over seeds, the largest weights first.
+
+    `relative` is the weight over the zone's largest.
+    """
+    last = weights[weights.window == weights.groupby("zone").window.transform("max")]
+    table = last.groupby(["zone", "window", "feature"], as_index=False).weight.agg(weight="mean", spread="std")
+    size = table.weight.abs()
+    table = table.assign(size=size, relative=table.weight / size.groupby(table.zone).transform("max"))
+    return table.sort_values(["zone", "size"], ascending=[True, False], ignore_index=True).drop(columns="size")
+
+
+def weight_stability(weights: pd.DataFrame) -> pd.DataFrame:
+    """By zone, how the leading weights vary between a window's seeds, and between the windows' seed means."""
+    rows = {}
+    for zone, own in weights.groupby("zone"):
+        policies = own.pivot(index=["window", "seed"], columns="feature", values="weight")
+        means = policies.mean()
+        leading = policies[means.abs().nlargest(LEADING_WEIGHTS).index]
+        windows = leading.groupby("window").mean()
+        by_window = [seeds for _, seeds in leading.groupby("window")]
+        rows[zone] = {
+            "size": means[leading.columns].abs().mean(),
+            "seed_spread": leading.groupby("window").std().mean().mean(),
+            "window_spread": windows.std().mean(),
+            "same_sign": (leading * leading.mean() > 0).mean().mean() if len(leading) > 1 else np.nan,
+            "seed_rank": pd.Series([_rank_agreement(seeds) for seeds in by_window]).mean(),
+            "window_rank": _rank_agreement(windows),
+            "all_rank": _rank_agreement(policies),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("zone")
+
+
+def _rank_agreement(policies: pd.DataFrame) -> float:
+    """The mean Spearman correlation of all pairs of rows."""
+    correlations = policies.T.corr("spearman").to_numpy()
+    return float(pd.Series(correlations[np.triu_indices(len(policies), 1)]).mean())
+
+
+def training_variance_cut(policies: Sequence[SavedPolicy], corrected: str, absolute: str) -> pd.Series:
+    """By zone, the variance of a training day's absolute reward over that of the corrected: the median of windows."""
+    variances = {
+        (policy.record.variant, zone, policy.record.window): variance
+        for policy in policies
+        for zone, variance in policy.record.tracking_day_variance_eur2.items()
+    }
+    ratios = [
+        (zone, variance / variances[corrected, zone, window])
+        for (variant, zone, window), variance in variances.items()
+        if variant == absolute and variances.get((corrected, zone, window))
+    ]
+    return pd.DataFrame(ratios, columns=["zone", "cut"]).astype({"cut": float}).groupby("zone").cut.median()
+
+
+def result_variance_cut(daily: Daily) -> pd.Series:
+    """By zone, the variance of a test day's whole profit over that of its uplift, under tracking."""
+    uplift = daily.uplift["tracking"]
+    profit = uplift + daily.untraded.spot_profit
+    return profit.groupby("zone").var() / uplift.groupby("zone").var().replace(0, np.nan)
