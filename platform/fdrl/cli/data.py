@@ -50,8 +50,8 @@ def import_(
     from zones.sources.importing import import_files
 
     check_destination(out)
-    if out.resolve() in {file.resolve() for file in files}:
-        raise InputError(f"{out} is one of the files to import, and would be lost. Give --out another name.")
+    if out.exists() and any(out.resolve().is_relative_to(file.resolve()) for file in files):
+        raise InputError(f"{out} is one of the files to import, and would be lost. Give --out another place.")
     joined = import_files(
         files,
         zones=_names(zones),
