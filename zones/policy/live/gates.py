@@ -18,7 +18,7 @@ def gate_at(at: str | datetime | None, period_minutes: int) -> pd.Timestamp:
     if at is None:
         return pd.Timestamp(datetime.now(UTC)).ceil(period)
     try:
-        time = at if isinstance(at, datetime) else datetime.fromisoformat(at.strip().upper().replace(" UTC", "Z"))
+        time = at if isinstance(at, datetime) else datetime.fromisoformat(str(at).strip().upper().replace(" UTC", "Z"))
     except ValueError:
         raise InputError(f"'{at}' is no time. Give the gate's time {EXAMPLE}.") from None
     if time.tzinfo is None:

@@ -33,9 +33,10 @@ DAY_VOLUME_UNKNOWN = Fault(
 )
 
 
-def load_policy(path: str | Path, plugins: Sequence[str | Path] = ()) -> "Policy":
+def load_policy(path: str | Path, plugins: str | Path | Sequence[str | Path] = ()) -> "Policy":
     """Open a file from `fdrl export`. `plugins` are the Python files with your own features, which are run."""
     contents = read_policy(Path(path))
+    plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     load_plugins(plugins)
     for zone in contents.zones.values():
         for name in zone.signals.recipe.features:

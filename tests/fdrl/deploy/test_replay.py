@@ -1,0 +1,92 @@
+"""Live decisions against the backtest's orders, gate by gate."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.small_markets import full_table, periods
+from tests.untrained_runs import exported, untrained_run
+from zones.market.columns import NEEDED_TO_SCORE, VALUE_COLUMNS
+from zones.market.gate import published_at
+
+HOUR = pd.Timedelta("1h")
+POOLED = {"sharing": "pooled", "features": ["paper", "portfolio_agrees", "system_favours", "day_favours"]}
+
+
+def cut_to_gate(run):
+    """A function that gives the last four days of the run's table, with only what was published by a gate."""
+    publication, zones = run.settings.publication, run.market.values()
+    table = pd.concat(zone.frame.assign(zone=zone.zone) for zone in zones).rename_axis("time").reset_index()
+    values = table.filter(VALUE_COLUMNS)
+    published = np.column_stack(
+        [np.concatenate([published_at(zone, name, publication).asi8 for zone in zones]) for name in values]
+    )
+
+    def cut(gate):
+        known = values.where(published <= gate.as_unit("ns").value).dropna(how="all").dropna(axis=1, how="all")
+        return table[["time", "zone"]].join(known, how="inner").loc[lambda rows: rows.time > gate - 96 * HOUR]
+
+    return cut
+
+
+def replay(run, table_at, zones):
+    """The backtest's rows, once every one of them has been decided again."""
+    policy, traded_mwh = exported(run), Counter()
+    trades = run.table("trades").query("strategy == 'fdrl_average' and zone in @zones")
+    for time, rows in trades.groupby("time"):
+        day = time.tz_convert("CET").date()
+        today = {zone: traded_mwh[zone, day] for zone in zones}
+        decisions = policy.decide(table_at(time - HOUR), time - HOUR, traded_today=today, zones=list(rows.zone))
+        for decision, row in zip(decisions, rows.itertuples(), strict=True):
+            limit_price = row.limit_price if row.order else None
+            expected = (row.time, row.zone, row.order, limit_price, row.status, row.book)
+            assert expected == tuple(
+                getattr(decision, name) for name in ("time", "zone", "order", "limit_price", "status", "book")
+            )
+            assert sum(term.mwh for term in decision.terms) == pytest.approx(decision.recommendation or 0, abs=1e-12)
+            traded_mwh[row.zone, day] += abs(row.volume)
+    assert trades.order.min() < 0 < trades.order.max()
+    return trades
+
+
+def test_a_pooled_policy_across_the_spring_clock_change_with_only_what_was_published(tmp_path):
+    table = full_table(periods("2024-03-20", "2024-04-01 02:00"), ("DK1", "SE3"))
+
+    def spoil(start, hours, **cells):
+        first = pd.Timestamp(start, tz="UTC")
+        rows = (table.zone == "DK1") & table.time.between(first, first + hours * HOUR, inclusive="left")
+        table.loc[rows, list(cells)] = list(cells.values())
+
+    spoil("2024-03-31 04:00", 4, pv_actual=np.nan)
+    spoil("2024-03-31 12:00", 1, id_bid=60.0, id_ask=50.0)
+    spoil("2024-03-31 14:00", 2, id_bid=np.nan, id_ask=np.nan)
+    run = untrained_run(tmp_path / "run", table, "2024-03-31", policy=POOLED)
+    trades = replay(run, cut_to_gate(run), ["DK1", "SE3"])
+    assert (trades.zone == "SE3").sum() == 23 + 2
+    assert set(trades.status) == {"ok", "stale_meter", "crossed_book", "empty_side"}
+
+
+def test_quarter_hours_across_the_autumn_clock_change(tmp_path):
+    table = full_table(periods("2024-10-20", "2024-10-28", minutes=15))
+    table = table[["time", "zone", *NEEDED_TO_SCORE, "id_price"]]
+    run = untrained_run(tmp_path / "run", table, "2024-10-27", **{"training.action": "share"})
+    assert len(replay(run, lambda gate: table, ["DK1"])) == 100
+
+
+def test_a_daily_cap_that_binds(tmp_path):
+    table = full_table(periods("2024-10-20", "2024-10-28 04:00"))
+    changes = {"orders.daily_cap_mwh": 4, "training.action": "share", "execution.fill": "cross"}
+    run = untrained_run(tmp_path / "run", table, "2024-10-27", **changes)
+    trades = replay(run, cut_to_gate(run), ["DK1"])
+    assert 3.5 < trades.volume[:25].abs().sum() <= 4 + 1e-9
+    (decision,) = exported(run).decide(table, "2024-10-27T09:00Z")
+    assert (decision.order, decision.status) == (0, "day_volume_unknown")
+
+
+def test_columns_that_the_study_left_out_are_not_read(tmp_path):
+    table = full_table(periods("2024-05-25", "2024-06-01 08:00"), ("DK1", "SE3"))
+    table.loc[table.zone == "SE3", ["pv_forecast_1h", "id_bid", "id_ask"]] = np.nan
+    run = untrained_run(tmp_path / "run", table, "2024-06-01", common_columns=True, **{"training.action": "share"})
+    assert set(replay(run, lambda gate: table, ["DK1"]).book) == {"traded"}

@@ -1,0 +1,60 @@
+"""Files of every format version must open, and give what they gave when they were stored."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from fdrl.deploy.export import export_policy
+from fdrl.runs import manifest
+from fdrl.runs.folder import open_run
+from fdrl.study.running import run_study
+from zones.market.files import read_table
+from zones.policy import file
+from zones.policy.live import load_policy
+
+
+@pytest.fixture(params=range(1, max(manifest.FORMAT_VERSION, file.FORMAT_VERSION) + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).parent / f"v{request.param}", tmp_path / "stored")
+
+
+def expected(stored):
+    return json.loads((stored / "expected.json").read_bytes())
+
+
+def assert_stored_uplift(run, stored):
+    assert run.table("trades").groupby("strategy").uplift.sum().to_dict() == pytest.approx(
+        expected(stored)["uplift_eur"]
+    )
+
+
+def assert_stored_orders(path, stored):
+    policy, table = load_policy(path), read_table(stored / "run" / "market.parquet")
+    assert len(expected(stored)["orders"]) == 6
+    for order in expected(stored)["orders"]:
+        (decision,) = policy.decide(table, order["gate"], zones=[order["zone"]])
+        assert (decision.order, decision.limit_price) == (order["order"], order["limit_price"])
+
+
+def test_the_run_opens(stored):
+    run = open_run(stored / "run")
+    assert run.manifest.simulated
+    assert {policy.record.variant for policy in run.policies()} == set(run.settings.variants)
+    assert_stored_uplift(run, stored)
+
+
+def test_the_run_resumes_and_is_scored_as_before(stored):
+    folder = stored / "run"
+    (folder / "trades.parquet").unlink()
+    assert_stored_uplift(run_study(folder / "settings.yaml", data=folder / "market.parquet", out=folder), stored)
+
+
+def test_the_policy_decides_as_before(stored):
+    assert_stored_orders(stored / "policy.json", stored)
+
+
+def test_a_new_export_from_the_run_decides_as_before(stored):
+    export_policy(stored / "run", out=stored / "new.json")
+    assert_stored_orders(stored / "new.json", stored)
