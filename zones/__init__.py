@@ -1,23 +1,25 @@
 """The market: tables, features, execution, rules, statistics and the exported policy.
 
-The names in `__all__` are public. They load on first use, so that importing the package costs nothing.
+Only the names in `__all__` are public; see docs/python.md.
 """
 
-from importlib import import_module
-from typing import Any
+from zones.exports import lazy_getattr
 
 _HOMES = {
+    "Decision": "zones.policy.live",
     "FeatureInputs": "zones.signals.features",
     "InputError": "zones.errors",
+    "Policy": "zones.policy.live",
+    "ReadOptions": "zones.reading.options",
+    "RunError": "zones.errors",
+    "check_table": "zones.sources.check",
     "feature": "zones.signals.features",
+    "fetch_table": "zones.sources.fetching",
+    "import_files": "zones.sources.importing",
+    "load_policy": "zones.policy.live",
     "read_table": "zones.market.files",
     "simulate": "zones.market.simulate",
     "write_table": "zones.market.files",
 }
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = lazy_getattr(__name__, _HOMES)

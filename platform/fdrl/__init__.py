@@ -1,1 +1,21 @@
-"""Learn, test and deploy intraday trading policies for solar plants."""
+"""Learn, test and deploy intraday trading policies for solar plants.
+
+Only the names in `__all__` are public; see docs/python.md.
+"""
+
+from zones.exports import lazy_getattr
+
+_HOMES = {
+    "Run": "fdrl.runs.folder",
+    "TrialsFailed": "fdrl.compute.trials",
+    "export_policy": "fdrl.deploy.export",
+    "open_run": "fdrl.runs.folder",
+    "publish_run": "fdrl.publishing.running",
+    "run_audit": "fdrl.audit.running",
+    "run_study": "fdrl.study.running",
+    "run_sweep": "fdrl.sweep.running",
+    "run_transfer": "fdrl.transfer_study.running",
+    "write_report": "fdrl.report.writing",
+}
+__all__ = list(_HOMES)
+__getattr__ = lazy_getattr(__name__, _HOMES)

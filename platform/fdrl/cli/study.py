@@ -12,4 +12,4 @@ def study(config: Config, data: Data = None, out: Out = None, address: Address =
     out = out or default_out(config)
     run = run_study(config, data=data, out=out, address=address, changes=parse_changes(changes or []))
     print(study_summary(run))
-    print(f"\nThe run is in {out}.")
+    print(f"\nThe report is {out}/report.html.")

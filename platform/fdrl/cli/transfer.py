@@ -10,4 +10,4 @@ def transfer(run: RunFolder, address: Address = None, changes: Changes = None) -
     from fdrl.transfer_study.running import run_transfer
 
     print(transfer_summary(run_transfer(run, address=address, changes=parse_changes(changes or []))))
-    print(f"\nThe tables are in {run}.")
+    print(f"\nThe report is {run}/report.html.")

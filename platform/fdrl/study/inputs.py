@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from fdrl.runs.remote import local_copy
 from fdrl.settings.model import Settings
 from zones.errors import InputError, suggestion
 from zones.market.columns import VALUE_COLUMNS
@@ -37,7 +38,8 @@ def _table(settings: Settings, data: Data) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if data is not None:
-        return read_table(data, settings.data)
+        with local_copy(data) as path:
+            return read_table(path, settings.data)
     if not settings.simulate:
         raise InputError("No market table was given. Pass --data PATH, or try simulated data with the config `demo`.")
     return simulate()

@@ -6,8 +6,10 @@ from typing import Any
 
 from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed, run_units
-from fdrl.runs.folder import Run, start_run
-from fdrl.runs.policies import policy_name
+from fdrl.publishing.running import logging_to_wandb
+from fdrl.report.writing import report_on
+from fdrl.runs.folder import LOG, Run, start_run
+from fdrl.runs.policies import SavedPolicy, policy_name
 from fdrl.settings.loading import Config, load_settings
 from fdrl.study.inputs import Data, load_inputs
 from fdrl.study.plan import Study, Unit
@@ -31,21 +33,27 @@ def run_study(
     table, market = load_inputs(settings, data)
     study = Study(settings, market)
     study.check()
-    with start_run(out, "study", settings, table, market) as run:
+    with start_run(out, "study", settings, table, market) as run, logging_to_wandb(run) as log:
+
+        def keep(unit: Unit, policy: SavedPolicy) -> None:
+            run.write_policy(policy)
+            log(policy)
+
         pending = [unit for unit in study.units() if not run.has(f"{_name(unit)}.json")]
-        with Session(settings.compute, address, run.path / "ray.log") as session:
+        with Session(settings.compute, address, run.path / LOG) as session:
             failures = run_units(
                 session,
                 train_block,
                 study,
                 pending,
-                keep=lambda unit, policy: run.write_policy(policy),
+                keep=keep,
                 stacks_with=lambda unit: unit.variant,
                 size=lambda unit: len(unit.zones),
                 label="Training policies",
             )
         for name, rows in score(study, run.policies()).items():
             run.write_table(name, rows)
+        report_on(run)
     if failures:
         raise TrialsFailed(failures)
     return run

@@ -11,7 +11,7 @@ import pandas as pd
 
 from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure, TrialsFailed, run_units
-from fdrl.runs.folder import Run, start_run
+from fdrl.runs.folder import LOG, Run, start_run
 from fdrl.settings.loading import Config, load_settings, to_yaml
 from fdrl.settings.model import Sweep
 from fdrl.study.inputs import Data, load_inputs
@@ -54,7 +54,7 @@ def run_sweep(
     references = yardsticks(unchanged)
     sweep, sampler, entries, failures = settings.sweep, Sampler(settings), [], []
     with start_run(out, "sweep", settings, table, base.market) as run:
-        with Session(settings.compute, address, run.path / "ray.log") as session:
+        with Session(settings.compute, address, run.path / LOG) as session:
             for first in range(0, sweep.candidates, sweep.batch):
                 batch = [
                     _entry(base, sampler.draw(n)) for n in range(first, min(first + sweep.batch, sweep.candidates))

@@ -8,6 +8,8 @@ import pandas as pd
 
 from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure, TrialsFailed, run_units
+from fdrl.publishing.running import logging_to_wandb
+from fdrl.report.writing import report_on
 from fdrl.runs.folder import LOG, Run, edit_run
 from fdrl.transfer_study.plan import plan_transfer
 from fdrl.transfer_study.settings import load_options, store_settings
@@ -47,7 +49,9 @@ def run_transfer(run: str | Path, *, address: str | None = None, changes: Mappin
                 label="Transferring policies",
             )
         if results := list(_finished(folder, entries)):
-            _write_tables(folder, results)
+            with logging_to_wandb(folder):
+                _write_tables(folder, results)
+                report_on(folder)
     if failures:
         raise TrialsFailed(failures)
     return folder
