@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -92,15 +93,18 @@ def _read_file(path: Path, options: ReadOptions) -> pd.DataFrame:
             "Make one from it with `fdrl data import`."
         ) from None
     found = known_columns(sheet)
-    for column in KEY_COLUMNS:
+    # Parquet that is partitioned by zone has it only in the folder's name.
+    partition = next((part.removeprefix("zone=") for part in path.parent.parts if part.startswith("zone=")), None)
+    for column in ("time",) if partition else KEY_COLUMNS:
         if column not in found:
             raise InputError(f"{path} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
-    zones = zone_names(sheet, found["zone"])
+    zones = zone_names(sheet, found["zone"]) if "zone" in found else None
     values = {column: sheet.numbers(found[column]) for column in VALUE_COLUMNS if column in found}
     timezone = stated_timezone(sheet.header[found["time"]])
     times = sheet.times(found["time"], timezone, series=zones, values=list(values.values()))
     labels = {SIMULATED: sheet.truths(found[SIMULATED])} if SIMULATED in found else {}
-    return pd.DataFrame({"time": times, "zone": zones, **values, **labels}).dropna(subset="time")
+    zone = unquote(partition or "") if zones is None else zones
+    return pd.DataFrame({"time": times, "zone": zone, **values, **labels}).dropna(subset="time")
 
 
 def _is_header(cells: Sequence[str]) -> bool:

@@ -36,7 +36,9 @@ def stated_timezone(header: str) -> str | None:
 
 
 def known_columns(sheet: Sheet, taken: Collection[int] = ()) -> dict[str, int]:
-    """Where each column stands, among those not `taken`. One that seems misspelt is refused."""
+    """Where each column stands, among those not `taken`. One that seems misspelt is refused, unless some are
+    taken: a file that needs a column map has names of its own.
+    """
     ignored = {key(name) for name in sheet.options.ignore_columns}
     found: dict[str, int] = {}
     unknown = []
@@ -56,7 +58,7 @@ def known_columns(sheet: Sheet, taken: Collection[int] = ()) -> dict[str, int]:
                 f"{sheet.name} has the unknown column '{header}'. If it is '{meant}'{unit}, rename it. "
                 f"If not, leave it out with {remedy('ignore_columns', quoted)}."
             )
-    if unknown and not taken:
+    if unknown:
         logger.warning("Warning: %s: these columns are unknown and not used: %s.", sheet.name, ", ".join(unknown))
     return found
 

@@ -230,6 +230,8 @@ def _body(path: Path, body: str, separator: str, header: list[str], first_line: 
             f"{path}, line {first_line + row.number - 1} has {row.actual_columns} cells, where {width} are expected: "
             f"{row.text[:60]!r}. Mend or remove the line; a number with a comma may need quotation marks."
         ) from None
+    if body.count('"') % 2 and len(table) + len(skipped) < body.count("\n"):
+        raise InputError(f"{path} has a quotation mark that is never closed. Close or remove it.")
     check_row_count(path, len(table))
     numbers = np.delete(np.arange(len(table) + len(skipped)), [row.number - 1 for row in skipped]) + first_line
     cells = table.to_pandas(types_mapper={pa.string(): pd.StringDtype("pyarrow")}.get).set_axis(numbers)

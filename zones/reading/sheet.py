@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -27,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 def key(name: str) -> str:
     """A header without its letter case, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 class Sheet:
@@ -85,6 +86,8 @@ class Sheet:
         with self._blaming(at):
             if (cells == "").any():
                 raise CellError(cells, cells == "", "is blank. Fill it in, or remove the row")
+            if (hidden := cells.str.contains(r"[\x00-\x1f]")).any():
+                raise CellError(cells, hidden, "holds a line break or another control character. Remove it")
         return cells
 
     def truths(self, at: int) -> pd.Series:

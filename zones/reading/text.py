@@ -1,6 +1,7 @@
 """Decoding text files, whichever way they were saved."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,7 +29,7 @@ def read_text(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
     try:
         text = raw.decode(encoding) if encoding else _decode_unmarked(raw)
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
+        line = raw.count(b"\n", 0, error.start if encoding else raw.find(error.object)) + 1
         raise InputError(
             f"{path}, line {line}: the text is damaged or in an unknown encoding. Save as UTF-8."
         ) from None
@@ -75,7 +76,9 @@ def _marked_encoding(path: Path, head: bytes) -> str | None:
 
 
 def _decode_unmarked(raw: bytes) -> str:
+    """UTF-8 where it is valid, else Windows-1252, as a file that two programs edited may hold both."""
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode("cp1252")
+        text = raw.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)

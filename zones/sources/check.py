@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from zones.evaluation.windows import WalkForward
+from zones.evaluation.windows import WalkForward, scored_days
 from zones.market.book import BOOK_KINDS, best_book
 from zones.market.columns import NEEDED_TO_SCORE, Publication
 from zones.market.gate import AtGate
@@ -14,14 +15,21 @@ from zones.market.table import Market, ZoneMarket, align
 from zones.sources.slips import slips
 
 
+class WindowCheck(NamedTuple):
+    """`obstacle` says why the window cannot be run, or is None."""
+
+    scored_days: int
+    obstacle: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class ZoneCheck:
-    """`coverage` has a row per column. `windows` gives each half-year's obstacle, or None if it can be run."""
+    """`coverage` has a row per column. `windows` are half-years, by their first day."""
 
     market: ZoneMarket
     coverage: pd.DataFrame
     book_shares: dict[str, float]
-    windows: dict[date, str | None]
+    windows: dict[date, WindowCheck]
     warnings: list[str]
 
 
@@ -69,11 +77,13 @@ def _book_shares(zone: ZoneMarket) -> dict[str, float]:
     return {kind: float(np.mean(kinds == at)) for at, kind in enumerate(BOOK_KINDS) if (kinds == at).any()}
 
 
-def _windows(market: Market, zone: str) -> dict[date, str | None]:
+def _windows(market: Market, zone: str) -> dict[date, WindowCheck]:
     first, last = (day.item() for day in market[zone].local_days[[0, -1]])
     plan = WalkForward(first_test=date(first.year, 1, 1), count=2 * (last.year - first.year + 1))
     return {
-        window.start: plan.obstacle(window, market, zone, Publication())
+        window.start: WindowCheck(
+            scored_days(market[zone], window.test(market[zone])), plan.obstacle(window, market, zone, Publication())
+        )
         for window in plan.windows()
         if window.end > first and window.start <= last
     }
@@ -96,7 +106,8 @@ def _describe_zone(check: ZoneCheck) -> str:
     book = ", ".join(f"{kind} {share:.1%}" for kind, share in check.book_shares.items())
     flatters = "" if set(check.book_shares) == {"quoted"} else " Traded and proxy books flatter results."
     lines.append(f"  Book: {book}.{flatters}")
-    runnable = [str(start) for start, obstacle in check.windows.items() if obstacle is None]
-    lines.append(f"  Half-year windows that can be run: {', '.join(runnable) or 'none'}.")
-    lines += [f"  Not {start}: {obstacle}." for start, obstacle in check.windows.items() if obstacle]
+    lines.append("  Half-year test windows:")
+    for start, (days, obstacle) in check.windows.items():
+        verdict = f"cannot be run: {obstacle}" if obstacle else f"can be run, on {days} day{'s' * (days > 1)}"
+        lines.append(f"    {start} {verdict}")
     return "\n".join(lines)

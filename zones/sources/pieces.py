@@ -72,6 +72,8 @@ def _spacing_minutes(times: pd.Series) -> np.ndarray:
     """The finest step, but 60 where the series runs hourly: there a row is alone in its hour, as is a neighbour."""
     minutes = times.dt.tz_localize(None).to_numpy().astype("datetime64[m]").astype("int64")
     distinct = np.unique(minutes)
+    if len(distinct) > 2 and (coarse := np.gcd.reduce(np.diff(distinct))) > 60:
+        return np.full(len(minutes), coarse)
     step = np.gcd.reduce(np.append(distinct, 60))
     hours, counts = np.unique(distinct // 60, return_counts=True)
     alone = hours[(counts == 1) & np.isin(hours * 60, distinct)]

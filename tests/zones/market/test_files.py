@@ -123,12 +123,14 @@ def test_a_repeated_hour_in_shuffled_rows_is_left_out_aloud(read, caplog):
         (CLEAN.replace("-2.25", "2,25"), "line 3 has 4 cells"),
         (CLEAN.replace(",-2.25", ""), "line 3 has 2 cells"),
         (CLEAN.replace("DK1,-", ",-"), "line 3, column 'zone'.*blank"),
+        (CLEAN.replace("DK1,-", "DK\t1,-"), "line 3, column 'zone'.*control character"),
         (CLEAN.replace("06-13T14", "06-31T14"), "line 3.*not a date"),
         (CLEAN.replace("2024-06-13T14:00Z", "2024-03-31 02:00"), "line 3.*never happened"),
         (CLEAN.replace("price_da", "zone"), "'zone' twice"),
         (CLEAN.replace("price_da", "pv_forcast_1h"), "'pv_forecast_1h'.*--ignore-columns"),
         (CLEAN.replace("price_da", "DA price"), "'price_da'"),
         (CLEAN.replace("price_da", "pv_actual (kW)"), "'pv_actual', in MW"),
+        ('time,zone,remark\n2024-06-13T13:00Z,A,"open\n2024-06-13T14:00Z,A,shut\n', "never closed"),
         ("PAR1 cut off", "damaged"),
     ],
 )
@@ -151,6 +153,12 @@ def test_a_folder_may_mix_formats(tmp_path, read):
     joined = read_table(tmp_path, ReadOptions(timezone="UTC"))
     assert joined["simulated"].tolist() == [False, False, True, True, False, False]
     assert joined[["time", "price_da"]].to_numpy().tolist() == table[["time", "price_da"]].to_numpy().tolist() * 3
+
+
+def test_parquet_partitioned_by_zone(tmp_path, read):
+    table = read(CLEAN)
+    table.to_parquet(tmp_path / "parts", partition_cols=["zone"])
+    pd.testing.assert_frame_equal(read_table(tmp_path / "parts"), table)
 
 
 def test_input_over_the_limit_is_refused_unread(tmp_path, read, monkeypatch):

@@ -24,6 +24,11 @@ def test_what_is_no_text_is_refused(tmp_path, content, message):
         read_text(tmp_path / "a", limit_bytes=1000)
 
 
+def test_a_line_added_in_windows_1252_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "a").write_bytes("Sjælland\n".encode() + "Skåne".encode("cp1252"))
+    assert read_text(tmp_path / "a") == "Sjælland\nSkåne"
+
+
 def test_settings_can_be_read_without_pandas():
     code = "import sys, zones.reading.text, zones.reading.options; print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -15,8 +15,8 @@ def table():
 def test_a_sound_table_has_no_warnings(table):
     (check,) = check_table(table)
     assert check.warnings == []
-    assert check.windows[date(2024, 7, 1)] is None
-    assert "0 days to train on" in check.windows[date(2024, 1, 1)]
+    assert check.windows[date(2024, 7, 1)] == (31, None)
+    assert "0 days to train on" in check.windows[date(2024, 1, 1)].obstacle
     assert "DK1 (SIMULATED)" in describe_check([check])
 
 

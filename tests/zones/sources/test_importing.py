@@ -162,6 +162,8 @@ def test_a_simulated_table_stays_labelled(tmp_path):
         ("time,pv_actual\n2024-06-13T10:00Z,1\n", {}, "--zones"),
         ("time,zone,pv_actual\n2024-06-13T10:00Z,A,1\n2024-06-13T10:10Z,A,1\n", {}, "10 minutes"),
         (quarters("time,zone,Spot DKK/MWh", [1]), {"column_map": ["price_da=Spot DKK/MWh"]}, "must be in EUR/MWh"),
+        ("time,zone,pv_actual" + "".join(f"\n2024-06-1{day}T00:00Z,A,1" for day in "345"), {}, "1440 minutes"),
+        (FILES["new_prices.csv"].replace("Without Sequence", "Sequence 2"), {}, "no values"),
         (FILES["old_prices.csv"].replace("EUR", "GBP"), {}, "not in EUR"),
         (FILES["GUI_WIND_SOLAR_GENERATION_FORECAST_SOLAR_2023.csv"], {}, "which technology"),
     ],

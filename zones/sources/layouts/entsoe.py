@@ -29,10 +29,10 @@ def recognises(keys: Sequence[str]) -> bool:
 def read(sheet: Sheet) -> Reading:
     reading = Reading(sheet.name, KIND)
     if (at := sheet.find("Sequence")) is not None:
-        sheet.keep(~sheet.text(at).str.contains("[2-9]"))  # later sequences are local auctions
+        sheet.keep(~sheet.text(at).str.fullmatch(r"(?i)(sequence\s*)*[2-9]"))  # later sequences are local auctions
     kinds = None if (at := sheet.find("Production Type")) is None else sheet.labels(at).map(key)
     values = {at: sheet.numbers(at) for at, name in enumerate(sheet.keys) if _is_wanted(name)}
-    if not values:
+    if not values or not len(sheet):
         return reading
     areas = None if (at := sheet.find("Area")) is None else sheet.labels(at).str.replace(_AREA, r"\1", regex=True)
     times, minutes = _periods(sheet, areas if kinds is None or areas is None else areas + kinds, list(values.values()))

@@ -1,6 +1,7 @@
 """A user's own meter, forecast or order-book file, through a column map; or a market table, which needs none."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,9 +16,9 @@ from zones.sources.pieces import Reading, periods_of
 
 KIND = "your own columns"
 TARGETS = (*COLUMNS, "end", "issued")
-FACTORS = {
-    "MW": {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "wh": 1e-6, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3},
-    "EUR/MWh": {"eur/mwh": 1.0, "€/mwh": 1.0, "eur": 1.0, "eur/kwh": 1e3, "€/kwh": 1e3, "ct/kwh": 10.0},
+UNITS_IN_ONE = {
+    "MW": {"w": 1e6, "kw": 1e3, "mw": 1.0, "gw": 1e-3, "wh": 1e6, "kwh": 1e3, "mwh": 1.0, "gwh": 1e-3},
+    "EUR/MWh": {"eur/mwh": 1.0, "€/mwh": 1.0, "eur": 1.0, "eur/kwh": 1e-3, "€/kwh": 1e-3, "ct/kwh": 0.1},
 }
 _UNIT = r"(?:[a-zøö€]+[/_](?:per_)?[km]wh|[kmg]?wh?|eur|dkk|sek|nok)"
 KNOWN_BY_THE_GATE = (Known.DAY_BEFORE, Known.FOUR_HOURS_AHEAD, Known.GATE)
@@ -58,8 +59,10 @@ def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Re
     found = {entry.column: sheet.need(entry.header) for entry in entries}
     if len(found) < len(set(entries)):
         raise InputError(f"{sheet.name} has two headers that --map gives to the same column. Map only one.")
+    if "issued" not in found and (at := sheet.find("issued")) is not None:
+        found["issued"] = at
     found = known_columns(sheet, taken=found.values()) | found
-    units = {entry.column: entry.unit for entry in entries}
+    units = {entry.column: entry.unit or _unit_in(entry.header) for entry in entries}
     values = {column: sheet.numbers(found[column]) for column in VALUE_COLUMNS if column in found}
     periods = _periods(sheet, found, zones, list(values.values()))
     issued = None
@@ -67,9 +70,11 @@ def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Re
         issued = sheet.times(at, stated_timezone(sheet.header[at]), repeated="later")
     reading = Reading(sheet.name, KIND)
     for column, numbers in values.items():
-        factor = _factor(sheet.name, sheet.header[found[column]], column, units.get(column, ""), periods["minutes"])
+        header = sheet.header[found[column]]
+        unit = units.get(column) or _unit_in(header)
+        divisor = _divisor(f"{sheet.name}: '{header}'", column, unit, periods["minutes"])
         timed = FIRST_KNOWN[column] in KNOWN_BY_THE_GATE and column != "price_da"
-        reading.take(periods, column, numbers * factor, issued=issued if timed else None)
+        reading.take(periods, column, numbers / divisor, issued=issued if timed else None)
     if SIMULATED in found:
         reading.simulated_zones = set(periods["zone"][sheet.truths(found[SIMULATED])])
     return reading
@@ -92,14 +97,18 @@ def _periods(sheet: Sheet, found: dict[str, int], zones: Sequence[str], values: 
     return periods.assign(time=times - pd.to_timedelta(step, unit="min"))
 
 
-def _factor(name: str, header: str, column: str, unit: str, minutes: pd.Series) -> pd.Series | float:
-    """From the unit given, or else named at the end of the header, to the market table's."""
-    in_header = re.search(rf"(?:^|[\s(\[_])({_UNIT})[)\]]?$", header.lower())
-    factors = FACTORS.get(unit_of(column), {})
-    unit = re.sub("_(per_)?", "/", unit or (in_header[1] if in_header and factors else ""))
-    if not unit:
+def _unit_in(header: str) -> str:
+    named = re.search(rf"(?:^|[\s(\[_])({_UNIT})\s*[)\]]?$", unicodedata.normalize("NFKC", header).lower())
+    return named[1] if named else ""
+
+
+def _divisor(subject: str, column: str, unit: str, minutes: pd.Series) -> pd.Series | float:
+    """How many of `unit` make one of the column's own."""
+    units = UNITS_IN_ONE.get(unit_of(column))
+    if not unit or units is None:
         return 1.0
-    if unit not in factors:
-        raise InputError(f"{name}: '{header}' is in {unit}, and {column} must be in {unit_of(column)}. Convert it.")
+    unit = re.sub("_(per_)?", "/", unit)
+    if unit not in units:
+        raise InputError(f"{subject} is in {unit}, and {column} must be in {unit_of(column)}. Convert it.")
     is_energy = unit_of(column) == "MW" and unit.endswith("h")
-    return factors[unit] * 60 / minutes if is_energy else factors[unit]
+    return units[unit] * minutes / 60 if is_energy else units[unit]
