@@ -18,8 +18,6 @@ from zones.policy.actor import Actor
 from zones.policy.network import Network, Weights
 from zones.signals.model import Signals, fit_signals
 
-LARGEST_STACK = 20  # more policies than this no longer fit a core's cache
-
 
 @dataclass(frozen=True, eq=False)
 class _Policy:
@@ -129,11 +127,10 @@ def _trained(policies: Sequence[_Policy]) -> list[_Policy]:
 def _weights_after(teams: Sequence[Team]) -> Iterator[Weights]:
     from rllib_ext.train import train  # only workers need torch
 
-    for first in range(0, len(teams), LARGEST_STACK):
-        for result in train(teams[first : first + LARGEST_STACK]):
-            if not result.finite:
-                raise RunError("a policy's weights turned to NaN. Try a lower training.actor_lr in the study.")
-            yield next(iter(result.weights.values()))
+    for result in train(teams) if teams else ():
+        if not result.finite:
+            raise RunError("a policy's weights turned to NaN. Try a lower training.actor_lr in the study.")
+        yield next(iter(result.weights.values()))
 
 
 def _scored(setup: Setup, entry: Entry, policies: Sequence[_Policy]) -> EntryResult:

@@ -12,7 +12,7 @@ import pandas as pd
 from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure, TrialsFailed, run_units
 from fdrl.runs.folder import LOG, Run, start_run
-from fdrl.settings.loading import Config, load_settings, to_yaml
+from fdrl.settings.loading import Config, load_settings
 from fdrl.settings.model import Sweep
 from fdrl.study.inputs import Data, load_inputs
 from fdrl.study.plan import Study
@@ -131,4 +131,4 @@ def _write_results(run: Run, entries: list[_Entry], tracking: dict[str, float]) 
     if ranked[0].status == "finished":
         origin = "simulated data" if run.manifest.simulated else "validation data"
         heading = f"# Chosen on {origin} before {run.settings.windows.first_test}: do not test on earlier days.\n"
-        run.write_text(BEST, heading + to_yaml(load_settings(run.settings, ranked[0].candidate.changes)))
+        run.write_settings(BEST, load_settings(run.settings, ranked[0].candidate.changes), heading)
