@@ -8,10 +8,10 @@ from typing import NoReturn
 
 import typer
 
-from fdrl.cli import data
+from fdrl.cli import data, submit
 from zones.errors import InputError, RunError
 
-COMMANDS = ("study", "transfer", "sweep", "audit", "report", "publish", "export", "decide", "submit")
+COMMANDS = ("study", "transfer", "sweep", "audit", "report", "publish", "export", "decide")
 INTERRUPTED, TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
 RESUMING = "Finished work is kept, and the same command goes on from there."
 
@@ -28,6 +28,7 @@ for name in COMMANDS:
     except ModuleNotFoundError:
         continue
     app.command()(getattr(module, name))
+app.add_typer(submit.app, name="submit")
 app.add_typer(data.app, name="data")
 
 

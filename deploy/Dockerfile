@@ -1,0 +1,12 @@
+# The image for deploy/rayjob.yaml. NOT BUILT by this project's tests.
+# From the repository's root, with the wheel built: docker build -f deploy/Dockerfile -t IMAGE .
+FROM python:3.11-slim
+
+# KubeRay's health probes call wget.
+RUN apt-get update && apt-get install -y --no-install-recommends wget && rm -rf /var/lib/apt/lists/*
+COPY constraints.txt dist/fdrl-*.whl /opt/fdrl/
+RUN pip install --no-cache-dir -c /opt/fdrl/constraints.txt /opt/fdrl/fdrl-*.whl && useradd --create-home fdrl
+
+ENV RAY_USAGE_STATS_ENABLED=0
+USER fdrl
+WORKDIR /home/fdrl

@@ -1,0 +1,1 @@
+"""Long commands as jobs on a Ray cluster."""

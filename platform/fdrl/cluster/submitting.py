@@ -1,0 +1,121 @@
+"""Sending a command to a cluster with its code, settings, plugins and data."""
+
+import json
+import re
+import shlex
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+from uuid import uuid4
+
+from fdrl.cluster import on_head
+from fdrl.cluster.jobs import Cluster, Job
+from fdrl.compute.code import copy_code
+from fdrl.runs.copying import copy_run
+from fdrl.runs.folder import MANIFEST, Run, open_run, run_or_empty
+from fdrl.runs.remote import is_remote
+from fdrl.settings.loading import Config, load_settings
+from fdrl.study.inputs import load_inputs
+from zones.errors import InputError
+from zones.market.files import read_table
+from zones.reading.options import ReadOptions
+from zones.signals.plugins import load_plugins
+
+LARGEST_UPLOAD_MIB = 99  # the Jobs API takes 100
+PENDING = ".on-cluster"  # in a local run folder: the name of a copy on the head that is yet to be fetched
+
+
+def submit(
+    cluster: Cluster,
+    command: Literal["study", "sweep", "audit"],
+    config: Config,
+    *,
+    out: str | Path | None = None,
+    data: str | Path | None = None,
+    changes: Mapping[str, Any] | None = None,
+    gates: int | None = None,
+) -> Job:
+    """Start a job and return at once. An audit takes `gates`, and the others need `out`.
+
+    The cluster writes to an s3:// `out` itself. A local `out` is worked on in a copy on the head, until `fetch`.
+    """
+    if (out is None) != (command == "audit"):
+        raise InputError("A study or a sweep needs `out`, and an audit has none.")
+    with _upload() as upload:
+        arguments = _add_inputs(Run(upload), config, data, changes)
+        if out is None:
+            arguments += [] if gates is None else ["--gates", str(gates)]
+            return _start(cluster, upload, command, f"python -m fdrl audit {shlex.join(arguments)}", {})
+        return _start_on_run(cluster, upload, command, [*arguments, "--out"], out)
+
+
+def submit_transfer(cluster: Cluster, run: str | Path, *, changes: Mapping[str, Any] | None = None) -> Job:
+    """Start the transfer study of a run, which is uploaded unless it is on S3."""
+    if not is_remote(run):
+        open_run(run)
+    assignments = [f"--set={key}={json.dumps(value, default=str)}" for key, value in (changes or {}).items()]
+    with _upload() as upload:
+        return _start_on_run(cluster, upload, "transfer", assignments, run)
+
+
+@contextmanager
+def _upload() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="fdrl-job-") as scratch:
+        copy_code(Path(scratch))
+        yield Path(scratch)
+
+
+def _add_inputs(upload: Run, config: Config, data: str | Path | None, changes: Mapping[str, Any] | None) -> list[str]:
+    """Settings and a local table are read here, so that a mistake shows at once and only the table travels."""
+    settings, arguments = load_settings(config, changes), ["config.yaml"]
+    if data is None:
+        load_inputs(settings, None)
+    elif is_remote(data):
+        load_plugins(settings.plugins)
+        arguments += ["--data", str(data)]
+    else:
+        table = read_table(data, settings.data)
+        load_inputs(settings, table)
+        upload.write_table("market", table)
+        settings = settings.model_copy(update={"data": ReadOptions()})  # they must not be applied twice
+        arguments += ["--data", "market.parquet"]
+    upload.write_settings("config.yaml", settings)
+    return arguments
+
+
+def _start_on_run(cluster: Cluster, upload: Path, command: str, arguments: list[str], run: str | Path) -> Job:
+    """The run's location is appended to `arguments`."""
+    entrypoint = f"python -m fdrl {shlex.join([command, *arguments])}"
+    if is_remote(run):
+        return _start(cluster, upload, command, f"{entrypoint} {shlex.quote(str(run))}", {"out": str(run)})
+    with run_or_empty(run) as local:
+        folder = _head_folder(local)
+        for job in cluster.jobs():
+            if job.active and job.head_folder == folder:
+                raise InputError(f"Job {job.id} is still writing {run}. Follow it with: fdrl submit logs {job.id}")
+        entrypoint += f" ~/{on_head.RUNS}/{folder}"
+        if local.has(MANIFEST):
+            copy_run(local, upload / on_head.UPLOADED_RUN, overwrite=True)
+            entrypoint = f"python -m {on_head.__name__} unpack {folder} && {entrypoint}"
+        return _start(cluster, upload, command, entrypoint, {"out": str(local.path.resolve()), "head_folder": folder})
+
+
+def _head_folder(local: Run) -> str:
+    """The same until the results are fetched, so that the same command resumes; then the local copy leads again."""
+    if local.has(PENDING) and re.fullmatch(r"\w[\w-]*", name := (local.path / PENDING).read_text(encoding="utf-8")):
+        return name
+    name = re.sub(r"\W", "_", local.path.resolve().name[:40], flags=re.ASCII) + f"-{uuid4().hex[:8]}"
+    local.write_text(PENDING, name)
+    return name
+
+
+def _start(cluster: Cluster, upload: Path, command: str, entrypoint: str, metadata: Mapping[str, str]) -> Job:
+    size_mib = sum(path.stat().st_size for path in upload.rglob("*") if path.is_file()) / 2**20
+    if size_mib > LARGEST_UPLOAD_MIB:
+        raise InputError(
+            f"The table and the run come to {size_mib:.0f} MiB, and a job carries at most {LARGEST_UPLOAD_MIB}. "
+            "Copy them to S3, and give their s3:// addresses."
+        )
+    return cluster.start(command, f"{entrypoint} --address auto", upload, metadata)
