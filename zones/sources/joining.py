@@ -1,7 +1,7 @@
 """Joining what was read into one market table."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from zones.market.table import PERIODS_MINUTES, align
 from zones.sources.periods import to_period
 from zones.sources.pieces import Piece, Reading
 from zones.sources.plant import to_plant_size
+from zones.sources.slips import REPEATED_OUTPUT
 
 PRICE_ROUNDING = 0.011  # EUR/MWh
 POWER_ROUNDING_MW = 0.51  # ENTSO-E gives zone totals in whole MW
@@ -66,7 +67,8 @@ def join(
     taken = [one for one in taken if len(one.values)]
     if not taken:
         raise InputError(" ".join(["No value is left to write.", *notes, *warnings]))
-    warnings += _repeated_outcomes([piece for _, piece in pieces], period_minutes)
+    if any(piece.column == "pv_actual" and _longest_minutes(piece) > period_minutes for _, piece in pieces):
+        warnings.append(REPEATED_OUTPUT)
     by_zone: dict[str, dict[str, list[Taken]]] = defaultdict(lambda: defaultdict(list))
     for one in taken:
         by_zone[one.zone][one.column].append(one)
@@ -126,15 +128,6 @@ def _regular(source: str, piece: Piece, period_minutes: int, notes: list[str], w
     if regular.contradictory:
         warnings.append(f"{subject} is left blank in {regular.contradictory:,} periods that have two different values.")
     return Taken(source, piece.zone, piece.column, piece.part, regular.values)
-
-
-def _repeated_outcomes(pieces: Iterable[Piece], period_minutes: int) -> list[str]:
-    if any(piece.column == "pv_actual" and _longest_minutes(piece) > period_minutes for piece in pieces):
-        return [
-            "Hourly pv_actual is repeated in each quarter, so an early quarter tells of the rest of its hour. "
-            "Run studies on this table with --set publication.meter_delay_minutes=45, or more."
-        ]
-    return []
 
 
 def _merge_parts(sources: Sequence[Taken], notes: list[str], warnings: list[str]) -> pd.Series:

@@ -17,12 +17,17 @@ PV_RATIO, PRICE_RATIO = 3.0, 4.0
 LOWEST_USUAL_PRICE, HIGHEST_USUAL_PRICE = 1.5, 350.0  # EUR/MWh
 # The mean error, as a share of output, that no true forecast stays under.
 LEAST_ERROR = {"pv_forecast_da": 0.05, "pv_forecast_intraday": 0.03, "pv_forecast_5h": 0.03, "pv_forecast_1h": 0.02}
+REPEATED_OUTPUT = (
+    "pv_actual is hourly, repeated in each quarter, so an early quarter tells of the rest of its hour. "
+    "Run studies on this table with --set publication.meter_delay_minutes=45, or more."
+)
 PV_COLUMNS = ("pv_actual", *FORECASTS_NEWEST_FIRST, "commitment")
 PRICE_COLUMNS = ("price_da", "price_imbalance", "price_imbalance_short", "id_price", "id_bid", "id_ask")
 
 
 def slips(zone: ZoneMarket) -> list[str]:
-    return [f"{zone.zone}: {slip}" for find in (_shifts, _power_units, _price_units, _leaks) for slip in find(zone)]
+    finders = (_shifts, _power_units, _price_units, _leaks, _repeated_output)
+    return [f"{zone.zone}: {slip}" for find in finders for slip in find(zone)]
 
 
 def _shifts(zone: ZoneMarket) -> Iterator[str]:
@@ -100,3 +105,13 @@ def _leaks(zone: ZoneMarket) -> Iterator[str]:
                     f"{column} is nearly equal to the outcome: it misses pv_actual by {error / output:.1%}. "
                     "It may have been revised after the gate, or the output may be an estimate made from it."
                 )
+
+
+def _repeated_output(zone: ZoneMarket) -> Iterator[str]:
+    if zone.period_minutes == 15 and "pv_actual" in zone.frame:
+        hours = zone.frame["pv_actual"].resample("h").agg(["min", "max", "count"])
+        producing = hours[(hours["count"] == 4) & (hours["max"] > 0)]
+        # A plant at its limit is flat for hours too, but not from dawn to dusk.
+        flat_days = (producing["min"] == producing["max"]).groupby(producing.index.floor("D")).all()
+        if flat_days.sum() >= LEAST_DAYS:
+            yield REPEATED_OUTPUT

@@ -26,12 +26,10 @@ def read(sheet: Sheet) -> Reading:
         for title, column in COLUMNS.items():
             if title in name:
                 columns.setdefault((sheet.text(at)[zone_rows.idxmax()].upper(), column), []).append(at)
-    # The times have no header, and are the only cells with a date in them.
-    time = max(range(len(sheet.keys)), key=lambda at: sheet.text(at).str.contains(r"\d[-./ ]\w+[-./ ]\d").sum())
-    sums = sheet.text(time).str.lower().str.startswith("summa")
+    sums = sheet.text(0).str.lower().str.startswith("summa")
     sheet.keep(~(zone_rows | unit_rows | sums | (solar == "PRODUKTION")))
     reading = Reading(sheet.name, KIND)
-    times = sheet.times(time, CLOCK)
+    times = sheet.times(0, CLOCK)
     for (zone, column), parts in columns.items():
         reading.take(periods_of(zone, times, 60), column, sheet.total(parts))
     return reading
