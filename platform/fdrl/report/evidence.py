@@ -37,14 +37,15 @@ class Evidence:
 
     @cached_property
     def policies(self) -> list[SavedPolicy]:
-        return self.daily.run.policies()
+        """Those of the main strategy."""
+        return self.daily.run.policies(self.daily.main)
 
     def gain(self, strategy: str, rival: str) -> str:
         """In words, what one strategy earns more than another, and whether that is more than luck."""
         total = Total.of(self.daily.uplift[strategy] - self.daily.uplift[rival])
         sign = "less" if total.value < 0 else "more"
         size = Total(-total.value, -total.high, -total.low) if total.value < 0 else total
-        doubt = ", so the data shows no difference" if size.low <= 0 else ""
+        doubt = ", which is no clear difference" if size.low <= 0 else ""
         return f"Summed over zones, {strategy} earns {amount(size)} {sign} than {rival}{doubt}."
 
 

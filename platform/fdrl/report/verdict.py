@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+import pandas as pd
+
+from fdrl.report.blocks import between, shown
 from fdrl.report.evidence import Evidence, amount
 from fdrl.results.comparisons import SIGNIFICANCE, Comparison
 from fdrl.results.console import OLD_BOOK_WARNING, SIMULATED_WARNING
@@ -63,7 +66,11 @@ def _tests(comparison: Comparison) -> str:
 
 def _earning(evidence: Evidence) -> Answer:
     comparison = evidence.against_spot
-    details = [f"{amount(comparison.total)} over not trading, summed over zones.", _tests(comparison)]
+    details = [
+        f"{shown(comparison.total.value)} kEUR a year against not trading, summed over zones.",
+        _tests(comparison),
+        f"Tests are at {SIGNIFICANCE:.0%}, corrected for the number of zones.",
+    ]
     return Answer(f"Does {evidence.daily.main} earn money?", *judged(comparison), details)
 
 
@@ -73,19 +80,21 @@ def _beating(evidence: Evidence) -> Answer:
         return Answer(question, "No policy", "plain", ["This run has no learned policy, so it reports on rules."])
     comparison = evidence.against_best_rule
     rival = "not trading" if comparison.rival == "spot" else comparison.rival
-    details = [f"{amount(comparison.total)} over {rival}, the rule that did best on these days.", _tests(comparison)]
+    details = [f"{amount(comparison.total)} against {rival}, the rule that did best on these days.", _tests(comparison)]
     return Answer(question, *judged(comparison), details)
 
 
 def _certainty(evidence: Evidence) -> Answer:
-    daily, comparison = evidence.daily, evidence.against_spot
+    daily, total = evidence.daily, evidence.against_spot.total
+    question = "How sure is that?"
+    if pd.isna(total.low):
+        return Answer(question, "Too few days to say", "plain", [])
     windows = daily.uplift[daily.main].dropna().groupby(["zone", "window"]).sum()
-    details = [f"Tests are at {SIGNIFICANCE:.0%}, corrected for the number of zones."]
-    if (evidence.zones.days > 1).all():
-        details.insert(0, f"Without each zone's top day: {amount(comparison.without_top_days)}.")
-    return Answer(
-        "How sure is that?", f"Gains in {(windows > 0).sum()} of {len(windows)} zone-windows", "plain", details
-    )
+    details = [
+        f"is the uplift's 95% interval. It gains in {(windows > 0).sum()} of {len(windows)} zone-windows.",
+        f"Without each zone's top day: {amount(evidence.against_spot.without_top_days)}.",
+    ]
+    return Answer(question, f"{between(total.low, total.high)} kEUR a year", "plain", details)
 
 
 def _data(daily: Daily) -> Answer:
@@ -102,5 +111,5 @@ def _data(daily: Daily) -> Answer:
     if execution.fill == "surrogate":
         details.append("Fills follow the paper's assumed curve.")
     origin = "Simulated" if daily.run.manifest.simulated else "Real"
-    headline = f"{origin}, {' and '.join(kinds)} book{'s' * (len(kinds) > 1)}"
+    headline = f"{origin} data; {' and '.join(kinds)} book{'s' * (len(kinds) > 1)}"
     return Answer("On what data?", headline, "plain", details)

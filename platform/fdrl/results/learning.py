@@ -13,13 +13,17 @@ from fdrl.settings.loading import flattened
 LEADING_WEIGHTS = 5
 
 
-def twins(daily: Daily, setting: str, value: object) -> tuple[str, str] | None:
-    """Two variants that differ in one dotted setting alone, which the second has at `value`."""
+def twins(daily: Daily, setting: str, value: object, first_value: object = None) -> tuple[str, str] | None:
+    """Two variants that differ in one dotted setting alone, which only the second has at `value`.
+
+    With `first_value`, the first must have that.
+    """
     settings = {name: dict(flattened(daily.run.settings.variant(name).model_dump())) for name in daily.learned}
     pairs = (
         (first, second)
         for first, second in permutations(daily.learned, 2)
         if settings[first][setting] != value
+        and first_value in (None, settings[first][setting])
         and settings[first] | {setting: value} == settings[second]
         and (daily.uplift[first] + daily.uplift[second]).notna().any()
     )
@@ -65,18 +69,17 @@ def _rank_agreement(policies: pd.DataFrame) -> float:
     return float(pd.Series(correlations[np.triu_indices(len(policies), 1)]).mean())
 
 
-def training_variance_cut(policies: Sequence[SavedPolicy], corrected: str, absolute: str) -> pd.Series:
+def training_variance_cut(corrected: Sequence[SavedPolicy], absolute: Sequence[SavedPolicy]) -> pd.Series:
     """By zone, the variance of a training day's absolute reward over that of the corrected: the median of windows."""
-    variances = {
-        (policy.record.variant, zone, policy.record.window): variance
-        for policy in policies
-        for zone, variance in policy.record.tracking_day_variance_eur2.items()
-    }
-    ratios = [
-        (zone, variance / variances[corrected, zone, window])
-        for (variant, zone, window), variance in variances.items()
-        if variant == absolute and variances.get((corrected, zone, window))
-    ]
+    small, large = (
+        {
+            (zone, policy.record.window): variance
+            for policy in policies
+            for zone, variance in policy.record.tracking_day_variance_eur2.items()
+        }
+        for policies in (corrected, absolute)
+    )
+    ratios = [(key[0], large[key] / small[key]) for key in large if small.get(key)]
     return pd.DataFrame(ratios, columns=["zone", "cut"]).astype({"cut": float}).groupby("zone").cut.median()
 
 

@@ -61,9 +61,10 @@ def _decision_timings(daily: Daily, actor: Actor, zone: str, day: pd.Timestamp) 
 
 
 def _milliseconds(work: Callable[[], object], repeats: int) -> Floats:
+    """CPU time, as other work on the machine would pass for latency."""
     seconds = np.empty(repeats)
     for repeat in range(repeats):
-        started = time.perf_counter()
+        started = time.thread_time()
         work()
-        seconds[repeat] = time.perf_counter() - started
+        seconds[repeat] = time.thread_time() - started
     return 1000 * seconds

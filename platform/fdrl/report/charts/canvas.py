@@ -14,6 +14,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
@@ -21,7 +22,7 @@ INK, GREY, PALE = "#1c2530", "#7b8794", "#c9d0d8"
 PALETTE = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 WIDTH_INCHES = 11.6
 LONGEST_LABEL = 24
-LEGEND_COLUMNS = 8
+LEGEND_COLUMNS, LEGEND_INCHES = 8, 0.3
 
 STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
@@ -79,9 +80,9 @@ class Canvas:
     def __init__(self, titles: Sequence[str], columns: int = 4, height: float = 2.1, left: float = 0.75) -> None:
         columns = min(columns, len(titles))
         rows = math.ceil(len(titles) / columns)
-        above, below, legend, right = 0.3, 0.55, 0.3, 0.15
+        above, below, right = 0.3, 0.62, 0.15
         cell_width, cell_height = WIDTH_INCHES / max(columns, 2), above + height + below
-        total_height = legend + rows * cell_height
+        total_height = LEGEND_INCHES + rows * cell_height
         self.figure = Figure(figsize=(WIDTH_INCHES, total_height))
         self.panels: list[Axes] = []
         self._legend: dict[str, Any] = {}
@@ -119,11 +120,14 @@ class Canvas:
 
     def address(self) -> str:
         """The finished figure as a data: address."""
+        width, height = self.figure.get_size_inches()
         if self._legend:
             handles, names = list(self._legend.values()), list(self._legend)
             self.figure.legend(handles, names, loc="upper left", ncols=LEGEND_COLUMNS, borderaxespad=0.1)
-        picture = io.BytesIO()
-        self.figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
+        else:
+            height -= LEGEND_INCHES
+        picture, frame = io.BytesIO(), Bbox.from_bounds(0, 0, width, height)
+        self.figure.savefig(picture, format="svg", bbox_inches=frame, metadata={"Date": None, "Creator": None})
         return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
 
 
@@ -135,7 +139,10 @@ def day_axis(panel: Axes, days: pd.Index) -> None:
     """A few dated ticks, on the first of a month where the span allows."""
     first, last = days.min(), days.max()
     months = pd.date_range(first, last, freq="MS")
-    marks, form = (months, "%b %Y") if len(months) > 2 else (pd.date_range(first, last), "%d %b")
-    marks = marks[:: math.ceil(len(marks) / 3)]
+    if len(months) > 2:
+        step = next((step for step in (1, 2, 3, 6) if len(months) <= 4 * step), 12 * math.ceil(len(months) / 48))
+        marks, form = months[::step], "%b\n%Y"
+    else:
+        every_day = pd.date_range(first, last)
+        marks, form = every_day[:: math.ceil(len(every_day) / 4)], "%d %b\n%Y"
     panel.set_xticks(marks, marks.strftime(form))
-    panel.set_xlabel("delivery day")

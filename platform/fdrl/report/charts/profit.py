@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from fdrl.report.charts.canvas import BLUE, GREY, INK, ORANGE, PALE, Bars, Canvas, day_axis, label, zero_line
+from fdrl.report.charts.canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, Bars, Canvas, day_axis, label, zero_line
 
 YEARLY_UPLIFT = "uplift, kEUR a year"
 
@@ -50,7 +50,7 @@ def recovery(zones: pd.DataFrame, main: str) -> str:
     amounts = [
         Bars("imbalance cost", INK, zones.imbalance_cost),
         Bars(label(main), BLUE, zones.uplift),
-        Bars("oracle", ORANGE, zones.oracle),
+        Bars("oracle", GREEN, zones.oracle),
     ]
     canvas.bars(left, list(zones.index), amounts)
     left.set_ylabel("kEUR a year")

@@ -10,7 +10,8 @@ from fdrl.report.blocks import EUR, RATIO, between, shown
 from fdrl.report.charts.canvas import GREY, INK, PALETTE, WIDTH_INCHES, Canvas, label
 
 LARGEST_RATIO = 2
-MOST_ZONES_WITH_DETAIL = 7
+CONTROL_LOOKS = {"scratch": (INK, "x"), "others": (GREY, "+")}
+MOST_ZONES_WITH_DETAIL = 5
 
 
 def heat_map(zero_shot: pd.DataFrame) -> str:
@@ -29,7 +30,7 @@ def heat_map(zero_shot: pd.DataFrame) -> str:
         if detailed and row.source != row.target and pd.notna(row.ratio):
             lines[0] += f" ({between(row.ratio_low, row.ratio_high, RATIO)})"
         if detailed:
-            lines.append(f"{shown(row.uplift_eur, EUR)} EUR")
+            lines.append(f"{shown(row.uplift_eur, EUR)} of {shown(row.in_zone_eur, EUR)} EUR")
         x, y = targets.index(row.target) + 0.5, origins.index(row.origin) + 0.5
         colour = "white" if abs(row.ratio) > 1.25 else "black"
         panel.text(x, y, "\n".join(lines), ha="center", va="center", color=colour, linespacing=1.5, fontsize=8.5)
@@ -44,20 +45,23 @@ def heat_map(zero_shot: pd.DataFrame) -> str:
 
 
 def fine_tuning(adapted: pd.DataFrame) -> str:
-    """A panel for each target. One without a defined ratio is drawn in EUR."""
+    """A panel for each target. One with an undefined ratio is drawn in EUR."""
     targets, counts = adapted.groupby("target"), sorted(adapted.days.unique())
     canvas = Canvas([f"into {label(target, 20)}" for target, _ in targets], height=2.3, left=0.8)
-    sources = sorted(adapted.source[adapted.start == "source"].unique())
-    looks = dict(zip(sources, zip(cycle(PALETTE), cycle("osD^v")), strict=False))
-    for panel, (_, rows) in zip(canvas.panels, targets, strict=True):
-        in_ratios = rows.ratio.notna().all()
-        values = rows.ratio if in_ratios else (rows.uplift_eur - rows.in_zone_eur) / rows.test_days
-        for (start, source, origin), curve in rows.groupby(["start", "source", "origin"], sort=False):
-            controls = {"scratch": (INK, "x"), "others": (GREY, "+")}
-            colour, marker = looks[source] if start == "source" else controls[start]
-            x, dashes = [counts.index(days) for days in curve.days], "-" if start == "source" else ":"
-            canvas.line(panel, label(origin, 16), x, values[curve.index], colour, marker=marker, ms=5, ls=dashes)
-        canvas.key("in-zone", panel.axhline(1 if in_ratios else 0, color=INK, linestyle="--", linewidth=0.9))
+    # The controls come last, also in the legend.
+    ways = adapted.groupby(["start", "source", "origin"], sort=False)
+    panels = dict(zip(targets.groups, canvas.panels, strict=True))
+    in_ratios = adapted.ratio.notna().groupby(adapted.target).all()
+    over_in_zone = (adapted.uplift_eur - adapted.in_zone_eur) / adapted.test_days
+    values = adapted.ratio.where(adapted.target.map(in_ratios), over_in_zone)
+    for ((start, _, origin), rows), *look in zip(ways, cycle(PALETTE), cycle("osD^v")):
+        colour, marker = CONTROL_LOOKS.get(start, look)
+        for target, curve in rows.groupby("target"):
+            x, dashes = [counts.index(days) for days in curve.days], ":" if start in CONTROL_LOOKS else "-"
+            canvas.line(panels[target], label(origin, 14), x, values[curve.index], colour, marker=marker, ls=dashes)
+    for target, panel in panels.items():
+        level, quantity = (1, "ratio to in-zone") if in_ratios[target] else (0, "over in-zone, EUR a day")
+        canvas.key("in-zone", panel.axhline(level, color=INK, linestyle="--", linewidth=0.9))
         panel.set_xticks(range(len(counts)), [str(days) for days in counts])
-        panel.set(xlabel="days of target data", ylabel="ratio to in-zone" if in_ratios else "over in-zone, EUR a day")
+        panel.set(xlabel="days of target data", ylabel=quantity)
     return canvas.address()

@@ -8,6 +8,7 @@ from fdrl.report.blocks import EUR, PRICE, TEXT, Absent, Block, Chart, Column, T
 from fdrl.report.charts import policy as charts
 from fdrl.report.evidence import Evidence
 
+BUSY_QUANTILE = 0.9
 MW, MWH = Unit("MW", "_mw", ",.2f"), Unit("MWh", "_mwh", ",.2f")
 
 
@@ -19,15 +20,17 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
     if not traded_mwh.any():
         yield Absent(f"{daily.main} made no trade, so there is no day to show.")
         return
-    seed, zone, _, day = traded_mwh.idxmax()
+    # The very busiest day is often one with a broken forecast.
+    busy_mwh = traded_mwh[traded_mwh > 0].quantile(BUSY_QUANTILE, "higher")
+    seed, zone, _, day = (traded_mwh == busy_mwh).idxmax()
     market, trades = daily.run.market[zone], daily.trades[daily.trades.day == day]
     own = trades[(trades.strategy == daily.main) & (trades.zone == zone) & (trades.seed == seed)].set_index("time")
     periods = market.frame[market.local_days == np.datetime64(day, "D")].join(own)
     periods = periods.assign(time_utc=periods.index.strftime("%Y-%m-%dT%H:%MZ")).tz_convert(market.timezone)
     yield (
-        f"{zone} on {day:%Y-%m-%d}, the day on which seed {seed} of {daily.main} traded most: "
-        f"{shown(traded_mwh.max())} MWh, for an uplift of {shown(own.uplift.sum(), EUR)} EUR. "
-        "It is chosen by volume and not by profit, and it is no typical day."
+        f"{zone} on {day:%Y-%m-%d}, when seed {seed} of {daily.main} traded "
+        f"{shown(busy_mwh)} MWh, for an uplift of {shown(own.uplift.sum(), EUR)} EUR. "
+        f"It is chosen by volume and not by profit: {BUSY_QUANTILE:.0%} of the days with a trade were no busier."
     )
     yield Chart(
         "Forecasts, prices and orders",

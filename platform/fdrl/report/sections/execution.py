@@ -11,7 +11,7 @@ from fdrl.results import paper
 from fdrl.results.timing import timings
 from zones.trading.calibration import ACTIVE_DAY_EUR
 
-TIME = Unit("", "", ",.3f")
+TIME = Unit("", "", ",.5g")
 TIMED = {
     "decision_mean_ms": ("The network's decision, mean", "ms"),
     "decision_p99_ms": ("The same, 99th percentile", "ms"),
@@ -46,7 +46,7 @@ def surrogate(evidence: Evidence) -> Iterator[Block]:
 
 
 def timing(evidence: Evidence) -> Iterator[Block]:
-    policies = [policy for policy in evidence.policies if policy.record.variant == evidence.daily.main]
+    policies = evidence.policies
     if not policies:
         yield Absent("This run has no saved policy to time.")
         return
@@ -54,12 +54,15 @@ def timing(evidence: Evidence) -> Iterator[Block]:
     yield Table(
         "timings",
         f"How long {evidence.daily.main} takes",
-        rows.assign(time=pd.Series(timings(evidence.daily, policies)), paper_time=pd.Series(paper.TIMINGS)),
+        rows.assign(
+            time=pd.Series(timings(evidence.daily, policies)).map(lambda time: float(f"{time:.3g}")),
+            paper_time=pd.Series(paper.TIMINGS),
+        ),
         [
             *(Column("step", "Step", TEXT), Column("time", "This run", TIME)),
             *(Column("paper_time", "Paper", TIME), Column("unit", "Unit", TEXT)),
         ],
-        "Training is the CPU time that the study recorded, for one seed and all windows. The rest was timed while this "
+        "All is CPU time. That of training is for one seed and all windows. The rest was timed while this "
         "page was written, on the day with the most orders, without computing features and without a daily cap. A day "
         "is not timed if it needs a plugin that is not loaded, or if the solver fails. The paper used another machine.",
     )

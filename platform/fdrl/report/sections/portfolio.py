@@ -39,7 +39,7 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
     if not together:
         yield Absent("No variant was trained as a portfolio. The paper config has separate, pooled and pooled_cvar.")
     for apart in ("separate", "single"):
-        if pair := twins(daily, "policy.sharing", apart):
+        if pair := twins(daily, "policy.sharing", apart, "pooled"):
             yield f"{evidence.gain(*pair)} The paper finds that one pooled policy equals a policy per zone."
             break
     rows = portfolio_table(daily, ["spot", "tracking", *daily.learned])

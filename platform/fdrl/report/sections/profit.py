@@ -13,7 +13,6 @@ from fdrl.report.blocks import (
     RATIO,
     SHARE,
     STRATEGY,
-    TEXT,
     UPLIFT,
     ZONE,
     Absent,
@@ -32,14 +31,6 @@ from fdrl.settings.model import AVERAGE_SUFFIX
 from zones.evaluation.statistics import keur_per_year
 
 PAPER_CVAR = Column("paper_cvar", "Paper: CVaR", Unit("no unit given", "", ".3g"))
-RULE_MEANINGS = {
-    "spot": "never trades",
-    "tracking": "closes the forecast gap at any price",
-    "tracking_published": "the same, on the published forecast",
-    "sign_spread": "tracks when the price looks good",
-    "imitation": "a ridge fit to the oracle's orders",
-    "oracle": "knows output and prices in advance",
-}
 
 
 def overview(evidence: Evidence) -> Chart:
@@ -121,7 +112,6 @@ def _strategies(evidence: Evidence) -> Table:
     by_zone = keur_per_year(daily.uplift.groupby("zone").mean())
     profit = keur_per_year(daily.uplift.add(daily.untraded.spot_profit, axis=0).groupby("zone").mean())
     rows = rows.assign(
-        meaning=[RULE_MEANINGS.get(name) or _learned_meaning(name) for name in rows.index],
         zone_days=daily.uplift.count(),
         mean_uplift=by_zone.mean(),
         mean_profit=profit.mean(),
@@ -133,19 +123,17 @@ def _strategies(evidence: Evidence) -> Table:
         "All strategies",
         rows.reset_index(),
         [
-            *(STRATEGY, Column("meaning", "What it does", TEXT), Column("zone_days", "Zone-days", COUNT)),
+            *(STRATEGY, Column("zone_days", "Zone-days", COUNT)),
             *(Column("uplift", "Uplift, all zones"), INTERVAL, Column("without_top_days", "Without top days")),
             *(Column("window_spread", "Deviation of zone-windows"), Column("mean_uplift", "Uplift per zone")),
             *(Column("mean_profit", "Profit per zone"), Column("paper_uplift", "Paper: uplift per zone")),
             Column("paper_profit", "Paper: profit per zone"),
         ],
-        "The paper's tracking rule is tracking_published. All others that trade on a forecast share one that is "
-        "corrected by the plant's meter.",
+        "spot never trades. tracking closes the gap to a forecast that the meter corrects, at any price, and "
+        "tracking_published, the paper's rule, that to the published forecast. sign_spread tracks when the price looks "
+        "good. imitation is a ridge fit to the oracle's orders, and the oracle knows output and prices in advance. The "
+        f"others are learned: the mean result of the seeds, or with {AVERAGE_SUFFIX} the seeds joined in one policy.",
     )
-
-
-def _learned_meaning(strategy: str) -> str:
-    return "its seeds as one policy, as exported" if strategy.endswith(AVERAGE_SUFFIX) else "learned; mean of seeds"
 
 
 def _paired(name: str, title: str, comparison: Comparison, folded: bool = False) -> Table:

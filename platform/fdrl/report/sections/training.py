@@ -67,7 +67,8 @@ def sell_trap(evidence: Evidence) -> Iterator[Block]:
     )
     cuts = pd.DataFrame({"test_cut": result_variance_cut(daily), "training_cut": None, "paper_cut": 1000})
     if pair := twins(daily, "training.reward.kind", "absolute"):
-        cuts["training_cut"] = training_variance_cut(evidence.policies, *pair)
+        policies = [evidence.policies if name == daily.main else daily.run.policies(name) for name in pair]
+        cuts["training_cut"] = training_variance_cut(*policies)
         yield f"{_trap_finding(daily, *pair)} {evidence.gain(*pair)}"
         yield Table(
             "sell_trap",

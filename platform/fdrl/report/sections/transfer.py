@@ -31,10 +31,10 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
     yield Chart(
         "Zero-shot: with no data from the target",
         charts.heat_map(curves[curves.days == 0]),
-        f"Ratios with their 95% intervals, and the uplift over the common windows. Colours end at "
+        f"Ratios with their 95% intervals, and both uplifts over the common windows. Colours end at "
         f"±{charts.LARGEST_RATIO}. The paper has 1.66 from DK1 to DK2.",
     )
-    yield f"{_clusters(zone_clusters(days))} The paper finds two: DK1 with DK2, and SE3 with SE4."
+    yield f"{_clusters(zone_clusters(days))} The paper finds two: DK1 + DK2, and SE3 + SE4."
     adapted = curves[curves.source != curves.target]
     if (adapted.days > 0).any():
         yield Chart(
@@ -74,14 +74,15 @@ def _with_origins(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _clusters(clusters: pd.DataFrame) -> str:
     groups = [
-        f"{' with '.join(rows.zone) if len(rows) > 1 else rows.zone.iloc[0] + ' alone'} "
-        f"(in {rows.support.iloc[0]:.0%} of bootstrap draws)"
+        f"{' + '.join(rows.zone)} (in {rows.support.iloc[0]:.0%} of bootstrap draws)"
         for _, rows in clusters.groupby("cluster")
     ]
     if not groups:
         return "There are no clusters, as they need two zones whose own uplift is clearly above zero."
     unplaced = ", ".join(clusters.zone[clusters.cluster.isna()])
-    return f"Clusters: {'; '.join(groups)}." + (f" Not placed, for want of a ratio: {unplaced}." if unplaced else "")
+    return f"Clusters found, {len(groups)} in all: {'; '.join(groups)}." + (
+        f" Not placed, for want of a ratio: {unplaced}." if unplaced else ""
+    )
 
 
 def _days_needed(days: pd.DataFrame) -> Table:
