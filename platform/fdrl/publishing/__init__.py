@@ -1,0 +1,1 @@
+"""Copies of a run in Weights & Biases. Only a child process ever imports the SDK."""

@@ -1,0 +1,49 @@
+"""The user's W&B server and key, found where the SDK looks for them but without importing it."""
+
+import configparser
+import netrc
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+PUBLIC_HOSTS = ("api.forge.coreweave.com", "forge.coreweave.com", "api.wandb.ai")  # one service, with one key
+LOCAL_MODES = ("offline", "dryrun", "disabled")
+
+
+@dataclass(frozen=True)
+class Account:
+    url: str | None  # None: the SDK's default
+    key: str = field(repr=False)
+
+
+def find_account() -> Account | None:
+    """None without a key, or if the user has told W&B to stay off the network."""
+    if _setting("mode") in LOCAL_MODES:
+        return None
+    url = _setting("base_url")
+    key = os.environ.get("WANDB_API_KEY", "").strip() or _stored_key(url)
+    return Account(url, key) if key else None
+
+
+def _setting(name: str) -> str | None:
+    """`wandb login --host` and `wandb offline` write these files. The last one wins."""
+    folder = Path(os.environ.get("WANDB_CONFIG_DIR") or "~/.config/wandb").expanduser()
+    here = Path(os.environ.get("WANDB_DIR") or ".")
+    files = configparser.ConfigParser(interpolation=None)
+    try:
+        files.read([folder / "settings", here / "wandb/settings", here / ".wandb/settings"])
+    except (configparser.Error, UnicodeError):
+        files.clear()
+    return os.environ.get(f"WANDB_{name.upper()}") or files.get("default", name, fallback=None)
+
+
+def _stored_key(url: str | None) -> str | None:
+    """As `wandb login` stores it. A netrc's `default` entry is some other service's password, so it is not used."""
+    try:
+        host = urlsplit(url).netloc if url else PUBLIC_HOSTS[0]
+        entries = netrc.netrc(Path(os.environ.get("NETRC") or "~/.netrc").expanduser()).hosts
+    except (OSError, ValueError, netrc.NetrcParseError):
+        return None
+    names = (host, *PUBLIC_HOSTS) if host in PUBLIC_HOSTS else (host,)
+    return next((entries[name][2] for name in names if name in entries), None)

@@ -1,0 +1,116 @@
+"""The process that runs the SDK, seen from outside. Whatever it does, the caller's waits are bounded."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
+
+import psutil
+
+from fdrl.publishing.account import Account
+from fdrl.publishing.messages import FINISH, Event, Job, Publication
+from zones.errors import InputError, RunError
+
+# The user's other WANDB_ variables describe a run of their own, and would rename or merge ours.
+CONNECTION_VARIABLES = ("WANDB_APP_URL", "WANDB_INSECURE_DISABLE_SSL", "WANDB_HTTP_TIMEOUT", "WANDB_X_", "WANDB__")
+
+
+class Child:
+    def __init__(self, process: subprocess.Popen[bytes], account: Account | None) -> None:
+        assert process.stdin
+        self._process, self._account, self._orders = process, account, process.stdin.fileno()
+        self._events: SimpleQueue[Event] = SimpleQueue()
+        os.set_blocking(self._orders, False)
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def tell(self, line: str) -> None:
+        """Never blocks or fails. A policy that is lost here is sent with the results."""
+        with suppress(OSError):
+            os.write(self._orders, f"{line}\n".encode())
+
+    def finish(self, silence_seconds: float, total_seconds: float, show: Callable[[Event], None]) -> Publication:
+        """Have all that the run holds sent, and wait for as long as that makes progress."""
+        self.tell(FINISH)
+        deadline = time.monotonic() + total_seconds
+        while (left := deadline - time.monotonic()) > 0:
+            try:
+                event = self._events.get(timeout=min(silence_seconds, left))
+            except Empty:
+                if left > silence_seconds:
+                    raise RunError(f"W&B made no progress for {silence_seconds:.0f} seconds.") from None
+                break
+            if event.publication:
+                return event.publication
+            if event.error:
+                text = event.error.replace(self._account.key, "(the key)") if self._account else event.error
+                raise InputError(text) if event.users_mistake else RunError(text)
+            show(event)
+        raise RunError(f"W&B needed more than {total_seconds:.0f} seconds.")
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as lines:
+            for line in lines:
+                with suppress(ValueError):  # a library's own output
+                    self._events.put(Event.model_validate_json(line))
+        self._events.put(Event(error="The process that runs the W&B SDK ended early."))
+
+
+@contextmanager
+def started(job: Job, account: Account | None) -> Iterator[Child]:
+    """The child has its own session, so Ctrl-C reaches only the caller, who then ends it."""
+    with tempfile.TemporaryDirectory(prefix="fdrl-wandb-", ignore_cleanup_errors=True) as scratch:
+        process = subprocess.Popen(
+            [sys.executable, "-m", "fdrl.publishing.worker", job.model_dump_json(), scratch],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            cwd=scratch,
+            env=_environment(account, scratch),
+            start_new_session=True,
+        )
+        try:
+            yield Child(process, account)
+        finally:
+            _end(process)
+
+
+def kill_descendants(process: psutil.Process) -> None:
+    """The SDK starts its own service in a new session, out of reach of a signal to the group."""
+    for descendant in process.children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            descendant.kill()
+
+
+def _end(process: subprocess.Popen[bytes]) -> None:
+    with suppress(psutil.NoSuchProcess):
+        child = psutil.Process(process.pid)
+        child.suspend()  # or it could start another meanwhile
+        kill_descendants(child)
+    process.kill()
+    process.wait()
+    assert process.stdin
+    process.stdin.close()
+
+
+def _environment(account: Account | None, scratch: str) -> dict[str, str]:
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith("WANDB_") or name.startswith(CONNECTION_VARIABLES)
+    }
+    return {
+        **inherited,
+        **({"WANDB_API_KEY": account.key} if account else {}),
+        **({"WANDB_BASE_URL": account.url} if account and account.url else {}),
+        **dict.fromkeys(("TMPDIR", "WANDB_DIR", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"), scratch),
+        "WANDB_MODE": "online" if account else "offline",
+        "WANDB_ERROR_REPORTING": "false",
+        "WANDB_SILENT": "true",
+        "PYTHONPATH": os.pathsep.join(filter(os.path.isabs, sys.path)),
+    }

@@ -1,0 +1,143 @@
+"""What the W&B runs of a study hold, as plain values."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from fdrl.results.console import OLD_BOOK_WARNING, SIMULATED_WARNING
+from fdrl.results.daily import Daily
+from fdrl.results.tables import strategy_table, zone_table
+from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run
+from fdrl.runs.policies import SavedPolicy
+
+PORTFOLIO = "portfolio"
+# None of these holds a price or an output of the market table. trades.parquet does.
+RESULT_FILES = (MANIFEST, SETTINGS, "coverage.parquet", "weights.parquet", "linear_share.parquet")
+
+
+class Files(NamedTuple):
+    """An artifact."""
+
+    name: str
+    type: str
+    paths: Sequence[Path]
+    metadata: Mapping[str, Any]
+
+
+class LineChart(NamedTuple):
+    title: str
+    rows: pd.DataFrame  # its columns are x, y and the line's name
+
+
+@dataclass(frozen=True, eq=False)
+class Content:
+    """One W&B run."""
+
+    id: str
+    name: str
+    job_type: str
+    config: Mapping[str, Any]
+    notes: str = ""
+    curve_eur: Sequence[float] = ()
+    summary: Mapping[str, float] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    charts: Mapping[str, LineChart] = field(default_factory=dict)
+    heat_map: pd.DataFrame | None = None  # rows of the transfer matrix
+    artifacts: Sequence[Files] = ()
+    inputs: Sequence[str] = ()  # the artifacts that its policies started from
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the values, so that it is the same wherever the run's folder lies."""
+
+        def plain(value: pd.DataFrame | Path) -> str:
+            if isinstance(value, Path):
+                return hashlib.sha256(value.read_bytes()).hexdigest()
+            return str(value.to_csv(float_format="%.9g"))
+
+        return hashlib.sha256(json.dumps(vars(self), default=plain, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def group_name(run: Run) -> str:
+    return f"study-{run.manifest.created:%Y-%m-%d}-{run.manifest.run_id[:8]}"
+
+
+def stable_id(run: Run, name: str) -> str:
+    return f"{run.manifest.run_id[:12]}-{hashlib.sha256(name.encode()).hexdigest()[:12]}"
+
+
+def safe_name(run: Run, name: str) -> str:
+    """W&B takes few characters in the name of an artifact or chart. The id keeps like names apart."""
+    return f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name)[:64]}-{stable_id(run, name)}"
+
+
+def policy_files(run: Run, name: str, metadata: Mapping[str, Any]) -> Files:
+    return Files(safe_name(run, name), "model", [run.path / f"{name}.json", run.path / f"{name}.npz"], metadata)
+
+
+def caveats(daily: Daily) -> str:
+    books = ", ".join(f"{zone} ({book})" for zone, book in daily.books.items())
+    warnings = [SIMULATED_WARNING] if daily.run.manifest.simulated else []
+    return " ".join(
+        [*warnings, f"Books: {books}.", OLD_BOOK_WARNING * (set(daily.books.values()) != {"quoted"})]
+    ).strip()
+
+
+def study_contents(daily: Daily, upload_table: bool) -> list[Content]:
+    totals_eur = daily.by_seed.groupby(["strategy", "seed", "window", "zone"]).sum()
+    policies = [training_content(daily.run, policy, totals_eur) for policy in daily.run.policies()]
+    return [_results_content(daily, totals_eur, upload_table), *policies]
+
+
+def training_content(run: Run, policy: SavedPolicy, totals_eur: pd.Series | None = None) -> Content:
+    """`totals_eur` is the test uplift by strategy, seed, window and zone, once the study is scored."""
+    record, zones = policy.record, list(policy.weights)
+    variant = run.settings.variant(record.variant)
+    zone = zones[0] if variant.policy.sharing == "single" else PORTFOLIO
+    keys = {"variant": record.variant, "zone": zone, "zones": zones, "window": str(record.window), "seed": record.seed}
+    summary = {"train/cpu_seconds": record.cpu_seconds}
+    scored = {"uplift": (record.variant, record.seed), "tracking": ("tracking", 0), "oracle": ("oracle", 0)}
+    for label, (strategy, seed) in scored.items() if totals_eur is not None else ():
+        by_zone = totals_eur.reindex([(strategy, seed, str(record.window), each) for each in zones]).dropna()
+        if len(by_zone):
+            summary[f"test/{label}_eur"] = float(by_zone.sum())
+    return Content(
+        id=stable_id(run, policy.name),
+        name=f"{record.variant} {zone} {record.window} seed {record.seed}",
+        job_type="train",
+        config=keys | variant.model_dump(mode="json"),
+        curve_eur=record.curve_eur,
+        summary=summary,
+        artifacts=[policy_files(run, policy.name, keys)],
+    )
+
+
+def _results_content(daily: Daily, totals_eur: pd.Series, upload_table: bool) -> Content:
+    run, strategies = daily.run, strategy_table(daily)
+    zones = pd.concat({name: zone_table(daily, name) for name in daily.uplift}, names=["strategy"]).reset_index()
+    artifacts = [Files(safe_name(run, "results"), "results", [run.path / name for name in RESULT_FILES], {})]
+    if upload_table:
+        artifacts.append(Files(safe_name(run, "market"), "dataset", [run.path / MARKET], {}))
+    return Content(
+        id=stable_id(run, "results"),
+        name="results",
+        job_type="results",
+        config=run.settings.model_dump(mode="json", exclude={"wandb", "compute", "plugins", "sweep"}),
+        notes=caveats(daily),
+        summary={f"uplift_keur_per_year/{name}": float(uplift) for name, uplift in strategies.uplift.items()},
+        tables={
+            "strategies_keur_per_year": strategies.reset_index(),
+            "zones_keur_per_year": zones.assign(book=zones.zone.map(daily.books)),
+            "windows": totals_eur.rename("uplift_eur").reset_index(),
+            "coverage": run.table("coverage"),
+            "surrogate_fit": run.table("surrogate_fit"),
+        },
+        artifacts=artifacts,
+    )

@@ -1,0 +1,120 @@
+"""Publishing a finished run, and logging one while it is made."""
+
+import math
+import os
+import re
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
+from shlex import quote
+from typing import Any
+
+from fdrl.publishing.account import find_account
+from fdrl.publishing.child import started
+from fdrl.publishing.messages import Event, Job, Publication
+from fdrl.runs.folder import Run, edit_run, open_run
+from fdrl.runs.policies import SavedPolicy
+from fdrl.runs.remote import is_remote
+from fdrl.settings.loading import flattened, load_settings
+from fdrl.settings.model import Wandb
+from zones.errors import InputError, RunError
+
+DEFAULT_PROJECT = "fdrl"
+STUDY_SILENCE_SECONDS, STUDY_TOTAL_SECONDS = 60.0, 600.0
+PUBLISH_SILENCE_SECONDS = 180.0
+PROGRESS_EVERY_SECONDS = 10.0
+
+
+def publish_run(run: str | Path, *, offline: bool = False, changes: Mapping[str, Any] | None = None) -> Publication:
+    """Send a finished study and its transfer to W&B. Without a key, or if `offline`, write offline runs into it.
+
+    Only what is new or has changed is sent. `changes` maps dotted keys, like `wandb.project`, to values.
+    Raises InputError for a mistake in the input, and RunError if W&B cannot be reached.
+    """
+    account = None if offline else find_account()
+    if not account and is_remote(run):
+        raise InputError(f"Offline W&B runs need a local folder. Set WANDB_API_KEY, or copy {run} to this machine.")
+    with nullcontext(open_run(run)) if account else edit_run(run) as folder:
+        if folder.manifest.kind != "study":
+            raise InputError(f"{run} holds a {folder.manifest.kind}. Give the --out of a study.")
+        if not folder.has("trades.parquet"):
+            raise InputError(f"{run} has no results yet. Finish the study by giving its command again.")
+        with started(_job(folder, _changed(folder, changes or {}), online=bool(account)), account) as child:
+            try:
+                return child.finish(PUBLISH_SILENCE_SECONDS, math.inf, _progress_lines())
+            except RunError as error:
+                raise RunError(f"{error} What was sent is kept, and the same command sends the rest.") from None
+
+
+@contextmanager
+def logging_to_wandb(run: Run) -> Iterator[Callable[[SavedPolicy], None]]:
+    """Yield a function to call with each policy once it is written. The block's end sends all that the run holds.
+
+    It does nothing without `wandb.project` and a key. It raises nothing of its own: a fault is one line on stderr.
+    """
+    child = None
+    with ExitStack() as stack:
+        if run.settings.wandb.project and (account := find_account()):
+            with _as_warning(run):
+                child = stack.enter_context(started(_job(run, run.settings.wandb, online=True), account))
+        elif run.settings.wandb.project:
+            _say(f"W&B has no key or is set offline, so nothing is sent. {_later(run)}")
+        yield lambda policy: child.tell(policy.name) if child else None
+        if child:
+            with _as_warning(run):
+                try:
+                    _say("Sending the results to W&B. Ctrl-C skips this.")
+                    sent = child.finish(STUDY_SILENCE_SECONDS, STUDY_TOTAL_SECONDS, _progress_lines())
+                except KeyboardInterrupt:
+                    raise RunError("Sending was skipped.") from None
+                _say(f"In W&B: {sent.report_url or sent.location}")
+
+
+def _changed(run: Run, changes: Mapping[str, Any]) -> Wandb:
+    for dotted, _ in flattened(changes):
+        if not dotted.lower().startswith("wandb."):
+            raise InputError(f"'{dotted}' is no W&B setting. Give wandb.project, wandb.entity or wandb.upload_table.")
+    return load_settings(run.settings, changes).wandb
+
+
+def _job(run: Run, settings: Wandb, *, online: bool) -> Job:
+    project = settings.project or os.environ.get("WANDB_PROJECT") or DEFAULT_PROJECT
+    if not re.fullmatch(r"[^/\\#?%:,]{1,128}", project):
+        raise InputError(
+            f"W&B takes no project named '{project}'. Give wandb.project up to 128 characters without / \\ # ? % : "
+            "or commas, and name a team in wandb.entity."
+        )
+    entity = settings.entity or os.environ.get("WANDB_ENTITY") or None
+    return Job(
+        folder=run.path.resolve(), project=project, entity=entity, upload_table=settings.upload_table, online=online
+    )
+
+
+@contextmanager
+def _as_warning(run: Run) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, RunError, OSError) as error:
+        _say(f"Warning: the copy in W&B is not complete. {error} {_later(run)}")
+
+
+def _later(run: Run) -> str:
+    return f"`fdrl publish {quote(run.location)}` does it later."
+
+
+def _progress_lines() -> Callable[[Event], None]:
+    shown_at = time.monotonic()
+
+    def show(event: Event) -> None:
+        nonlocal shown_at
+        if event.total and time.monotonic() - shown_at > PROGRESS_EVERY_SECONDS:
+            shown_at = time.monotonic()
+            _say(f"W&B runs: {event.done}/{event.total}")
+
+    return show
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

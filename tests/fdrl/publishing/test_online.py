@@ -1,0 +1,180 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import psutil
+import pytest
+
+from fdrl.publishing import running
+from fdrl.publishing.running import logging_to_wandb, publish_run
+from fdrl.runs.folder import open_run
+from fdrl.settings.loading import load_settings
+from tests.wandb_server import KEY
+from transfer.matrix import learning_curves
+from zones.errors import InputError
+
+A_STUDY = """
+import sys
+from fdrl.publishing.running import logging_to_wandb
+from fdrl.runs.folder import open_run
+
+run = open_run(sys.argv[1])
+with logging_to_wandb(run) as log:
+    log(run.policies()[0])
+    sys.stdin.read()
+print("finished", "wandb" in sys.modules)
+"""
+
+
+@pytest.fixture
+def logged(study):
+    study.write_settings("settings.yaml", load_settings(study.settings, {"wandb.project": "solar"}))
+    return open_run(study.path)
+
+
+def table(server, run, key):
+    stored = json.loads(server.file(run, key))
+    return pd.DataFrame(stored["data"], columns=stored["columns"])
+
+
+def wait_until(condition):
+    for _ in range(1200):
+        if condition():
+            return
+        time.sleep(0.1)
+    pytest.fail("it never happened")
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_study_logs_as_it_runs_and_publishing_completes_it(logged, add_transfer, server, home, monkeypatch, capfd):
+    monkeypatch.setenv("WANDB_RUN_ID", "the-users-own")
+    policy = logged.policy("policies/pooled/2024-04-01/portfolio-seed-0")
+    with logging_to_wandb(logged) as log:
+        log(policy)
+        wait_until(lambda: [run.state for run in server.of_type("train")] == ["finished"])
+        portfolio = server.of_type("train")[0]
+        assert "test/uplift_eur" not in portfolio.summary
+    assert len(server.runs) == 12
+    assert [row["train/day_reward_eur"] for row in portfolio.rows] == policy.record.curve_eur
+    assert (portfolio.config["zone"], portfolio.config["zones"]) == ("portfolio", ["DK1", "DK2", "SE3"])
+    own = logged.table("trades").query("strategy == 'pooled' and window == '2024-04-01' and seed == 0")
+    assert portfolio.summary["test/uplift_eur"] == pytest.approx(own.uplift.sum())
+    assert (logged.path / f"{policy.name}.npz").read_bytes() in server.files.values()
+    days = logged.table("trades").query("strategy == 'oracle' and zone == 'SE3'").uplift.sum() / 31
+    zones = table(server, server.of_type("results")[0], "zones_keur_per_year").set_index(["strategy", "zone"])
+    assert zones.uplift["oracle", "SE3"] == pytest.approx(days * 365 / 1000)
+    assert not [name for name in server.files if name.endswith(("market.parquet", "trades.parquet", "metadata.json"))]
+
+    add_transfer()
+    server.refuses = "UseArtifact"
+    with logging_to_wandb(logged):
+        pass
+    warned = capfd.readouterr().err
+    assert "the copy in W&B is not complete" in warned
+    server.refuses = None
+    result = publish_run(logged.path)
+    assert result.runs == len(server.runs) == 18
+    assert {(run.state, run.project, *run.fields["tags"]) for run in server.runs.values()} == {
+        ("finished", "solar", "fdrl", "simulated")
+    }
+    assert len({run.fields["groupName"] for run in server.runs.values()}) == 1
+    check_transfer(server, logged)
+    assert result.report_url.endswith("--view0")
+
+    moved = shutil.move(logged.path, home / "moved")
+    server.operations.clear()
+    again = publish_run(moved, changes={"wandb.upload_table": True})
+    assert (again.written, again.report_url, len(server.runs)) == (1, result.report_url, 18)
+    assert "upsertView" not in server.operations
+    assert (moved / "market.parquet").read_bytes() in server.files.values()
+    written = [path.read_bytes() for path in home.rglob("*") if path.is_file()]
+    everything = [*written, *server.files.values(), warned.encode(), "".join(capfd.readouterr()).encode()]
+    assert not any(KEY.encode() in content for content in everything)
+
+
+def check_transfer(server, run):
+    (transfer,) = server.of_type("transfer")
+    curves = learning_curves(run.table("transfer_days"))
+    assert list(table(server, transfer, "fine_tuning").uplift_eur) == pytest.approx(list(curves.uplift_eur))
+    assert len(table(server, transfer, "matrix")) == 9
+    assert server.file(transfer, "heat_map").startswith(b"\x89PNG")
+
+    (entry,) = [each for each in server.of_type("fine-tune") if each.config["zone"] == "SE3"]
+    about = {each["artifactCollectionName"]: json.loads(each["metadata"] or "{}") for each in server.artifacts.values()}
+    assert len(entry.inputs) == 4
+    for row in table(server, entry, "policies").query("start == 'source' and days == 7").itertuples():
+        assert row.source_artifact in entry.inputs
+        source = about[row.source_artifact]
+        assert (source["zone"], source["window"], source["seed"]) == (row.source, row.window, row.seed)
+
+    (report,) = server.reports.values()
+    assert report["description"].startswith("SIMULATED DATA")
+    grids = [block["metadata"] for block in json.loads(report["spec"])["blocks"] if block["type"] == "panel-grid"]
+    assert all(transfer.id in json.dumps(grid["runSets"][0]["filters"]) for grid in grids)
+    panels = [panel for grid in grids for panel in grid["panelBankSectionConfig"]["panels"]]
+    charts = [panel["config"] for panel in panels if panel["viewType"] == "Vega2"]
+    assert len(charts) == 3
+    for chart in charts:
+        key = chart["userQuery"]["queryFields"][0]["fields"][0]["args"][0]["value"]
+        assert set(table(server, transfer, key)) == set(chart["fieldSettings"].values())
+
+
+def test_a_silent_service_costs_a_study_only_a_warning(logged, server, monkeypatch, capsys):
+    monkeypatch.setattr(running, "STUDY_SILENCE_SECONDS", 1)
+    server.hangs_at = "UpsertBucket"
+    before, policy = set(psutil.Process().children(recursive=True)), logged.policies()[0]
+    with logging_to_wandb(logged) as log:
+        log(policy)
+        assert server.hanging.wait(120)
+        started = [each for each in psutil.Process().children(recursive=True) if each not in before]
+        started = [each for each in started if "wandb" in " ".join(each.cmdline())]
+    assert f"no progress for 1 seconds. `fdrl publish '{logged.path}'`" in capsys.readouterr().err
+    assert len(started) == 2
+    wait_until(lambda: not any(map(alive, started)))
+
+
+@pytest.mark.parametrize(
+    ("training", "stop", "code"),
+    [(True, signal.SIGINT, -signal.SIGINT), (False, signal.SIGINT, 0), (True, signal.SIGKILL, -signal.SIGKILL)],
+)
+def test_a_stop_during_an_outage_leaves_no_process(logged, server, training, stop, code):
+    server.hangs_at = "Viewer"
+    with psutil.Popen(
+        [sys.executable, "-c", A_STUDY, logged.path],
+        stdin=subprocess.PIPE if training else subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert server.hanging.wait(120)
+        started = process.children(recursive=True)
+        process.send_signal(stop)
+        assert process.wait(60) == code
+    assert len(started) == 2
+    wait_until(lambda: not any(map(alive, started)))
+
+
+def test_a_wrong_key_is_a_users_mistake(study, server, monkeypatch):
+    monkeypatch.setenv("WANDB_API_KEY", "0" * 40)
+    with pytest.raises(InputError, match="Check the key"):
+        publish_run(study.path)
+
+
+def test_without_a_key_a_study_says_so_and_never_imports_wandb(logged):
+    done = subprocess.run([sys.executable, "-c", A_STUDY, logged.path], input="", capture_output=True, text=True)
+    assert done.stdout == "finished False\n"
+    assert "nothing is sent" in done.stderr
+
+
+def test_a_key_alone_sends_nothing(study, server, capsys):
+    with logging_to_wandb(study) as log:
+        log(study.policies()[0])
+    assert (server.operations, capsys.readouterr().err) == ([], "")
