@@ -1,6 +1,6 @@
 """Time a decision: python benchmarks/decision_latency.py
 
-One policy of the paper's shape (41 features, 5 seeds of 32 units averaged) decides simulated periods one at a time.
+One policy of the paper's shape (38 features, 5 seeds of 32 units averaged) decides simulated periods one at a time.
 The RLModule gets the same standardised features, holds a single seed, and stops at the action.
 Exits 1 if the way from features to order is not at least 5 times faster than that.
 """
@@ -48,11 +48,8 @@ def milliseconds(calls: Sequence[Callable[[], object]]) -> Floats:
 
 
 def measure(scratch: Path, rounds: int) -> dict[str, Floats]:
-    table, policy_path, table_path = (
-        simulate(start="2024-01-01", end="2024-07-01", zones=(ZONE,)),
-        scratch / "policy.json",
-        scratch / "market.csv",
-    )
+    table = simulate(start="2024-01-01", end="2024-07-01", zones=(ZONE,))
+    policy_path, table_path = scratch / "policy.json", scratch / "market.csv"
     write_table(table, table_path)
     run = run_study("paper", data=table, out=scratch / "run", changes=CHANGES)
     exported = export_policy(run.path, out=policy_path).zones[ZONE]
@@ -66,7 +63,8 @@ def measure(scratch: Path, rounds: int) -> dict[str, Floats]:
     team = Team([ZoneDays(test, training, 1.0)], training, "latency", pooled=False)
     module = LinearHeadModule(model_config={"members": [Member(team, 0)]})
     fast = [partial(single_row.order, situation.features[row].copy(), Quote.of(situation, row)) for row in rows]
-    batches = [{Columns.OBS: torch.tensor(situation.features[[row]], dtype=torch.float32)} for row in rows]
+    observations = np.column_stack([situation.features, np.ones(len(situation))])
+    batches = [{Columns.OBS: torch.tensor(observations[[row]], dtype=torch.float32)} for row in rows]
     forward = [partial(module.forward_inference, batch) for batch in batches]
     if [call()[0] for call in fast] != orders_mwh[rows].tolist():
         sys.exit("The single-row path and the backtest disagree.")
