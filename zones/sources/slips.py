@@ -19,7 +19,7 @@ LOWEST_USUAL_PRICE, HIGHEST_USUAL_PRICE = 1.5, 350.0  # EUR/MWh
 LEAST_ERROR = {"pv_forecast_da": 0.05, "pv_forecast_intraday": 0.03, "pv_forecast_5h": 0.03, "pv_forecast_1h": 0.02}
 REPEATED_OUTPUT = (
     "pv_actual is hourly, repeated in each quarter, so an early quarter tells of the rest of its hour. "
-    "Run studies on this table with --set publication.meter_delay_minutes=45, or more."
+    "Studies on this table need publication.meter_delay_minutes=45 or more, and take 45 by default."
 )
 PV_COLUMNS = ("pv_actual", *FORECASTS_NEWEST_FIRST, "commitment")
 PRICE_COLUMNS = ("price_da", "price_imbalance", "price_imbalance_short", "id_price", "id_bid", "id_ask")
@@ -108,10 +108,16 @@ def _leaks(zone: ZoneMarket) -> Iterator[str]:
 
 
 def _repeated_output(zone: ZoneMarket) -> Iterator[str]:
-    if zone.period_minutes == 15 and "pv_actual" in zone.frame:
-        hours = zone.frame["pv_actual"].resample("h").agg(["min", "max", "count"])
-        producing = hours[(hours["count"] == 4) & (hours["max"] > 0)]
-        # A plant at its limit is flat for hours too, but not from dawn to dusk.
-        flat_days = (producing["min"] == producing["max"]).groupby(producing.index.floor("D")).all()
-        if flat_days.sum() >= LEAST_DAYS:
-            yield REPEATED_OUTPUT
+    if repeats_hours(zone, "pv_actual"):
+        yield REPEATED_OUTPUT
+
+
+def repeats_hours(zone: ZoneMarket, column: str) -> bool:
+    """Whether a 15-minute column holds, for a week or more, hourly values repeated in each quarter."""
+    if zone.period_minutes != 15 or column not in zone.frame:
+        return False
+    hours = zone.frame[column].resample("h").agg(["min", "max", "count"])
+    hours = hours[(hours["count"] == 4) & (hours["max"] != 0)]
+    # A plant at its limit is flat for hours too, but not from dawn to dusk.
+    flat_days = (hours["min"] == hours["max"]).groupby(hours.index.floor("D")).all()
+    return bool(flat_days.sum() >= LEAST_DAYS)

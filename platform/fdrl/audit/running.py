@@ -10,8 +10,8 @@ import numpy as np
 from fdrl.audit.chain import Leak, Probe, probe_block
 from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed, run_units
-from fdrl.settings.loading import Config, load_settings
-from fdrl.study.inputs import Data, load_inputs
+from fdrl.settings.loading import Config
+from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
 from zones.errors import InputError
 
@@ -33,8 +33,8 @@ def run_audit(
     """Probe each window's first gate and `gates` more in daylight. No leak at these is evidence, not proof."""
     if gates < 1:
         raise InputError(f"--gates is {gates}. Give 1 or more.")
-    settings = load_settings(config, changes)
-    study = Study(settings, load_inputs(settings, data)[1])
+    study, _ = load_study(config, changes, data)
+    settings = study.settings
     study.check()
     probes, found = sample_probes(study, gates), {}
     with tempfile.TemporaryDirectory() as scratch, Session(settings.compute, address, Path(scratch, "log")) as session:

@@ -1,20 +1,42 @@
 """A study's market table, read and checked against its settings."""
 
+import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from fdrl.runs.remote import local_copy
+from fdrl.settings.loading import Config, load_settings
 from fdrl.settings.model import Settings
+from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
-from zones.market.columns import VALUE_COLUMNS
+from zones.market.columns import VALUE_COLUMNS, Publication
 from zones.market.files import read_table
 from zones.market.simulate import simulate
 from zones.market.table import Market, align
 from zones.signals.features import lookup
 from zones.signals.plugins import load_plugins
+from zones.sources.slips import repeats_hours
 
 Data = str | Path | pd.DataFrame | None
+# An hourly value that stands in an hour's first quarter is not known until the whole hour's delay has passed.
+DELAYS = {"pv_actual": "meter_delay_minutes", "price_imbalance": "imbalance_delay_minutes"}
+REST_OF_HOUR_MINUTES = 45
+
+
+def load_study(config: Config, changes: Mapping[str, Any] | None, data: Data) -> tuple[Study, pd.DataFrame]:
+    """The study that the arguments describe, and its market table."""
+    settings = load_settings(config, changes)
+    table, market = load_inputs(settings, data)
+    for column, key in DELAYS.items():
+        usual = getattr(Publication(), key)
+        if getattr(settings.publication, key) == usual and any(repeats_hours(zone, column) for zone in market.values()):
+            minutes = usual + REST_OF_HOUR_MINUTES
+            settings = load_settings(settings, {f"publication.{key}": minutes})
+            print(f"Note: {column} repeats hourly values, so publication.{key} is {minutes}.", file=sys.stderr)
+    return Study(settings, market), table
 
 
 def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:

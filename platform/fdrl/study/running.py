@@ -10,9 +10,9 @@ from fdrl.publishing.running import logging_to_wandb
 from fdrl.report.writing import report_on
 from fdrl.runs.folder import LOG, Run, start_run
 from fdrl.runs.policies import SavedPolicy, policy_name
-from fdrl.settings.loading import Config, load_settings
-from fdrl.study.inputs import Data, load_inputs
-from fdrl.study.plan import Study, Unit
+from fdrl.settings.loading import Config
+from fdrl.study.inputs import Data, load_study
+from fdrl.study.plan import Unit
 from fdrl.study.scoring import score
 from fdrl.study.training import train_block
 
@@ -29,18 +29,16 @@ def run_study(
 
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is scored.
     """
-    settings = load_settings(config, changes)
-    table, market = load_inputs(settings, data)
-    study = Study(settings, market)
+    study, table = load_study(config, changes, data)
     study.check()
-    with start_run(out, "study", settings, table, market) as run, logging_to_wandb(run) as log:
+    with start_run(out, "study", study.settings, table, study.market) as run, logging_to_wandb(run) as log:
 
         def keep(unit: Unit, policy: SavedPolicy) -> None:
             run.write_policy(policy)
             log(policy)
 
         pending = [unit for unit in study.units() if not run.has(f"{_name(unit)}.json")]
-        with Session(settings.compute, address, run.path / LOG) as session:
+        with Session(study.settings.compute, address, run.path / LOG) as session:
             failures = run_units(
                 session,
                 train_block,

@@ -14,7 +14,7 @@ from fdrl.compute.trials import Failure, TrialsFailed, run_units
 from fdrl.runs.folder import LOG, Run, start_run
 from fdrl.settings.loading import Config, load_settings
 from fdrl.settings.model import Sweep
-from fdrl.study.inputs import Data, load_inputs
+from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
 from fdrl.sweep.space import Candidate, Sampler, check_space
 from fdrl.sweep.validation import Job, before_tests, score_block, validation_study, yardsticks, yearly_figures
@@ -42,10 +42,10 @@ def run_sweep(
     changes: Mapping[str, Any] | None = None,
 ) -> Run:
     """Search `sweep.space` before the first test window, and write best.yaml and candidates.csv to `out`."""
-    settings = load_settings(config, changes)
-    table, whole_market = load_inputs(settings, data)
+    whole, table = load_study(config, changes, data)
+    settings = whole.settings
     check_space(settings)
-    table = before_tests(settings, table, whole_market)
+    table = before_tests(settings, table, whole.market)
     base = Study(settings, align(table, settings.zones, settings.timezones))
     unchanged = validation_study(settings, base.market, Candidate(0, {}))
     unchanged.check(

@@ -8,7 +8,7 @@ import pytest
 
 from fdrl.results.console import study_summary
 from fdrl.settings.loading import load_settings
-from fdrl.study.inputs import load_inputs
+from fdrl.study.inputs import load_inputs, load_study
 from fdrl.study.plan import Study
 from fdrl.study.running import run_study
 from fdrl.study.scoring import score
@@ -75,6 +75,14 @@ def test_recommended_runs_on_one_zone_of_quarter_hours_and_earns_money():
     np.testing.assert_allclose(trades.order / 0.025, (trades.order / 0.025).round(), atol=1e-6)
     assert trades.uplift.sum() > 0
     assert tables["linear_share"].linear_share.min() > 0.8
+
+
+def test_hourly_output_repeated_in_quarters_is_not_known_before_its_hour_ends(capsys):
+    table = simulate(start="2024-05-01", end="2024-05-15", period_minutes=15, zones=("DK1",))
+    assert load_study("paper", None, table)[0].settings.publication.meter_delay_minutes == 0
+    table["pv_actual"] = table.groupby(table.time.dt.floor("h")).pv_actual.transform("mean")
+    assert load_study("paper", None, table)[0].settings.publication.lag("pv_actual", 15) == 8
+    assert "pv_actual repeats hourly values" in capsys.readouterr().err
 
 
 def test_common_columns_drops_what_any_zone_lacks(small_table):
