@@ -39,7 +39,7 @@ def main() -> None:
         shutil.rmtree(folder, ignore_errors=True)
         shutil.copytree(run.path, folder / "run", ignore=shutil.ignore_patterns(".*", "*.log", "*.html"))
     export_policy(folder / "run", out=folder / "policy.json")
-    averaged = trades[(trades.strategy == "fdrl_average") & (trades.time > "2024-04-05T00:00Z")]
+    averaged = trades[(trades.strategy == "fdrl_average") & (trades.order != 0)]
     sample = averaged.sort_values("order", kind="stable").iloc[[0, 1, 2, -3, -2, -1]]
     orders = sample.assign(gate=(sample.time - pd.Timedelta("1h")).map(pd.Timestamp.isoformat))
     expected = {

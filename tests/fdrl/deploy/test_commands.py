@@ -52,7 +52,7 @@ def test_a_volume_that_is_not_clear_is_refused(pairs):
 
 
 def test_a_spreadsheets_table_and_a_zone_named_like_a_formula(tmp_path):
-    table = pd.read_parquet(MARKET).query("time > '2024-04-01T00:00Z'")
+    table = pd.read_parquet(MARKET).query("time > '2024-03-25T00:00Z'")
     table = pd.concat([table, table.tail(1).assign(zone="=1+1")])
     table["time"] = table.time.dt.tz_convert("Europe/Oslo").dt.strftime("%d/%m/%Y %H:%M")
     table.to_csv(tmp_path / "mine.csv", sep=";", decimal=",", index=False)

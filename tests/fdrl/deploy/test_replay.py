@@ -70,7 +70,7 @@ def test_a_pooled_policy_across_the_spring_clock_change_with_only_what_was_publi
 
 def test_quarter_hours_across_the_autumn_clock_change(tmp_path):
     table = full_table(periods("2024-10-20", "2024-10-28", minutes=15))
-    table = table[["time", "zone", *NEEDED_TO_SCORE, "id_price"]]
+    table = table[["time", "zone", *NEEDED_TO_SCORE, "commitment", "pv_forecast_1h", "id_price"]]
     run = untrained_run(tmp_path / "run", table, "2024-10-27", **{"training.action": "share"})
     assert len(replay(run, lambda gate: table, ["DK1"])) == 100
 
@@ -86,7 +86,7 @@ def test_a_daily_cap_that_binds(tmp_path):
 
 
 def test_columns_that_the_study_left_out_are_not_read(tmp_path):
-    table = full_table(periods("2024-05-25", "2024-06-01 08:00"), ("DK1", "SE3"))
+    table = full_table(periods("2024-05-25", "2024-06-01 14:00"), ("DK1", "SE3"))
     table.loc[table.zone == "SE3", ["pv_forecast_1h", "id_bid", "id_ask"]] = np.nan
     run = untrained_run(tmp_path / "run", table, "2024-06-01", common_columns=True, **{"training.action": "share"})
     assert set(replay(run, lambda gate: table, ["DK1"]).book) == {"traded"}
