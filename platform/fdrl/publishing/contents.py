@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from fdrl.results.console import OLD_BOOK_WARNING, SIMULATED_WARNING
 from fdrl.results.daily import Daily
 from fdrl.results.tables import strategy_table, zone_table
 from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run
-from fdrl.runs.policies import SavedPolicy
+from fdrl.runs.policies import SavedPolicy, TrainingRecord
 
 PORTFOLIO = "portfolio"
 # None of these holds a price or an output of the market table. trades.parquet does.
@@ -102,21 +102,25 @@ def training_content(run: Run, policy: SavedPolicy, totals_eur: pd.Series | None
     variant = run.settings.variant(record.variant)
     zone = zones[0] if variant.policy.sharing == "single" else PORTFOLIO
     keys = {"variant": record.variant, "zone": zone, "zones": zones, "window": str(record.window), "seed": record.seed}
-    summary = {"train/cpu_seconds": record.cpu_seconds}
-    scored = {"uplift": (record.variant, record.seed), "tracking": ("tracking", 0), "oracle": ("oracle", 0)}
-    for label, (strategy, seed) in scored.items() if totals_eur is not None else ():
-        by_zone = totals_eur.reindex([(strategy, seed, str(record.window), each) for each in zones]).dropna()
-        if len(by_zone):
-            summary[f"test/{label}_eur"] = float(by_zone.sum())
+    scores = {} if totals_eur is None else dict(_test_scores(record, totals_eur))
     return Content(
         id=stable_id(run, policy.name),
         name=f"{record.variant} {zone} {record.window} seed {record.seed}",
         job_type="train",
         config=keys | variant.model_dump(mode="json"),
         curve_eur=record.curve_eur,
-        summary=summary,
+        summary={"train/cpu_seconds": record.cpu_seconds, **scores},
         artifacts=[policy_files(run, policy.name, keys)],
     )
+
+
+def _test_scores(record: TrainingRecord, totals_eur: pd.Series) -> Iterator[tuple[str, float]]:
+    """Summed over those of the policy's zones that were tested in its window."""
+    compared = {"uplift": (record.variant, record.seed), "tracking": ("tracking", 0), "oracle": ("oracle", 0)}
+    for label, (strategy, seed) in compared.items():
+        by_zone = totals_eur.reindex([(strategy, seed, str(record.window), zone) for zone in record.signals]).dropna()
+        if len(by_zone):
+            yield f"test/{label}_eur", float(by_zone.sum())
 
 
 def _results_content(daily: Daily, totals_eur: pd.Series, upload_table: bool) -> Content:

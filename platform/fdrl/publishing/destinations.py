@@ -70,7 +70,8 @@ class _Destination:
             name: _table(rows.assign(simulated=self._simulated)) for name, rows in content.tables.items()
         }
         for name, (title, rows) in content.charts.items():
-            media[name] = wandb.plot.line(_table(rows), *rows.columns, title=title)
+            x, y, line_name = rows.columns
+            media[name] = wandb.plot.line(_table(rows), x, y, line_name, title)
         if content.heat_map is not None:
             from fdrl.publishing.heat_map import draw_heat_map  # only a transfer needs matplotlib
 

@@ -19,11 +19,11 @@ def save_report(api: wandb.Api, entity: str, project: str, group: str, transfer:
         report.id = earlier.id
     if not earlier or stamp not in (earlier.description or ""):
         report.save()
-    return str(report.url)
+    return str(report.url).replace(" ", "%20")
 
 
-def _blocks(entity: str, project: str, transfer: Content) -> list[wr.interface.Block]:
-    def grid(*panels: wr.interface.Panel) -> wr.PanelGrid:
+def _blocks(entity: str, project: str, transfer: Content) -> list[wr.interface.BlockTypes]:
+    def grid(*panels: wr.interface.PanelTypes) -> wr.PanelGrid:
         runs = wr.Runset(entity, project, "Transfer", filters=f"Metric('ID') == '{transfer.id}'")
         return wr.PanelGrid(runsets=[runs], panels=list(panels), hide_run_sets=True)
 

@@ -34,11 +34,13 @@ def main(job: Job, scratch: str) -> None:
         _emit(Event(publication=_publish(job, run, destination)))
     except InputError as error:
         _emit(Event(error=str(error), users_mistake=True))
+    except OSError as error:
+        _emit(Event(error=f"The W&B runs could not be written: {error}."))
     except Exception as error:
         reason = " ".join(str(error).split()).rstrip(".") or type(error).__name__
         refused = _is_refusal(error)
-        remedy = " Check the key, wandb.project and wandb.entity." if refused else ""
-        _emit(Event(error=f"W&B failed: {reason}.{remedy}", users_mistake=refused))
+        remedy = "the key, wandb.project and wandb.entity" if refused else "the network and W&B's status"
+        _emit(Event(error=f"W&B failed: {reason}. Check {remedy}.", users_mistake=refused))
 
 
 def _is_refusal(error: BaseException | None) -> bool:
