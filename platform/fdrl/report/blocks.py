@@ -92,11 +92,16 @@ class Table:
 
     def csv(self, simulated: bool) -> str:
         fields = {
-            key if key.endswith(column.unit.suffix) else key + column.unit.suffix: self.rows[key].map(_inert)
+            _with_unit(key, column.unit): self.rows[key].map(_inert)
             for column in self.columns
             for key in filter(None, (column.key, column.upper))
         }
         return pd.DataFrame(fields).assign(simulated=simulated).to_csv(index=False, lineterminator="\n")
+
+
+def _with_unit(key: str, unit: Unit) -> str:
+    """A key may already end in its unit, or in the part before "per"."""
+    return key.removesuffix(unit.suffix).removesuffix(unit.suffix.partition("_per_")[0]) + unit.suffix
 
 
 def _inert(value: Any) -> Any:

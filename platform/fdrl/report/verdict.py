@@ -12,6 +12,7 @@ from fdrl.results.console import OLD_BOOK_WARNING, SIMULATED_WARNING
 from fdrl.results.daily import Daily
 from fdrl.results.trading import SOLVER_FAULTS, fault_counts, missing_policies
 
+FULL_YEAR_DAYS = 350  # a few missing days bring in no season
 Tone = Literal["good", "open", "bad", "plain"]
 
 
@@ -46,11 +47,9 @@ def judged(comparison: Comparison) -> tuple[str, Tone]:
     zone_count, ahead, gain = len(comparison.zones), len(comparison.ahead), comparison.total.value
     if ahead == zone_count:
         return "Yes" if zone_count == 1 else "Yes, in every zone", "good"
-    if ahead:
-        return f"Shown in {ahead} of {zone_count} zones", "open" if gain > 0 else "bad"
     if gain > 0:
-        return "Not shown", "open"
-    return "No", "bad"
+        return f"Shown in {ahead} of {zone_count} zones" if ahead else "Not shown", "open"
+    return "Not overall" if ahead else "No", "bad"
 
 
 def _tests(comparison: Comparison) -> str:
@@ -61,7 +60,7 @@ def _tests(comparison: Comparison) -> str:
     ]
     if comparison.zones.p.isna().all():
         return "There are too few days, or too little difference, for a test."
-    return " ".join(clear) or "In no zone is the difference more than luck could give."
+    return " ".join(clear) or "In no single zone can luck be ruled out."
 
 
 def _earning(evidence: Evidence) -> Answer:
@@ -94,6 +93,8 @@ def _certainty(evidence: Evidence) -> Answer:
         f"is the uplift's 95% interval. It gains in {(windows > 0).sum()} of {len(windows)} zone-windows.",
         f"Without each zone's top day: {amount(evidence.against_spot.without_top_days)}.",
     ]
+    if total.low > 0 and not evidence.against_spot.ahead:
+        details.append("The tests are stricter: they judge each zone alone, and a few large days weaken them.")
     return Answer(question, f"{between(total.low, total.high)} kEUR a year", "plain", details)
 
 
@@ -106,6 +107,8 @@ def _data(daily: Daily) -> Answer:
         left_out += f", and {len(skipped)} of {len(coverage)} zone-windows ({', '.join(skipped.zone.unique())})"
     execution = daily.run.settings.execution
     details = [f"{days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}, out of sample. Left out: {left_out}."]
+    if (fewest := daily.uplift[daily.main].dropna().groupby("zone").size().min()) < FULL_YEAR_DAYS:
+        details.append(f"Yearly figures are scaled up from as few as {fewest} day{'s' * int(fewest > 1)}.")
     if kinds != ["quoted"]:
         details.append(f"The half spread is assumed: {execution.half_spread:g} EUR/MWh.")
     if execution.fill == "surrogate":

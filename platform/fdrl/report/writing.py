@@ -56,7 +56,7 @@ def report_on(run: Run) -> Path:
 
 def _sections(evidence: Evidence) -> list[Section]:
     contents = (
-        ("zones", "Results by zone", profit.zones),
+        ("zones", "Zones", profit.zones),
         ("benchmarks", "Benchmarks", profit.benchmarks),
         ("recovery", "Recovery", profit.recovery),
         ("robustness", "Robustness", robustness.blocks),
@@ -68,7 +68,7 @@ def _sections(evidence: Evidence) -> list[Section]:
         ("transfer", "Transfer", transfer.blocks),
         ("surrogate", "Surrogate", execution.surrogate),
         ("timings", "Timings", execution.timing),
-        ("data", "Data and settings", record.blocks),
+        ("data", "Data", record.blocks),
     )
     return [Section(anchor, title, list(blocks(evidence))) for anchor, title, blocks in contents]
 

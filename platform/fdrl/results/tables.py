@@ -45,8 +45,8 @@ def summed_over_zones(days: pd.DataFrame) -> pd.DataFrame:
     for name, series in days.items():
         by_zone = series.dropna().unstack("zone")
         windows = by_zone.index.get_level_values("window")
-        totals = statistics.bootstrap_means(by_zone.fillna(0), windows)
-        counts = statistics.bootstrap_means(by_zone.notna(), windows)
+        draws = statistics.bootstrap_means(np.hstack([by_zone.fillna(0), by_zone.notna()]), windows)
+        totals, counts = np.hsplit(draws, 2)
         drawn = (counts > 0).all(axis=1)
         sums = (totals[drawn] / counts[drawn]).sum(axis=1)
         sure = len(by_zone) > windows.nunique() and drawn.any()

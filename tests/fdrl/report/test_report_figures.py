@@ -122,6 +122,7 @@ def test_the_page_shows_these_figures_and_says_what_they_rest_on(folder, page, d
     assert f"against {best}, the rule" in header
     assert "SIMULATED DATA" in header
     assert "1 of 6 zone-windows (SE3)" in header
+    assert "scaled up from as few as 31 days" in header
     cells = [cell.text.replace("−", "-") for cell in page.select("#table-zones tbody tr:first-child td")]
     assert cells[:3] == ["DK1", "61", f"{yearly.fdrl.DK1:.1f}"]
     assert "17.2" in cells

@@ -173,6 +173,7 @@ def test_a_folder_without_a_finished_study_is_refused(tmp_path, small_table, kin
     [
         ([0.01, 0.04], 5, "Yes, in every zone"),
         ([0.01, 0.06], 5, "Shown in 1 of 2 zones"),
+        ([0.01, 0.06], -5, "Not overall"),
         ([0.06, 0.06], 5, "Not shown"),
         ([np.nan, np.nan], 5, "Not shown"),
         ([0.9, 0.9], -5, "No"),

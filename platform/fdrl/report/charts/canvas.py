@@ -107,11 +107,11 @@ class Canvas:
 
     def bars(self, panel: Axes, groups: Sequence[str], series: Sequence[Bars]) -> None:
         """The series side by side in each group."""
-        width = 0.8 / len(series)
+        series = [bars for bars in series if bars.values.notna().any()]
         for place, bars in enumerate(series):
+            width = 0.8 / len(series)
             x = np.arange(len(groups)) + (place + 0.5) * width - 0.4
-            if bars.values.notna().any():
-                self.key(bars.name, panel.bar(x, bars.values.reindex(groups), width * 0.92, color=bars.colour))
+            self.key(bars.name, panel.bar(x, bars.values.reindex(groups), width * 0.92, color=bars.colour))
             if bars.low is not None and bars.high is not None:
                 panel.vlines(x, bars.low.reindex(groups), bars.high.reindex(groups), color=INK, linewidth=1.2)
         panel.set_xticks(range(len(groups)), [label(group, max(5, 48 // len(groups))) for group in groups])

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from fdrl.report.charts.canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, Bars, Canvas, day_axis, label, zero_line
 
 YEARLY_UPLIFT = "uplift, kEUR a year"
+IN_THE_PAPER = "reported in the paper, on other data"
 
 
 def overview(zones: pd.DataFrame, days_eur: pd.DataFrame, main: str, rule: pd.Series | None) -> str:
@@ -16,7 +17,7 @@ def overview(zones: pd.DataFrame, days_eur: pd.DataFrame, main: str, rule: pd.Se
     series = [Bars(label(main), BLUE, zones.uplift, zones.low, zones.high)]
     if rule is not None:
         series.append(Bars(str(rule.name), ORANGE, rule))
-    canvas.bars(left, list(zones.index), [*series, Bars("the paper's policy", PALE, zones.paper_uplift)])
+    canvas.bars(left, list(zones.index), [*series, Bars(IN_THE_PAPER, PALE, zones.paper_uplift)])
     left.set_ylabel(YEARLY_UPLIFT)
     _running_totals(canvas, right, days_eur, "uplift, kEUR")
     return canvas.address()
@@ -36,9 +37,10 @@ def cumulative(groups: dict[str, pd.DataFrame], spot_profit: str) -> str:
 
 def _running_totals(canvas: Canvas, panel: Axes, days_eur: pd.DataFrame, quantity: str) -> None:
     totals_keur = days_eur.groupby("day").sum().cumsum() / 1000
+    marker = "o" if len(totals_keur) == 1 else ""
     for place, (name, values) in enumerate(totals_keur.items()):
         colour, dashes = (GREY, ":") if name == "spot" else ((BLUE, "-"), (ORANGE, "--"))[place]
-        canvas.line(panel, label(name), values.index, values, colour, linestyle=dashes, zorder=5 - place)
+        canvas.line(panel, label(name), values.index, values, colour, ls=dashes, marker=marker, zorder=5 - place)
     day_axis(panel, totals_keur.index)
     panel.set_ylabel(quantity)
     zero_line(panel)
@@ -56,7 +58,7 @@ def recovery(zones: pd.DataFrame, main: str) -> str:
     left.set_ylabel("kEUR a year")
     shares = [
         Bars(label(main), BLUE, 100 * zones.oracle_share),
-        Bars("the paper's policy", PALE, 100 * zones.paper_oracle_share),
+        Bars(IN_THE_PAPER, PALE, 100 * zones.paper_oracle_share),
     ]
     canvas.bars(right, list(zones.index), shares)
     right.set_ylabel("% of the oracle")

@@ -20,7 +20,7 @@ def heat_map(zero_shot: pd.DataFrame) -> str:
     detailed = len(targets) <= MOST_ZONES_WITH_DETAIL
     canvas = Canvas([""], height=len(origins) * (0.62 if detailed else 0.3), left=1.9)
     panel = canvas.panels[0]
-    box, width = panel.get_position(), min(0.74, 1.7 * len(targets) / WIDTH_INCHES)
+    box, width = panel.get_position(), min(0.74, 2 * len(targets) / WIDTH_INCHES)
     panel.set_position((box.x0, box.y0, width, box.height))
     ratios = zero_shot.pivot(index="origin", columns="target", values="ratio").loc[origins, targets]
     colours = colormaps["RdBu"].with_extremes(bad="#e3e6ea")

@@ -38,7 +38,7 @@ def cvar(evidence: Evidence) -> Iterator[Block]:
     if not pair:
         yield Absent("This needs two variants that differ only in CVaR, like fdrl and no_cvar of the paper config.")
         return
-    theirs = (paper.UPLIFT_KEUR_BY_ZONE, paper.UPLIFT_WITHOUT_CVAR_KEUR_BY_ZONE, {})
+    theirs: list[dict[str, float]] = [paper.UPLIFT_KEUR_BY_ZONE, paper.UPLIFT_WITHOUT_CVAR_KEUR_BY_ZONE, {}]
     rows = _by_zone(
         {
             name: zone_table(daily, name).join(spread_table(daily, name)).assign(paper_uplift=pd.Series(uplift))
