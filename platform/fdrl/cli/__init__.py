@@ -12,7 +12,7 @@ from fdrl.cli import data, submit
 from zones.errors import InputError, RunError
 
 COMMANDS = ("study", "transfer", "sweep", "audit", "report", "publish", "export", "decide")
-INTERRUPTED, TERMINATED = 128 + signal.SIGINT, 128 + signal.SIGTERM
+INTERRUPTED = 130  # Typer's exit code after Ctrl-C
 RESUMING = "Finished work is kept, and the same command goes on from there."
 
 app = typer.Typer(
@@ -33,11 +33,11 @@ app.add_typer(data.app, name="data")
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C; Ray would swallow a SystemExit
     try:
         app(prog_name="fdrl")
     except SystemExit as stop:
-        if stop.code in (INTERRUPTED, TERMINATED):
+        if stop.code == INTERRUPTED:
             print(f"\nStopped. {RESUMING}", file=sys.stderr)
         raise
     except (InputError, RunError) as error:

@@ -136,7 +136,7 @@ def _attend(cluster: "Cluster", job: "Job", detach: bool) -> None:
     job = _follow(cluster, job.id)
     if job.head_folder and job.status == "succeeded":
         _fetch(cluster, job, None)
-    elif job.head_folder and job.exit_code != 2:  # a job that was refused has done nothing
+    elif job.head_folder:
         with suppress(NothingToFetch):
             _fetch(cluster, job, None)
     _exit_like(job)
@@ -145,7 +145,7 @@ def _attend(cluster: "Cluster", job: "Job", detach: bool) -> None:
 def _follow(cluster: "Cluster", job_id: str) -> "Job":
     try:
         return cluster.follow(job_id, lambda text: print(text, end="", flush=True))
-    except (KeyboardInterrupt, SystemExit):
+    except KeyboardInterrupt:
         print(f"\nThe job goes on. Next: fdrl submit logs|status|stop|fetch {job_id}", file=sys.stderr)
         raise typer.Exit(1) from None
 

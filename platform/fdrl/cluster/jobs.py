@@ -12,16 +12,16 @@ from unittest.mock import patch
 from uuid import uuid4
 
 import requests
+from ray._private.authentication.http_token_authentication import get_auth_headers_if_auth_enabled
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobSubmissionClient
-from ray.util.state import get_log
-from ray.util.state.exception import RayStateApiException
 
 from fdrl.compute.connecting import CONNECT_SECONDS, TOKEN_REMEDY
 from zones.errors import InputError, RunError, suggestion
 
 ADDRESS_VARIABLE, DEFAULT_ADDRESS = "RAY_API_SERVER_ADDRESS", "http://127.0.0.1:8265"
-POLL_SECONDS = 1.0
+POLL_SECONDS, DOWNLOAD_SECONDS = 1.0, 3600
+STOPPING = {"RAY_JOB_STOP_WAIT_TIME_S": "60"}  # time to give up a lease on S3; Ray would kill after 3 seconds
 OWN_MARK = "fdrl_command"
 
 
@@ -103,16 +103,25 @@ class Cluster:
             job_id = self._client.submit_job(
                 entrypoint=entrypoint,
                 submission_id=f"{command}-{uuid4().hex[:8]}",
-                runtime_env={"working_dir": str(upload)},
+                runtime_env={"working_dir": str(upload), "env_vars": STOPPING},
                 metadata={OWN_MARK: command, **metadata},
             )
         return self.job(job_id)
 
     def download(self, job_id: str, name: str, path: Path) -> None:
-        """A file from Ray's log folder on the node that ran the job."""
+        """A file from Ray's log folder on the node that ran the job. Ray's own `get_log` takes no URL."""
         with path.open("wb") as file, self._explained():
             node = self._client.get_job_info(job_id).driver_node_id
-            file.writelines(get_log(self.address, node_id=node, filename=name, encoding=None, timeout=3600))
+            with requests.get(
+                f"{self.address}/api/v0/logs/file",
+                params={"node_id": node, "filename": name, "lines": -1, "timeout": DOWNLOAD_SECONDS},
+                headers=get_auth_headers_if_auth_enabled({}),
+                stream=True,
+                timeout=(CONNECT_SECONDS, DOWNLOAD_SECONDS),
+            ) as response:
+                if not response.ok:
+                    raise RuntimeError(f"{response.status_code} {response.text}")
+                file.writelines(response.iter_content(2**20))
 
     def forget(self, job_id: str) -> None:
         with self._explained():
@@ -127,7 +136,7 @@ class Cluster:
                 f"The connection to {self.address} broke. Jobs go on without it: "
                 "open the tunnel again, and find them with `fdrl submit status`."
             ) from error
-        except (RuntimeError, RayStateApiException) as error:
+        except RuntimeError as error:
             raise RunError(f"The cluster at {self.address} answered: {str(error).strip().splitlines()[-1]}") from error
 
 

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 import ray
 from ray._private import ray_constants
 from ray._private.node import Node
+from ray._private.services import find_node_ids
 from ray._private.state import state
 from ray.exceptions import AuthenticationError
 
@@ -49,6 +50,8 @@ def join(address: str, stack: ExitStack) -> None:
     """Connect as a driver, and bring the code unless a job has brought it."""
     if address != "auto":
         _check_reachable(address)
+    if not find_node_ids():
+        raise InputError(f"This machine is no node of a Ray cluster, which --address needs. {SUBMIT_REMEDY}")
     environment = None
     if IN_A_JOB not in os.environ:
         code = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fdrl-code-")))

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+from fdrl.compute.watchdog import watchdog
 from fdrl.settings.model import Compute
 
 ENVIRONMENT = {
@@ -58,6 +59,8 @@ class Session:
         from fdrl.compute.connecting import join, start_local
 
         if not ray.is_initialized():
+            if not self._address:
+                self._stack.enter_context(watchdog())
             self._stack.callback(ray.shutdown)
             with _own_termination_handler():
                 if self._address:

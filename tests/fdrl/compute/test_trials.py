@@ -1,0 +1,101 @@
+import os
+import socket
+from contextlib import ExitStack
+
+import pytest
+
+from fdrl.compute.connecting import join
+from fdrl.compute.session import Session
+from fdrl.compute.trials import LARGEST_BLOCK, TrialsFailed, run_units, split
+from fdrl.runs.folder import open_run
+from fdrl.settings.model import Compute
+from fdrl.study.running import run_study
+from zones.errors import InputError
+
+
+def blocks_of(group_sizes, workers, block_size=None):
+    units = [(group, place) for group, count in enumerate(group_sizes) for place in range(count)]
+    blocks = split(units, lambda unit: unit[0], lambda unit: 1, block_size, workers)
+    assert [unit for block in blocks for unit in block] == units
+    assert all(block[0][0] == block[-1][0] for block in blocks)
+    return [len(block) for block in blocks]
+
+
+@pytest.mark.parametrize("workers", [1, 2, 3, 7, 32])
+@pytest.mark.parametrize("group_sizes", [[40], [20, 20, 20], [80, 1, 5]])
+def test_blocks_fill_every_worker_in_every_round(group_sizes, workers):
+    sizes = blocks_of(group_sizes, workers)
+    assert len(sizes) % workers == 0
+    assert max(sizes) <= LARGEST_BLOCK
+
+
+def test_blocks_are_no_smaller_than_they_need_be():
+    assert blocks_of([40], workers=1) == [20, 20]
+    assert blocks_of([3], workers=64) == [1, 1, 1]
+    assert blocks_of([12], workers=64, block_size=4) == [4, 4, 4]
+
+
+def run(tmp_path, units, keep):
+    def work(folder, block):
+        if "flaky" in block and not (folder / "tried").exists():
+            (folder / "tried").touch()
+            raise TimeoutError
+        if "raises" in block:
+            raise ZeroDivisionError("in two\nlines")
+        if "mistaken" in block:
+            raise InputError("A user's mistake.")
+        if "crashes" in block:
+            os._exit(1)
+        return [unit.upper() for unit in block]
+
+    with Session(Compute(retries=1, block_size=9, workers=1), None, tmp_path / "ray.log") as session:
+        return run_units(session, work, tmp_path, units, keep=keep, stacks_with=len, label="Work")
+
+
+def test_a_unit_that_raises_or_crashes_is_named_and_its_block_is_kept(local_ray, tmp_path, capfd):
+    kept = {}
+    failures = run(tmp_path, ["raises", "steady", "flaky", "healthy", "crashes"], kept.__setitem__)
+    assert kept == {"steady": "STEADY", "flaky": "FLAKY", "healthy": "HEALTHY"}
+    assert [failure.unit for failure in failures] == ["raises", "crashes"]
+    assert failures[0].reason == "ZeroDivisionError: in two lines"
+    assert "Work: 3/5, the last on " in capfd.readouterr().err
+
+
+def test_a_mistake_found_in_a_worker_is_an_input_error(local_ray, tmp_path):
+    kept = {}
+    with pytest.raises(InputError, match=r"^A user's mistake\.$"):
+        run(tmp_path, ["mistaken", "innocent"], kept.__setitem__)
+    assert list(kept) == ["innocent"]
+
+
+def test_weights_that_turn_to_nan_are_named_and_the_rest_is_scored(local_ray, small_table, tmp_path):
+    changes = {
+        "zones": ["DK1"],
+        "seeds": 1,
+        "windows": {"first_test": "2024-03-01", "months": 1, "count": 1},
+        "training.iterations": 2,
+        "variants": ["fdrl", "wild"],
+        "variant_changes.wild.training.actor_lr": 1e30,
+        "compute.workers": 1,
+    }
+    with pytest.raises(TrialsFailed, match=r"1 failed.*\n  wild, window 2024-03-01, DK1, seed 0: .*NaN"):
+        run_study("demo", data=small_table, out=tmp_path / "run", changes=changes)
+    strategies = set(open_run(tmp_path / "run").table("trades").strategy)
+    assert "fdrl" in strategies
+    assert "wild" not in strategies
+
+
+@pytest.mark.parametrize(
+    ("address", "message"),
+    [
+        ("127.0.0.1:{port}", "No Ray cluster answers at 127.0.0.1"),
+        ("http://127.0.0.1:{port}", "fdrl submit"),
+        ("127.0.0.1", "is not HOST:PORT"),
+        ("127.0.0.1:ray", "is not HOST:PORT"),
+    ],
+)
+def test_an_address_that_leads_nowhere_is_refused(address, message):
+    with socket.socket() as closed, ExitStack() as stack:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(InputError, match=message):
+            join(address.format(port=closed.getsockname()[1]), stack)
