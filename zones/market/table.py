@@ -67,9 +67,11 @@ class ZoneMarket:
 
     def values(self, column: str) -> Floats:
         """A column by delivery period, with hindsight: for settlement, never for a decision."""
-        if column in self.frame:
-            return self.frame[column].to_numpy()
-        return np.full(len(self), np.nan)
+        return self._arrays[column] if column in self._arrays else np.full(len(self), np.nan)
+
+    @cached_property
+    def _arrays(self) -> dict[str, Floats]:
+        return {column: values.to_numpy() for column, values in self.frame.items()}
 
     def between(self, start: pd.Timestamp, end: pd.Timestamp) -> "ZoneMarket":
         """The periods that start in [start, end)."""

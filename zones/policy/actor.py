@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from zones.policy.network import Action, Network, advice_from
 from zones.signals.model import Signals
 from zones.trading.orders import Advice
@@ -16,7 +18,8 @@ class Actor:
 
     def advise(self, situation: Situation) -> Advice:
         """The mean action. Periods too small to have been trained on get no order."""
-        actions = self.network.mean_action(situation.features) * situation.decisions[:, None]
+        actions = np.zeros((len(situation), 2))
+        actions[situation.decisions] = self.network.mean_action(situation.features[situation.decisions])
         return advice_from(actions, self.action, situation.opening.gap_mw, situation.typical_gap_mw)
 
     def weights_by_feature(self) -> dict[str, float]:

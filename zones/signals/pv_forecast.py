@@ -16,6 +16,7 @@ INPUT_COUNTS = {"meter": 3, "extended": 10}
 PRIOR_HOURS = 10  # how many daylight hours of evidence the older kind's weights count for
 TILT_PRIOR_HOURS = 300  # prices are far noisier than meter errors, so the tilt needs more
 SPIKE_QUANTILE = 0.025
+HEADROOM = 1.25  # over the published forecast, for seasons brighter than those of training
 # It may already follow the meter, so it never starts from an older kind's correction.
 FOLLOWS_METER = "pv_forecast_1h"
 
@@ -66,6 +67,7 @@ class PvForecast(Record):
     """One row of weights for each of FORECASTS_NEWEST_FIRST."""
 
     weights: list[list[float]]
+    peak_mw: float  # the largest output in training
 
     @model_validator(mode="after")
     def _one_row_per_kind(self) -> "PvForecast":
@@ -95,10 +97,12 @@ class PvForecast(Record):
         if money_weight and np.isfinite(edge).sum() > 1:
             tilt = ridge(errors.inputs_mw, _edge_as_mw(edge, errors, error_mw), penalty_per_hour * TILT_PRIOR_HOURS)
             weights = _calibrated(weights + money_weight * tilt, errors, error_mw)
-        return cls(weights=weights.tolist())
+        return cls(weights=weights.tolist(), peak_mw=output_mw.max(initial=0))
 
     def predict_mw(self, errors: MeterErrors, capacity_mw: float) -> Floats:
-        return (errors.published_mw + _correction_mw(np.asarray(self.weights), errors)).clip(0, capacity_mw)
+        """A large error at dawn, scaled up to noon, must not promise more than the plant can give."""
+        ceiling_mw = np.minimum(np.maximum(self.peak_mw, HEADROOM * errors.published_mw), capacity_mw)
+        return (errors.published_mw + _correction_mw(np.asarray(self.weights), errors)).clip(0, ceiling_mw)
 
 
 def _correction_mw(weights: Floats, errors: MeterErrors) -> Floats:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, listed_names, read_options
 from zones.errors import InputError
 
 if TYPE_CHECKING:
-    from zones.reading.options import ReadOptions
     from zones.sources.joining import Joined
 
 app = typer.Typer(help="Make and inspect market tables.", no_args_is_help=True, rich_markup_mode=None)
@@ -20,10 +20,6 @@ PlantMw = Annotated[float | None, typer.Option(metavar="MW", help="Bring zone to
 Forecast1h = Annotated[
     bool, typer.Option("--forecast-1h", help="Take Energinet's Forecast1Hour, which may look ahead.")
 ]
-Timezone = Annotated[str | None, typer.Option(metavar="NAME", help="Of times that name none, like UTC or Europe/Oslo.")]
-DateOrder = Annotated[str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, for dates like 01/02/2024.")]
-Decimal = Annotated[str | None, typer.Option(metavar="MARK", help="point or comma, for numbers like 1,234.")]
-IgnoreColumns = Annotated[str, typer.Option(metavar="A,B", help="Columns to leave out, though they look misspelt.")]
 
 
 @app.command("import")
@@ -54,12 +50,12 @@ def import_(
         raise InputError(f"{out} is one of the files to import, and would be lost. Give --out another place.")
     joined = import_files(
         files,
-        zones=_names(zones),
+        zones=listed_names(zones),
         period_minutes=period,
         plant_mw=plant_mw,
         column_map=column_map or (),
         forecast_1h=forecast_1h,
-        options=_options(timezone, date_order, decimal, ignore_columns),
+        options=read_options(timezone, date_order, decimal, ignore_columns),
     )
     _write(joined, out)
 
@@ -85,11 +81,11 @@ def fetch(
 
     check_destination(out)
     joined = fetch_table(
-        _names(zones),
+        listed_names(zones),
         first_day,
         last_day,
-        services=_names(services.lower()),
-        weather=_names(weather.lower()),
+        services=listed_names(services.lower()),
+        weather=listed_names(weather.lower()),
         period_minutes=period,
         plant_mw=plant_mw,
         forecast_1h=forecast_1h,
@@ -111,7 +107,7 @@ def check(
     from zones.market.files import read_table
     from zones.sources.check import check_table, describe_check
 
-    print(describe_check(check_table(read_table(table, _options(timezone, date_order, decimal, ignore_columns)))))
+    print(describe_check(check_table(read_table(table, read_options(timezone, date_order, decimal, ignore_columns)))))
 
 
 @app.command()
@@ -128,29 +124,9 @@ def simulate(
     from zones.market.simulate import simulate
 
     check_destination(out)
-    table = simulate(seed, start, end, period, _names(zones))
+    table = simulate(seed, start, end, period, listed_names(zones))
     write_table(table, out)
     print(f"Wrote {len(table):,} periods of SIMULATED data to {out}.")
-
-
-def _names(listed: str) -> list[str]:
-    return [name.strip() for name in listed.split(",") if name.strip()]
-
-
-def _options(timezone: str | None, date_order: str | None, decimal: str | None, ignored: str) -> "ReadOptions":
-    from pydantic import ValidationError
-
-    from zones.reading.options import ReadOptions
-
-    given = {"timezone": timezone, "date_order": date_order, "decimal": decimal, "ignore_columns": _names(ignored)}
-    try:
-        return ReadOptions.model_validate(given)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        flag = str(fault["loc"][0]).replace("_", "-")
-        raise InputError(
-            f"--{flag} cannot be '{fault['input']}': {fault['msg'].removeprefix('Value error, ')}."
-        ) from None
 
 
 def _write(joined: "Joined", out: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from fdrl.cli.data import DateOrder, Decimal, IgnoreColumns, Timezone, _options
+from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, read_options
 from zones.errors import InputError
 
 
@@ -52,7 +52,7 @@ def decide(
         traded=_volumes("--traded", traded or []),
         traded_today=_volumes("--traded-today", traded_today or []),
         zones=zones,
-        reading=_options(timezone, date_order, decimal, ignore_columns),
+        reading=read_options(timezone, date_order, decimal, ignore_columns),
     )
     formats = {Format.TABLE: printing.as_table, Format.CSV: printing.as_csv, Format.JSON: printing.as_json}
     print(formats[output](decisions), flush=True)

@@ -33,6 +33,7 @@ def cautions(daily: Daily) -> Iterator[str]:
         yield SIMULATED_WARNING
     if set(daily.books.values()) != {"quoted"}:
         yield OLD_BOOK_WARNING
+    yield from daily.table_warnings
     if len(missing := missing_policies(daily)):
         yield (
             f"INCOMPLETE: policies of {', '.join(missing.variant.unique())} are missing, and figures rest on the "

@@ -85,6 +85,7 @@ def _notes(daily: Daily) -> Iterator[str]:
     yield "Books: " + "; ".join(f"{zone} {book}" for zone, book in daily.books.items()) + "."
     if set(daily.books.values()) != {"quoted"}:
         yield OLD_BOOK_WARNING
+    yield from (f"Warning: {warning}" for warning in daily.table_warnings)
     coverage = daily.run.table("coverage")
     for row in coverage[coverage.skipped != ""].itertuples():
         yield f"{row.zone} skips the window {row.window}: {row.skipped}."

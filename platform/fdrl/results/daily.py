@@ -9,6 +9,7 @@ import pandas as pd
 from fdrl.runs.folder import Run
 from fdrl.settings.model import MAIN_VARIANT
 from zones.market.book import BOOK_KINDS
+from zones.sources.slips import slips
 from zones.trading.settlement import Outcomes
 
 DAY_KEYS = ["zone", "window", "day"]
@@ -89,6 +90,11 @@ class Daily:
     def top_days(self) -> list[tuple[str, str, pd.Timestamp]]:
         """Each zone's best day for the oracle: the same for all strategies, so none is picked to flatter one."""
         return list(self.uplift["oracle"].groupby("zone").idxmax())
+
+    @cached_property
+    def table_warnings(self) -> list[str]:
+        """What `fdrl data check` says of the run's table, as such slips make wrong figures."""
+        return [slip for zone in self.run.market.values() for slip in slips(zone)]
 
     @cached_property
     def books(self) -> dict[str, str]:

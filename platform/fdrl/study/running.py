@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed, run_units
 from fdrl.publishing.running import logging_to_wandb
@@ -49,9 +51,10 @@ def run_study(
                 size=lambda unit: len(unit.zones),
                 label="Training policies",
             )
-        for name, rows in score(study, run.policies()).items():
-            run.write_table(name, rows)
-        report_on(run)
+        with threadpool_limits(1):  # on matrices this small, further threads only spin
+            for name, rows in score(study, run.policies()).items():
+                run.write_table(name, rows)
+            report_on(run)
     if failures:
         raise TrialsFailed(failures)
     return run

@@ -64,6 +64,7 @@ def _score_rules(study: Study, window: Window, zone: str, rows: _Rows) -> None:
 
 
 def _score_policies(study: Study, window: Window, zone: str, policies: Sequence[SavedPolicy], rows: _Rows) -> None:
+    tests: dict[str, Backtest] = {}  # variants often share their signals
     for variant in study.settings.variants:
         by_seed = {policy.record.seed: policy.actor(zone) for policy in policies if policy.record.variant == variant}
         actors: dict[tuple[str, int], Actor] = {(variant, seed): by_seed[seed] for seed in sorted(by_seed)}
@@ -71,7 +72,10 @@ def _score_policies(study: Study, window: Window, zone: str, policies: Sequence[
             continue
         if len(actors) == study.settings.seeds:
             actors[variant + AVERAGE_SUFFIX, 0] = averaged(list(actors.values()))
-        test = Backtest.of(next(iter(actors.values())).signals, study.market, study.test_sample(window, zone))
+        signals = next(iter(actors.values())).signals
+        if (content := signals.model_dump_json()) not in tests:
+            tests[content] = Backtest.of(signals, study.market, study.test_sample(window, zone))
+        test = tests[content]
         features = test.situation.features[test.situation.decisions]
         for (strategy, seed), actor in actors.items():
             key = (strategy, zone, window.name, seed)

@@ -61,6 +61,12 @@ def test_a_new_morning_forecast_borrows_the_day_ahead_correction(table):
     assert error_ratio(held_out(table)) < 0.7
 
 
+def test_a_wild_meter_reading_does_not_push_the_forecast_past_the_plants_peak(table):
+    peak_mw = table.pv_actual[table.time < SPLIT].max()
+    table.loc[24 * 150, "pv_actual"] = 100.0
+    assert held_out(table).situation.forecast_mw.max() == peak_mw
+
+
 def test_a_forecast_fitted_for_money_earns_more_and_is_not_inflated(table):
     plain, tilted = (held_out(table, inputs="extended", money_weight=weight) for weight in (0, 1))
     earned = [test.daily_uplift(rules.tracking(test.situation)).sum() for test in (plain, tilted)]
