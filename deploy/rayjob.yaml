@@ -6,7 +6,9 @@ metadata:
   name: fdrl-study
 spec:
   # CHANGE the bucket. The run is on S3, so it outlives the pods, and a retry resumes it.
-  entrypoint: fdrl study recommended --data s3://my-bucket/market.parquet --out s3://my-bucket/runs/first --address auto
+  entrypoint: >-
+    fdrl study recommended --data s3://my-bucket/market.parquet --out s3://my-bucket/runs/first
+    --address auto --set compute.workers=32
   backoffLimit: 2
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600

@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -21,8 +21,10 @@ Detach = Annotated[bool, typer.Option("--detach", help="Print the job's name and
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="A job's name, as `fdrl submit status` lists it.")]
 
 
-@app.command()
-def study(
+@app.command("sweep", help="Run a sweep, follow its log and fetch its run folder. Run again, it resumes.")
+@app.command("study", help="Run a study, follow its log and fetch its run folder. Run again, it resumes.")
+def study_or_sweep(
+    context: typer.Context,
     config: Config,
     data: Data = None,
     out: Out = None,
@@ -30,27 +32,11 @@ def study(
     address: Api = None,
     detach: Detach = False,
 ) -> None:
-    """Run a study, follow its log and fetch its run folder. Run again, it resumes."""
     from fdrl.cluster.submitting import submit
 
-    cluster, out = _cluster(address), out or default_out(config)
-    _attend(cluster, submit(cluster, "study", config, data=data, out=out, changes=_parsed(changes)), detach)
-
-
-@app.command()
-def sweep(
-    config: Config,
-    data: Data = None,
-    out: Out = None,
-    changes: Changes = None,
-    address: Api = None,
-    detach: Detach = False,
-) -> None:
-    """Run a sweep, follow its log and fetch its run folder. Run again, it resumes."""
-    from fdrl.cluster.submitting import submit
-
-    cluster, out = _cluster(address), out or default_out(config, "-sweep")
-    _attend(cluster, submit(cluster, "sweep", config, data=data, out=out, changes=_parsed(changes)), detach)
+    command: Literal["study", "sweep"] = "sweep" if context.info_name == "sweep" else "study"
+    cluster, out = _cluster(address), out or default_out(config, "-sweep" if command == "sweep" else "")
+    _attend(cluster, submit(cluster, command, config, data=data, out=out, changes=_parsed(changes)), detach)
 
 
 @app.command()

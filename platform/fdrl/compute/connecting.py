@@ -13,7 +13,6 @@ import ray
 from ray._private import ray_constants
 from ray._private.node import Node
 from ray._private.services import find_node_ids
-from ray._private.state import state
 from ray.exceptions import AuthenticationError
 
 from fdrl.compute.code import copy_code
@@ -70,11 +69,6 @@ def join(address: str, stack: ExitStack) -> None:
 
 def cores_now() -> int:
     return int(ray.cluster_resources().get("CPU", 0))
-
-
-def cores_at_most() -> int:
-    """What an autoscaler could add counts too, where it says so."""
-    return max(cores_now(), int((state.get_max_resources_from_cluster_config() or {}).get("CPU", 0)))
 
 
 def _check_reachable(address: str) -> None:

@@ -19,7 +19,7 @@ ENVIRONMENT = {
     "TUNE_GLOBAL_CHECKPOINT_S": "3600",  # a run resumes from its own files, not from Tune's
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
 }
-UNKNOWN_CORES = 32  # assumed of a cluster that has no core yet and does not say how far it grows
+UNKNOWN_CORES = 32  # assumed of an empty cluster: an autoscaler adds nodes only for trials that wait
 
 
 class Session:
@@ -44,11 +44,11 @@ class Session:
 
     @property
     def workers(self) -> int:
-        """How many trials can run at a time, once a cluster has grown to its full size."""
+        """How many trials to have work for. `compute.workers` may exceed the cores that a cluster has so far."""
         self.terminal  # noqa: B018
-        from fdrl.compute.connecting import cores_at_most
+        from fdrl.compute.connecting import cores_now
 
-        return self.compute.workers or cores_at_most() or UNKNOWN_CORES
+        return self.compute.workers or cores_now() or UNKNOWN_CORES
 
     def _connect(self) -> TextIO:
         for name, value in ENVIRONMENT.items():

@@ -156,11 +156,15 @@ def test_an_audit_reports_in_its_log(laptop):
     assert "No look-ahead found" in output
 
 
-def test_a_sweep_on_the_head_brings_its_code_to_the_workers(hosts, laptop):
+def test_a_sweep_is_the_same_from_the_head_and_as_a_job(hosts, laptop):
     changes = "--set 'sweep={candidates: 2, months: 1, seeds: 1}' --set training.iterations=2 --set zones=DK1"
     output = hosts.head.run(f"cd checkout && {FDRL} sweep demo {changes} --address head:6379")
     assert f"the last on {hosts.worker1.address}" in output
     assert (hosts.head.home / "checkout/runs/demo-sweep/best.yaml").is_file()
+
+    laptop.run(f"{FDRL} submit sweep demo {changes}")
+    table = "runs/demo-sweep/candidates.csv"
+    assert (laptop.home / table).read_text() == (hosts.head.home / "checkout" / table).read_text()
 
 
 def test_ray_down_ends_the_head(hosts, laptop):

@@ -35,6 +35,13 @@ def test_blocks_are_no_smaller_than_they_need_be():
     assert blocks_of([12], workers=64, block_size=4) == [4, 4, 4]
 
 
+def test_an_empty_cluster_gets_many_trials_to_grow_for(local_ray, tmp_path, monkeypatch):
+    with Session(Compute(), None, tmp_path / "ray.log") as session:
+        assert session.workers == 2
+        monkeypatch.setattr("ray.cluster_resources", dict)
+        assert len(blocks_of([40], session.workers)) == 32
+
+
 def run(tmp_path, units, keep):
     def work(folder, block):
         if "flaky" in block and not (folder / "tried").exists():
