@@ -10,7 +10,6 @@ from collections.abc import Callable
 
 import gymnasium
 import numpy as np
-import ray
 import stable_baselines3
 import torch
 from market_argument import market_table
@@ -19,6 +18,7 @@ from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 from stable_baselines3.common.vec_env import DummyVecEnv
 from threadpoolctl import threadpool_limits
 
+from fdrl.compute.connecting import start_local
 from fdrl.compute.trials import LARGEST_BLOCK
 from fdrl.settings.loading import load_settings
 from fdrl.study.inputs import load_inputs
@@ -94,7 +94,7 @@ def main() -> None:
     threadpool_limits(1)
     torch.set_num_threads(1)
     logging.disable(logging.WARNING)
-    ray.init("local", num_cpus=1, include_dashboard=False)
+    start_local(1)
 
     def in_env(team: Team) -> None:
         train([Team(team.zones, team.training.model_copy(update={"sampler": "env"}), team.seed)])

@@ -12,33 +12,33 @@ from zones.trading.reward import Reward
 class Cvar(Record):
     """The objective is (1 − weight) × mean + weight × CVaR of the day's return (mend 7)."""
 
-    weight: float = Field(0.1, ge=0, le=1)
-    level: float = Field(0.95, gt=0, lt=1)
+    weight: float = Field(default=0.1, ge=0, le=1)
+    level: float = Field(default=0.95, gt=0, lt=1)
     of: Literal["uplift", "result"] = "uplift"  # `result` adds the day's imbalance cost without trading
 
 
 class Training(Record):
     sampler: Literal["batched", "env"] = "batched"
-    iterations: int = Field(30, ge=1)
-    days: int = Field(30, ge=1)  # drawn for each iteration
-    passes: int = Field(4, ge=1)
-    minibatch: int = Field(256, ge=1)
-    clip: float = Field(0.2, gt=0)
-    gamma: float = Field(0.0, ge=0, le=1)  # the paper has 0.99, but a trade changes no later state (mend 3)
-    gae_lambda: float = Field(0.95, ge=0, le=1)
-    actor_lr: float = Field(0.001, gt=0)
-    critic_lr: float = Field(0.003, gt=0)
-    l2: float = Field(0.001, ge=0)
-    mlp_l2: float = Field(0.0, ge=0)  # a further penalty on the MLP alone, which keeps the policy linear
-    entropy: float = Field(0.05, ge=0)
-    gradient_clip: float = Field(1.0, gt=0)
-    hidden_units: int = Field(32, ge=1)
-    critic_units: int = Field(64, ge=1)
+    iterations: int = Field(default=30, ge=1)
+    days: int = Field(default=30, ge=1)  # drawn for each iteration
+    passes: int = Field(default=4, ge=1)
+    minibatch: int = Field(default=256, ge=1)
+    clip: float = Field(default=0.2, gt=0)
+    gamma: float = Field(default=0.0, ge=0, le=1)  # the paper has 0.99, but a trade changes no later state (mend 3)
+    gae_lambda: float = Field(default=0.95, ge=0, le=1)
+    actor_lr: float = Field(default=0.001, gt=0)
+    critic_lr: float = Field(default=0.003, gt=0)
+    l2: float = Field(default=0.001, ge=0)
+    mlp_l2: float = Field(default=0.0, ge=0)  # a further penalty on the MLP alone, which keeps the policy linear
+    entropy: float = Field(default=0.05, ge=0)
+    gradient_clip: float = Field(default=1.0, gt=0)
+    hidden_units: int = Field(default=32, ge=1)
+    critic_units: int = Field(default=64, ge=1)
     action: Action = "mwh"
     initial_action: float = 0.0  # with the action `share`, 1 starts from tracking
-    initial_std: float = Field(0.3, gt=0)
+    initial_std: float = Field(default=0.3, gt=0)
     baseline: Literal["critic", "mean_action"] = "critic"
-    half_life_days: float | None = Field(None, ge=1)  # draws recent days more often
+    half_life_days: float | None = Field(default=None, ge=1)  # draws recent days more often
     calibrate_impact: bool = True
     cvar: Cvar = Cvar()
     reward: Reward = Reward()

@@ -38,7 +38,7 @@ class ZoneDays:
         def day_sums(values_eur: Floats, periods: np.ndarray) -> Floats:
             periods = periods & np.isin(situation.days, self.dates)
             day_of = self.dates.searchsorted(situation.days[periods])
-            return np.bincount(day_of, values_eur[periods], len(self.dates))
+            return np.bincount(day_of, values_eur[periods], len(self.dates)).astype(float)
 
         self.untraded_result_eur = -day_sums(outcomes.imbalance_cost_eur(), outcomes.scored)
         offset_eur = training.reward.offset_eur(outcomes, self._desk)

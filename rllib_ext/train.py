@@ -91,7 +91,7 @@ def built(algorithm_class: type[PPO], config: PPOConfig) -> Iterator[Any]:
     """An Algorithm that leaves nothing behind; by itself it would make a folder in ~/ray_results."""
     with tempfile.TemporaryDirectory() as scratch:
 
-        class InScratch(algorithm_class):  # type: ignore[valid-type,misc]
+        class InScratch(algorithm_class):
             def _setup_logdir(self) -> None:
                 self._logdir = scratch
 

@@ -18,7 +18,10 @@ def local_ray():
     """One Ray for all tests in this process, as each start costs seconds."""
     import ray
 
-    ray.init("local", num_cpus=2, include_dashboard=False, log_to_driver=False, ignore_reinit_error=True)
+    from fdrl.compute.connecting import start_local
+
+    if not ray.is_initialized():
+        start_local(2)
     yield
     ray.shutdown()
 

@@ -6,15 +6,19 @@ Only the names in `__all__` are public; see docs/python.md.
 from zones.exports import lazy_getattr
 
 _HOMES = {
+    "Cluster": "fdrl.cluster.jobs",
     "Run": "fdrl.runs.folder",
     "TrialsFailed": "fdrl.compute.trials",
     "export_policy": "fdrl.deploy.export",
+    "fetch": "fdrl.cluster.fetching",
     "open_run": "fdrl.runs.folder",
     "publish_run": "fdrl.publishing.running",
     "run_audit": "fdrl.audit.running",
     "run_study": "fdrl.study.running",
     "run_sweep": "fdrl.sweep.running",
     "run_transfer": "fdrl.transfer_study.running",
+    "submit": "fdrl.cluster.submitting",
+    "submit_transfer": "fdrl.cluster.submitting",
     "write_report": "fdrl.report.writing",
 }
 __all__ = list(_HOMES)

@@ -25,7 +25,7 @@ class Forecasting(Record):
     """`money_weight` favours the part of the error that moves with the imbalance price, at some cost in accuracy."""
 
     inputs: Literal["meter", "extended"] = "meter"
-    money_weight: float = Field(0.0, ge=0, le=2)
+    money_weight: float = Field(default=0.0, ge=0, le=2)
 
 
 @dataclass(frozen=True, eq=False)

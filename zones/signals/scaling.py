@@ -50,4 +50,4 @@ class Scaling(Record):
 def ridge(inputs: Floats, target: Floats, penalty: Floats | float) -> Floats:
     """The weights that minimise the squared error plus Σ penalty × weight²."""
     gram = inputs.T @ inputs
-    return np.linalg.solve(gram + np.eye(len(gram)) * (penalty + 1e-9), inputs.T @ target)
+    return np.linalg.solve(gram + np.eye(len(gram)) * (penalty + 1e-9), inputs.T @ target).astype(float)

@@ -36,7 +36,8 @@ def run_audit(
     study, _ = load_study(config, changes, data)
     settings = study.settings
     study.check()
-    probes, found = sample_probes(study, gates), {}
+    probes = sample_probes(study, gates)
+    found: dict[Probe, list[Leak]] = {}
     with tempfile.TemporaryDirectory() as scratch, Session(settings.compute, address, Path(scratch, "log")) as session:
         failures = run_units(
             session,

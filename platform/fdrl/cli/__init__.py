@@ -1,17 +1,16 @@
 """The command line. Commands import what they need when they run, so that start-up stays fast."""
 
 import errno
+import os
 import signal
 import sys
-from importlib import import_module
 from typing import NoReturn
 
 import typer
 
-from fdrl.cli import data, submit
+from fdrl.cli import audit, data, decide, export, publish, report, study, submit, sweep, transfer
 from zones.errors import InputError, RunError
 
-COMMANDS = ("study", "transfer", "sweep", "audit", "report", "publish", "export", "decide")
 INTERRUPTED = 130  # Typer's exit code after Ctrl-C
 RESUMING = "Finished work is kept, and the same command goes on from there."
 
@@ -22,17 +21,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for name in COMMANDS:
-    try:
-        module = import_module(f"fdrl.cli.{name}")
-    except ModuleNotFoundError:
-        continue
-    app.command()(getattr(module, name))
+app.command()(study.study)
+app.command()(transfer.transfer)
+app.command()(sweep.sweep)
+app.command()(audit.audit)
+app.command()(report.report)
+app.command()(publish.publish)
+app.command()(export.export)
+app.command()(decide.decide)
 app.add_typer(submit.app, name="submit")
 app.add_typer(data.app, name="data")
 
 
 def main() -> None:
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # on matrices this small, further threads only spin
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C; Ray would swallow a SystemExit
     try:
         app(prog_name="fdrl")

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 from fdrl.compute.session import Session
 from zones.errors import InputError, RunError
 
-LARGEST_BLOCK = 20  # more policies than this no longer fit a core's cache, and a fault costs more
+LARGEST_BLOCK = 20  # enough to spread a trial's fixed cost thin; with more, a fault would lose more work
 LOST = "its worker kept dying or could not start. Look in ray.log; if memory ran out, lower compute.workers."
 
 SharedT = TypeVar("SharedT")

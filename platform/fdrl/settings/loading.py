@@ -8,6 +8,7 @@ from typing import Any, get_args
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from fdrl.runs.remote import is_remote, local_copy
 from fdrl.settings.model import Settings, Variant, merged
 from zones.errors import InputError, suggestion
 from zones.reading.text import read_text
@@ -36,7 +37,11 @@ _Loader.add_constructor(
 
 def load_settings(config: Config, changes: Mapping[str, Any] | None = None) -> Settings:
     """`config` is a YAML file, a shipped name or settings. `changes` maps dotted keys to values."""
-    values = config.model_dump() if isinstance(config, Settings) else _read(_locate(config, Path()), ())
+    if isinstance(config, Settings):
+        values = config.model_dump()
+    else:
+        with local_copy(config) as path:
+            values = _read(_locate(path if is_remote(config) else config, Path()), ())
     for dotted, value in (changes or {}).items():
         for key in reversed(dotted.split(".")):
             value = {key: value}

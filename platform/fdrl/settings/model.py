@@ -29,7 +29,7 @@ class PolicyShape(Record):
     """`single` trains each zone alone; `separate` and `pooled` train a portfolio, with a policy per zone or one."""
 
     sharing: Literal["single", "separate", "pooled"] = "single"
-    features: Names = Field(("paper",), min_length=1)
+    features: Names = Field(default=("paper",), min_length=1)
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -45,9 +45,9 @@ class Variant(Record):
 class Compute(Record):
     """None of these changes a result."""
 
-    workers: int | None = Field(None, ge=1)  # trials at a time; null: one per core
-    block_size: int | None = Field(None, ge=1)  # policies per trial; null: so that every core has work
-    retries: int = Field(3, ge=0)
+    workers: int | None = Field(default=None, ge=1)  # trials at a time; null: one per core
+    block_size: int | None = Field(default=None, ge=1)  # policies per trial; null: so that every core has work
+    retries: int = Field(default=3, ge=0)
 
 
 class Wandb(Record):
@@ -59,7 +59,7 @@ class Wandb(Record):
 class Search(Record):
     """One setting's candidates: a list of `choices`, or a range."""
 
-    choices: tuple[Any, ...] | None = Field(None, min_length=1)
+    choices: tuple[Any, ...] | None = Field(default=None, min_length=1)
     low: int | float | None = None
     high: int | float | None = None
     log: bool = False
@@ -80,20 +80,20 @@ class Sweep(Record):
 
     space: dict[str, Search] = Field(default_factory=dict)
     search: Literal["random", "optuna"] = "random"
-    candidates: int = Field(16, ge=1)
-    batch: int = Field(16, ge=1)  # candidates drawn together, and compared for early stopping
-    keep: float = Field(0.5, gt=0, le=1)  # the share of a batch that goes on after each window
-    windows: int = Field(1, ge=1)
-    months: int = Field(6, ge=1)
-    seeds: int = Field(3, ge=1)
-    search_seed: int = Field(0, ge=0)
+    candidates: int = Field(default=16, ge=1)
+    batch: int = Field(default=16, ge=1)  # candidates drawn together, and compared for early stopping
+    keep: float = Field(default=0.5, gt=0, le=1)  # the share of a batch that goes on after each window
+    windows: int = Field(default=1, ge=1)
+    months: int = Field(default=6, ge=1)
+    seeds: int = Field(default=3, ge=1)
+    search_seed: int = Field(default=0, ge=0)
     metric: Literal["without_top_day", "uplift"] = "without_top_day"
-    min_linear_share: float = Field(0.0, ge=0, le=1)
+    min_linear_share: float = Field(default=0.0, ge=0, le=1)
 
 
 class Settings(Record):
-    zones: Names | None = Field(None, min_length=1)
-    seeds: int = Field(5, ge=1)
+    zones: Names | None = Field(default=None, min_length=1)
+    seeds: int = Field(default=5, ge=1)
     windows: WalkForward = WalkForward()
     variants: Names = (MAIN_VARIANT,)
     simulate: bool = False  # whether simulated data is used when no table is given

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from zones.signals.features import lookup
 from zones.signals.plugins import load_plugins
 from zones.sources.slips import repeats_hours
 
-Data = str | Path | pd.DataFrame | None
+Data: TypeAlias = str | Path | pd.DataFrame | None
 # An hourly value that stands in an hour's first quarter is not known until the whole hour's delay has passed.
 DELAYS = {"pv_actual": "meter_delay_minutes", "price_imbalance": "imbalance_delay_minutes"}
 REST_OF_HOUR_MINUTES = 45

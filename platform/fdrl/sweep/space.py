@@ -72,7 +72,7 @@ class Sampler:
 
 def _suggest(trial: optuna.Trial, key: str, search: Search) -> Any:
     if search.choices is not None:
-        return search.choices[trial.suggest_categorical(key, range(len(search.choices)))]  # type: ignore[index]
+        return search.choices[trial.suggest_categorical(key, range(len(search.choices)))]
     if isinstance(search.low, int) and isinstance(search.high, int):
         return trial.suggest_int(key, search.low, search.high, log=search.log)
     return float(f"{trial.suggest_float(key, search.low, search.high, log=search.log):.3g}")  # type: ignore[arg-type]
