@@ -53,6 +53,11 @@ def measure(*arguments: object) -> Cost:
     return Cost(time.perf_counter() - started, machine_cpu_seconds() - cpu_before, peak_bytes / 1e9)
 
 
+def training_phase_seconds(run: Path) -> float:
+    written = [path.stat().st_mtime for path in run.glob("policies/*/*/*.json")]
+    return max(written) - min(written)
+
+
 def workers_and_overhead(table: Path, scratch: Path) -> float:
     """Gives the CPU seconds of learning per policy."""
     one, two = (
@@ -63,6 +68,8 @@ def workers_and_overhead(table: Path, scratch: Path) -> float:
     learning_seconds = sum(policy.record.cpu_seconds for policy in policies)
     print(f"paper study, 1 worker:  {one}\npaper study, 2 workers: {two}")
     print(f"  two workers are {one.wall_seconds / two.wall_seconds:.2f} times as fast")
+    phases = [training_phase_seconds(scratch / str(count)) for count in (1, 2)]
+    print(f"  from the first policy to the last, {phases[0] / phases[1]:.2f} times")
     print(f"  {1 - learning_seconds / two.cpu_seconds:.0%} of its CPU time is outside learning")
     print(f"its transfer, 2 workers: {measure('transfer', scratch / '2')}", flush=True)
     return learning_seconds / sum(len(policy.weights) for policy in policies)

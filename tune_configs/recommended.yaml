@@ -1,5 +1,5 @@
 # The policy to deploy: one pooled linear head that decides how much of the forecast gap to close.
-# docs/results.md says how these values were chosen, on data from before the first test window.
+# docs/results.md says how these values were chosen.
 seeds: 5
 windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
 execution: {fill: cross}

@@ -48,14 +48,15 @@ class _Trace(NamedTuple):
 
 def probe_block(study: Study, probes: Sequence[Probe]) -> list[list[Leak]]:
     """The work of one trial: probes of one window."""
-    units = [unit for unit in study.units() if unit.window == probes[0].window and unit.seed == 0]
-    zones = study.tested_zones(probes[0].window)
-    original = list(_traces(study, units, zones))
+    window = probes[0].window
+    units = [unit for unit in study.units() if unit.window == window and unit.seed == 0]
+    zones = study.tested_zones(window)
+    original = list(_traces(study, window, units, zones))
     found = []
     for probe in probes:
         random = np.random.default_rng(probe.delivery.value % 2**63)
         other = Study(study.settings, scrambled(study.market, probe.gate, study.settings.publication, random))
-        pairs = zip(original, _traces(other, units, zones), strict=True)
+        pairs = zip(original, _traces(other, window, units, zones), strict=True)
         found.append(list(dict.fromkeys(Leak(a.what, a.zone, probe.gate) for a, b in pairs if _moved(a, b, probe))))
     return found
 
@@ -65,9 +66,8 @@ def _moved(before: _Trace, after: _Trace, probe: Probe) -> bool:
     return not np.allclose(before.values[rows], after.values[rows], rtol=1e-9, atol=1e-9, equal_nan=True)
 
 
-def _traces(study: Study, units: Sequence[Unit], tested_zones: Sequence[str]) -> Iterator[_Trace]:
+def _traces(study: Study, window: Window, units: Sequence[Unit], tested_zones: Sequence[str]) -> Iterator[_Trace]:
     """Forecasts, features, training and orders, by the study's own code."""
-    window = units[0].window
     for variant in study.settings.variants:
         for policy in train_block(study, [unit for unit in units if unit.variant == variant]):
             if isinstance(policy, Failure):

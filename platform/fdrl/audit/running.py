@@ -9,11 +9,11 @@ import numpy as np
 
 from fdrl.audit.chain import Leak, Probe, probe_block
 from fdrl.compute.session import Session
-from fdrl.compute.trials import TrialsFailed, run_units
+from fdrl.compute.trials import run_units
 from fdrl.settings.loading import Config
 from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
-from zones.errors import InputError
+from zones.errors import InputError, RunError
 
 
 class Audit(NamedTuple):
@@ -49,7 +49,7 @@ def run_audit(
             label="Scrambling gates",
         )
     if failures:
-        raise TrialsFailed(failures)
+        raise RunError(f"The audit failed at {failures[0].unit}: {failures[0].reason}")
     simulated = any(zone.simulated for zone in study.market.values())
     return Audit(len(probes), simulated, [leak for probe in probes for leak in found[probe]])
 

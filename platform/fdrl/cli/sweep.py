@@ -12,6 +12,7 @@ def sweep(config: Config, data: Data = None, out: Out = None, address: Address =
     from fdrl.results.console import SIMULATED_WARNING
     from fdrl.settings.loading import parse_changes
     from fdrl.sweep.running import BEST, CANDIDATES, run_sweep
+    from fdrl.sweep.validation import coverage_notes
 
     out = out or default_out(config, "-sweep")
     run = run_sweep(config, data=data, out=out, address=address, changes=parse_changes(changes or []))
@@ -20,4 +21,5 @@ def sweep(config: Config, data: Data = None, out: Out = None, address: Address =
     table = pd.read_csv(run.path / CANDIDATES)[SHOWN]
     print("The best candidates on the validation windows, kEUR a year summed over zones")
     print(table[(table.index < 10) | (table.status == "rule")].round(2).to_string(index=False, na_rep="-"))
+    print("", *coverage_notes(run), sep="\n")
     print(f"\nAll are in {out}/{CANDIDATES}. Test the best with: fdrl study {out}/{BEST} --data PATH")

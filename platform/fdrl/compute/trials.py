@@ -9,7 +9,7 @@ from fdrl.compute.session import Session
 from zones.errors import InputError, RunError
 
 LARGEST_BLOCK = 20  # enough to spread a trial's fixed cost thin; with more, a fault would lose more work
-LOST = "its worker kept dying or could not start. Look in ray.log; if memory ran out, lower compute.workers."
+LOST = "its worker kept dying or could not start. If memory ran out, lower compute.workers. A run's ray.log says more."
 
 SharedT = TypeVar("SharedT")
 UnitT = TypeVar("UnitT")

@@ -53,7 +53,7 @@ class Run:
 
     @cached_property
     def market(self) -> Market:
-        return align(self.table("market"), self.settings.zones, self.settings.timezones)
+        return align(self.table("market"), timezones=self.settings.timezones)
 
     def has(self, name: str) -> bool:
         return (self.path / name).is_file()

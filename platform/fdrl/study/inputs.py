@@ -14,6 +14,7 @@ from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
 from zones.market.columns import VALUE_COLUMNS, Publication
 from zones.market.files import read_table
+from zones.market.headers import COLUMNS
 from zones.market.simulate import simulate
 from zones.market.table import Market, align
 from zones.signals.features import lookup
@@ -31,9 +32,9 @@ def load_study(config: Config, changes: Mapping[str, Any] | None, data: Data) ->
     settings = load_settings(config, changes)
     table, market = load_inputs(settings, data)
     for column, key in DELAYS.items():
-        usual = getattr(Publication(), key)
-        if getattr(settings.publication, key) == usual and any(repeats_hours(zone, column) for zone in market.values()):
-            minutes = usual + REST_OF_HOUR_MINUTES
+        given, usual = getattr(settings.publication, key), getattr(Publication(), key)
+        minutes = usual + REST_OF_HOUR_MINUTES if given == usual else max(given, REST_OF_HOUR_MINUTES)
+        if minutes != given and any(repeats_hours(zone, column) for zone in market.values()):
             settings = load_settings(settings, {f"publication.{key}": minutes})
             print(f"Note: {column} repeats hourly values, so publication.{key} is {minutes}.", file=sys.stderr)
     return Study(settings, market), table
@@ -58,13 +59,24 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
 
 def _table(settings: Settings, data: Data) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
-        return data
+        return _known_columns_of(data, settings)
     if data is not None:
         with local_copy(data) as path:
             return read_table(path, settings.data)
     if not settings.simulate:
         raise InputError("No market table was given. Pass --data PATH, or try simulated data with the config `demo`.")
     return simulate()
+
+
+def _known_columns_of(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """A misspelt `id_price` would silently leave the zone with the more flattering proxy book."""
+    for name in map(str, table):
+        if name not in (*COLUMNS, *settings.data.ignore_columns):
+            raise InputError(
+                f"The market table has the unknown column '{name}'. {suggestion(name.lower(), COLUMNS)} "
+                "If it is not needed, drop it or list it in data.ignore_columns."
+            )
+    return table.filter(COLUMNS).drop(columns=list(settings.data.ignore_columns), errors="ignore")
 
 
 def _check_zone_keys(settings: Settings, zones: set[str]) -> None:

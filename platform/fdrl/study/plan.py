@@ -1,6 +1,6 @@
 """Which policies a study trains, and which zones skip which windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fdrl.settings.model import Settings
@@ -9,7 +9,7 @@ from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window, scored_days
 from zones.market.table import Market
 from zones.signals.catalogue import SINGLE_ZONE
-from zones.signals.model import Recipe, Sample, fit_signals
+from zones.signals.model import Recipe, Sample, Signals, fit_signals
 
 
 class Unit(NamedTuple):
@@ -30,6 +30,7 @@ class Study:
 
     settings: Settings
     market: Market
+    _fitted: dict[tuple[Window, str, Recipe], Signals] = field(default_factory=dict, init=False, repr=False)
 
     def obstacle(self, window: Window, zone: str) -> str | None:
         return self.settings.windows.obstacle(window, self.market, zone, self.settings.publication)
@@ -47,10 +48,16 @@ class Study:
         policy = self.settings.variant(variant).policy
         return self._recipe(policy.feature_names, tuple(self.market) if policy.sharing == "pooled" else ())
 
+    def signals(self, window: Window, zone: str, recipe: Recipe) -> Signals:
+        """Fitted on the window's training span, once for all the variants and trials that a process sees."""
+        if (window, zone, recipe) not in self._fitted:
+            self._fitted[window, zone, recipe] = fit_signals(self.market, [self.training_sample(window, zone)], recipe)
+        return self._fitted[window, zone, recipe]
+
     def rule_backtests(self, window: Window, zone: str) -> tuple[Backtest, Backtest]:
         """Training and test. The forecasts are those of every variant; `imitation` gets the paper's features."""
         past, test = self.training_sample(window, zone), self.test_sample(window, zone)
-        signals = fit_signals(self.market, [past], self._recipe(SINGLE_ZONE))
+        signals = self.signals(window, zone, self._recipe(SINGLE_ZONE))
         return Backtest.of(signals, self.market, past), Backtest.of(signals, self.market, test)
 
     def check(self, remedy: str = "Move the windows with --set windows.first_test=DATE, or give more data.") -> None:

@@ -11,7 +11,7 @@ from rllib_ext.team import Team, ZoneDays
 from zones.errors import InputError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
-from zones.signals.model import Signals, fit_signals
+from zones.signals.model import Signals
 
 
 def train_block(study: Study, units: Sequence[Unit]) -> list[SavedPolicy | Failure]:
@@ -23,7 +23,7 @@ def train_block(study: Study, units: Sequence[Unit]) -> list[SavedPolicy | Failu
     @cache
     def prepared(window: Window, zone: str) -> tuple[Signals, ZoneDays]:
         sample = study.training_sample(window, zone)
-        signals = fit_signals(study.market, [sample], recipe)
+        signals = study.signals(window, zone, recipe)
         weight = study.settings.portfolio_weights.get(zone, 1.0)
         return signals, ZoneDays(Backtest.of(signals, study.market, sample), variant.training, weight)
 

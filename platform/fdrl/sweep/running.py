@@ -46,7 +46,7 @@ def run_sweep(
     settings = whole.settings
     check_space(settings)
     table = before_tests(settings, table, whole.market)
-    base = Study(settings, align(table, settings.zones, settings.timezones))
+    base = Study(settings, align(table, timezones=settings.timezones))
     unchanged = validation_study(settings, base.market, Candidate(0, {}))
     unchanged.check(
         "Shorten the validation with --set sweep.months=N, set a later windows.first_test, or give more data."

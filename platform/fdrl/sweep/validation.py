@@ -1,11 +1,12 @@
 """Scoring candidates on data from which the test windows are cut."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from fdrl.compute.trials import Failure
+from fdrl.runs.folder import Run
 from fdrl.runs.policies import policy_name
 from fdrl.settings.loading import load_settings
 from fdrl.settings.model import MAIN_VARIANT, Settings
@@ -15,7 +16,11 @@ from fdrl.sweep.space import Candidate
 from zones.errors import InputError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.statistics import keur_per_year
-from zones.market.table import Market
+from zones.evaluation.windows import scored_days
+from zones.market.book import BOOK_KINDS, best_book
+from zones.market.gate import AtGate
+from zones.market.table import Market, Span
+from zones.sources.slips import slips
 from zones.trading.orders import place_oracle
 from zones.trading.rules import tracking
 
@@ -36,9 +41,10 @@ class Job(NamedTuple):
 
 
 def before_tests(settings: Settings, table: pd.DataFrame, market: Market) -> pd.DataFrame:
-    """The rows that the first test window's own training may see."""
+    """The rows that the first test window's own training may see, of the zones that have any to score."""
     end = settings.windows.windows()[0].training(market, settings.publication).end
-    earlier = table[table["time"] < end]
+    with_history = [name for name, zone in market.items() if scored_days(zone, Span(zone.times[0], end))]
+    earlier = table[(table["time"] < end) & table["zone"].astype(str).isin(with_history)]
     if earlier.empty:
         raise InputError(f"The table has no data before {settings.windows.first_test}. Set a later windows.first_test.")
     return earlier
@@ -81,6 +87,19 @@ def yardsticks(study: Study) -> pd.DataFrame:
             both = pd.DataFrame({"tracking": test.daily_uplift(tracking(test.situation)), "oracle": oracle})
             days.append(both.reset_index().assign(zone=zone))
     return pd.concat(days).set_index(["zone", "day"]).sort_index()
+
+
+def coverage_notes(run: Run) -> Iterator[str]:
+    """What a sweep's figures rest on: each zone's kinds of book, and the windows that it skips."""
+    study = validation_study(run.settings, run.market, Candidate(0, {}))
+    yield f"Zones with data before {run.settings.windows.first_test}: {', '.join(study.market)}."
+    for name, zone in study.market.items():
+        book = best_book(AtGate(zone, run.settings.publication), 0.0, 0.0)
+        yield f"{name}: {' and '.join(BOOK_KINDS[kind] for kind in sorted(set(book.kind[zone.scored])))} book."
+        for window in study.settings.windows.windows():
+            if obstacle := study.obstacle(window, name):
+                yield f"{name} skips the window {window.name}: {obstacle}."
+        yield from (f"Warning: {slip}" for slip in slips(zone))
 
 
 def yearly_figures(uplift: pd.Series, oracle: pd.Series) -> dict[str, float]:

@@ -50,7 +50,11 @@ def leaks(table, config, changes):
 
 @pytest.mark.parametrize(
     ("config", "changes"),
-    [("paper", {"variants": ["fdrl", "pooled_cvar"]}), ("recommended", {"orders.daily_cap_mwh": 2})],
+    [
+        ("paper", {"variants": ["fdrl", "pooled_cvar"]}),
+        ("paper", {"variants": []}),
+        ("recommended", {"orders.daily_cap_mwh": 2}),
+    ],
 )
 def test_the_shipped_configs_are_clean(small_table, config, changes):
     assert leaks(small_table, config, changes) == set()

@@ -4,6 +4,7 @@ import pytest
 from fdrl.settings.loading import load_settings
 from fdrl.sweep.running import run_sweep
 from fdrl.sweep.space import Sampler
+from fdrl.sweep.validation import coverage_notes
 from tests.toy_market import FEATURES, toy_table
 from zones.errors import InputError
 
@@ -35,13 +36,18 @@ def test_the_best_candidate_becomes_a_config_and_the_worst_stop_early(swept):
     assert (str(best.windows.first_test), best.seeds) == ("2024-06-01", 5)
 
 
+def test_the_notes_name_the_book(swept):
+    assert "A: proxy book." in coverage_notes(swept)
+
+
 def test_test_windows_cannot_be_reached(swept):
     """With quite other data from the embargo on, it is the same sweep, and resumes with nothing to do."""
     assert swept.table("market").time.max() == pd.Timestamp("2024-05-31T17:00Z")
     table, before = toy_table(days=150), (swept.path / "candidates.csv").read_text()
     table.loc[table.time > "2024-05-31T17:00Z", ["price_imbalance", "pv_actual"]] *= -3
+    late = table[table.time > "2024-06-02T00:00Z"].assign(zone="starts late")
     written = {path: path.stat().st_mtime_ns for path in swept.path.glob("trials/**/*.parquet")}
-    run_sweep("recommended", data=table, out=swept.path, changes=CHANGES)
+    run_sweep("recommended", data=pd.concat([table, late]), out=swept.path, changes=CHANGES)
     assert (swept.path / "candidates.csv").read_text() == before
     assert len(written) == 16
     assert all(path.stat().st_mtime_ns == time for path, time in written.items())
