@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that start-up stays fast."""
 
 import errno
+import io
 import os
 import signal
 import sys
@@ -35,6 +36,8 @@ app.add_typer(data.app, name="data")
 
 def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # on matrices this small, further threads only spin
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a zone's name must not crash an ASCII terminal
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C; Ray would swallow a SystemExit
     try:
         app(prog_name="fdrl")

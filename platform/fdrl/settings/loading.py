@@ -3,13 +3,14 @@
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import yaml
 from pydantic import BaseModel, ValidationError
 
 from fdrl.runs.remote import is_remote, local_copy
 from fdrl.settings.model import Settings, Variant, merged
+from fdrl.settings.spelling import respelled, sections_of
 from zones.errors import InputError, suggestion
 from zones.reading.text import read_text
 
@@ -45,7 +46,7 @@ def load_settings(config: Config, changes: Mapping[str, Any] | None = None) -> S
     for dotted, value in (changes or {}).items():
         for key in reversed(dotted.split(".")):
             value = {key: value}
-        values = merged(values, _known_case(value, Settings))
+        values = merged(values, respelled(value, Settings))
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:
@@ -98,38 +99,18 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
     return f"The setting '{key}' cannot be {fault['input']!r}: {message}." if key else f"The setting {message}."
 
 
-def _sections(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
-    return {
-        name: field.annotation
-        for name, field in model.model_fields.items()
-        if not get_args(field.annotation) and isinstance(field.annotation, type)
-        if issubclass(field.annotation, BaseModel)
-    }
-
-
 def _dotted_keys(model: type[BaseModel]) -> Iterator[str]:
     yield from model.model_fields
-    for name, section in _sections(model).items():
+    for name, section in sections_of(model).items():
         yield from (f"{name}.{key}" for key in _dotted_keys(section))
-
-
-def _known_case(values: dict[Any, Any], model: type[BaseModel]) -> dict[str, Any]:
-    """Keys in any letter case. Those that users choose, like zone names, are left alone."""
-    result, sections = {}, _sections(model)
-    for given, value in values.items():
-        key = str(given).lower() if str(given).lower() in (*model.model_fields, "extends") else str(given)
-        if key in result:
-            raise InputError(f"The setting '{key}' is given twice. Keep one.")
-        result[key] = _known_case(value, sections[key]) if key in sections and isinstance(value, dict) else value
-    return result
 
 
 def _locate(config: str | Path, folder: Path) -> Path:
     shipped = {path.stem: path for path in SHIPPED.glob("*.yaml")}
-    if str(config) in shipped:
-        return shipped[str(config)]
-    if (folder / config).is_file():
+    if str(config) not in shipped and (folder / config).is_file():
         return folder / config
+    if str(config).lower() in shipped:
+        return shipped[str(config).lower()]
     raise InputError(f"'{config}' is no file and no shipped config. {suggestion(str(config), shipped)}")
 
 
@@ -139,7 +120,7 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
     values = _parse(read_text(path), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no settings. Write `key: value` lines, starting with `extends: recommended`.")
-    values = _known_case(values, Settings)
+    values = respelled(values, Settings)
     if plugins := values.get("plugins"):
         listed = plugins if isinstance(plugins, list) else [plugins]
         values["plugins"] = [str((path.parent / str(plugin)).resolve()) for plugin in listed]
@@ -150,6 +131,6 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
 
 def _parse(text: str, source: str) -> Any:
     try:
-        return yaml.load(text, _Loader)
+        return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{source} is not valid YAML: {' '.join(str(error).split())}") from None

@@ -28,6 +28,13 @@ def test_resolved_settings_load_again(tmp_path, name):
     assert load_settings(tmp_path / "settings.yaml") == settings
 
 
+@pytest.mark.parametrize("day", ["15/01/2024", "1/15/2024", "15.01.2024", "2024/01/15", "15 Jan 2024"])
+def test_other_spellings_give_the_same_settings(day):
+    typed = [f"windows.first_test={day}", "training.l2=0,025", "orders.order_cap_mw=1,5", "Execution.Fill=CROSS"]
+    plain = ["windows.first_test=2024-01-15", "training.l2=0.025", "orders.order_cap_mw=1.5", "execution.fill=cross"]
+    assert load_settings("PAPER", parse_changes(typed)) == load_settings("paper", parse_changes(plain))
+
+
 def test_changes_reach_every_variant_that_does_not_set_them():
     settings = load_settings("paper", parse_changes(["training.days=7", "training.cvar.weight=0.5", "zones=DK1"]))
     assert settings.zones == ("DK1",)
@@ -47,7 +54,7 @@ def test_changes_reach_every_variant_that_does_not_set_them():
         ("variants=[poold]", "Did you mean 'pooled'?"),
         ("variant_changes.oracle={}", "'oracle' is taken"),
         ("seeds=0", "'seeds' cannot be 0"),
-        ("training.l2=0,1", "'training.l2' cannot be '0,1'"),
+        ("orders.kappa=1,000", "'orders.kappa' cannot be '1,000'"),
         ("training.l2=.nan", "finite"),
         ("windows.first_test=01/02/2024", "YYYY-MM-DD"),
         ("windows.first_test=2024", "YYYY-MM-DD"),
