@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
 from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pandas as pd
 from transfer.settings import TransferSettings
 from transfer.tables import POLICY_KEYS, Start
 from zones.errors import InputError
+from zones.escaping import zone_file_stem
 from zones.policy.actor import Actor
 from zones.policy.network import Action, Network
 from zones.records import Floats, Record
@@ -90,5 +90,5 @@ class EntryResult:
 
 
 def entry_name(window: date, target: str) -> str:
-    """Its path in the run, without the suffix. A zone's name is users' text, so it is escaped."""
-    return f"transfer/{window}/zone-{quote(target, safe='').replace('.', '%2E')}"
+    """Its path in the run, without the suffix."""
+    return f"transfer/{window}/{zone_file_stem(target)}"

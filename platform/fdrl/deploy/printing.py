@@ -6,6 +6,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from zones.escaping import inert_cell
 from zones.policy.contents import Contents
 from zones.policy.explanation import Term
 from zones.policy.live.decision import Decision
@@ -35,7 +36,7 @@ def as_csv(decisions: Sequence[Decision]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(rows[0])
-    writer.writerows([_inert(cell) for cell in row.values()] for row in rows)
+    writer.writerows([inert_cell(cell) for cell in row.values()] for row in rows)
     return text.getvalue().removesuffix("\n")
 
 
@@ -99,12 +100,6 @@ def _named(term: Term) -> str:
 
 def _terms(decision: Decision) -> str:
     return "; ".join(f"{term.name} {term.mwh:+.4f} MWh" for term in decision.terms)
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    runs = isinstance(cell, str) and cell.lstrip("' \t\r\n").startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if runs else cell
 
 
 def _shown(text: str) -> str:

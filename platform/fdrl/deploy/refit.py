@@ -12,15 +12,13 @@ from fdrl.runs.policies import SavedPolicy
 from fdrl.study.plan import Study, Unit
 from fdrl.study.training import train_block
 from zones.errors import InputError, RunError
-from zones.evaluation.windows import Window, scored_days
+from zones.evaluation.windows import Window
 
 
 def refitted(study: Study, variant: str, seeds: Sequence[int], address: str | None, log: Path) -> Choice:
     """`log` takes Ray's output, and is kept only if training fails."""
     settings, window = study.settings, _window_after_the_data(study)
-    span, least = window.training(study.market, settings.publication), settings.windows.min_train_days
-    days = {name: scored_days(zone, span) for name, zone in study.market.items()}
-    zones = tuple(name for name in days if days[name] >= least)
+    zones, days, least = study.trainable_zones(window), study.training_days(window), settings.windows.min_train_days
     if not zones:
         raise InputError(f"No zone has the {least} days with outcomes that training needs. Give --data more.")
     teams = [(zone,) for zone in zones] if settings.variant(variant).policy.sharing == "single" else [zones]

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from zones.escaping import inert_cell
+
 BLANK = "–"
 SMALLEST_P = 0.001
-FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 class Unit(NamedTuple):
@@ -92,7 +93,7 @@ class Table:
 
     def csv(self, simulated: bool) -> str:
         fields = {
-            _with_unit(key, column.unit): self.rows[key].map(_inert)
+            _with_unit(key, column.unit): self.rows[key].map(inert_cell)
             for column in self.columns
             for key in filter(None, (column.key, column.upper))
         }
@@ -102,11 +103,6 @@ class Table:
 def _with_unit(key: str, unit: Unit) -> str:
     """A key may already end in its unit, or in the part before "per"."""
     return key.removesuffix(unit.suffix).removesuffix(unit.suffix.partition("_per_")[0]) + unit.suffix
-
-
-def _inert(value: Any) -> Any:
-    """Spreadsheets run text that starts like a formula, unless an apostrophe stands before it."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(FORMULA_STARTS) else value
 
 
 class Chart(NamedTuple):

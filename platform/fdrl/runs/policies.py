@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
 
 from zones.errors import InputError
+from zones.escaping import zone_file_stem
 from zones.policy.actor import Actor
 from zones.policy.network import Action, Weights, average
 from zones.records import Record
@@ -67,8 +67,8 @@ class SavedPolicy:
 
 
 def policy_name(variant: str, window: date, zones: Sequence[str], seed: int) -> str:
-    """Its path in the run, without the suffix. A zone's name is users' text, so it is escaped."""
-    team = f"zone-{quote(zones[0], safe='').replace('.', '%2E')}" if len(zones) == 1 else "portfolio"
+    """Its path in the run, without the suffix."""
+    team = zone_file_stem(zones[0]) if len(zones) == 1 else "portfolio"
     return f"policies/{variant}/{window}/{team}-seed-{seed}"
 
 

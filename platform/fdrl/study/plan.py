@@ -38,6 +38,15 @@ class Study:
     def tested_zones(self, window: Window) -> list[str]:
         return [zone for zone in self.market if not self.obstacle(window, zone)]
 
+    def training_days(self, window: Window) -> dict[str, int]:
+        span = window.training(self.market, self.settings.publication)
+        return {name: scored_days(zone, span) for name, zone in self.market.items()}
+
+    def trainable_zones(self, window: Window) -> tuple[str, ...]:
+        """Every zone with enough history. Whether its data goes on into the test is not known at training time."""
+        least = self.settings.windows.min_train_days
+        return tuple(name for name, days in self.training_days(window).items() if days >= least)
+
     def training_sample(self, window: Window, zone: str) -> Sample:
         return Sample(self.settings.desk(self.market[zone]), window.training(self.market, self.settings.publication))
 
@@ -75,7 +84,7 @@ class Study:
         """In the order in which they are best stacked: a variant's units together, and a zone's seeds side by side."""
         settings, units = self.settings, []
         tested = {window: self.tested_zones(window) for window in settings.windows.windows()}
-        portfolios = {window: self._portfolio(window) for window, zones in tested.items() if zones}
+        portfolios = {window: self.trainable_zones(window) for window, zones in tested.items() if zones}
         for variant in settings.variants:
             single = settings.variant(variant).policy.sharing == "single"
             for window, portfolio in portfolios.items():
@@ -86,8 +95,3 @@ class Study:
     def _recipe(self, features: tuple[str, ...], peers: tuple[str, ...] = ()) -> Recipe:
         settings = self.settings
         return Recipe(features=features, publication=settings.publication, forecast=settings.forecast, peers=peers)
-
-    def _portfolio(self, window: Window) -> tuple[str, ...]:
-        """Every zone with enough history. Whether its data goes on into the test is not known at training time."""
-        span, least = window.training(self.market, self.settings.publication), self.settings.windows.min_train_days
-        return tuple(name for name, zone in self.market.items() if scored_days(zone, span) >= least)

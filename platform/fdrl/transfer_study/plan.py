@@ -6,7 +6,7 @@ from fdrl.study.plan import Study
 from transfer.plan import Entry, Origin, Setup
 from transfer.settings import TransferSettings
 from zones.errors import InputError
-from zones.evaluation.windows import Window, scored_days
+from zones.evaluation.windows import Window
 
 
 def plan_transfer(run: Run, settings: TransferSettings) -> tuple[Setup, list[Entry]]:
@@ -23,10 +23,9 @@ def plan_transfer(run: Run, settings: TransferSettings) -> tuple[Setup, list[Ent
     )
     entries = []
     for window in run.settings.windows.windows():
-        sources = [_origin(run, variant, window, zone) for zone in study.tested_zones(window)]
-        span, least = window.training(run.market, run.settings.publication), run.settings.windows.min_train_days
-        with_history = [name for name, zone in run.market.items() if scored_days(zone, span) >= least]
-        for target in study.tested_zones(window):
+        tested, with_history = study.tested_zones(window), study.trainable_zones(window)
+        sources = [_origin(run, variant, window, zone) for zone in tested]
+        for target in tested:
             entries.append(Entry(window, target, sources, tuple(zone for zone in with_history if zone != target)))
     return setup, entries
 
