@@ -8,7 +8,7 @@ from zones.records import Record
 
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
-IMBALANCE_FEES_BY_COUNTRY = {"DK": 0.13, "SE": 1.15}
+IMBALANCE_FEES_BY_COUNTRY = {"DK": 0.13, "FI": 1.15, "NO": 1.15, "SE": 1.15}
 SMALLEST_ROOM_MW = 1e-3  # without lots; HiGHS is inexact on much narrower bounds
 
 
@@ -54,7 +54,7 @@ class Desk(Record):
     @property
     def imbalance_fee(self) -> float:
         fee = self._for_zone(self.execution.imbalance_fee)
-        return IMBALANCE_FEES_BY_COUNTRY.get(self.zone.rstrip("1234"), 0.0) if fee is None else fee
+        return IMBALANCE_FEES_BY_COUNTRY.get(self.zone.rstrip("12345"), 0.0) if fee is None else fee
 
     @property
     def capacity_mw(self) -> float:

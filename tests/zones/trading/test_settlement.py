@@ -79,7 +79,16 @@ def test_fees_count_the_imbalance_that_a_trade_removes_or_causes(minutes):
 
 @pytest.mark.parametrize(
     ("zone", "setting", "fee"),
-    [("DK2", None, 0.13), ("SE4", None, 1.15), ("FI", None, 0), ("SE4", 0, 0), ("FI", {"FI": 2}, 2)],
+    [
+        ("DK2", None, 0.13),
+        ("SE4", None, 1.15),
+        ("FI", None, 1.15),
+        ("NO1", None, 1.15),
+        ("NO5", None, 1.15),
+        ("EE", None, 0),
+        ("SE4", 0, 0),
+        ("FI", {"FI": 2}, 2),
+    ],
 )
 def test_the_imbalance_fee_is_the_countrys_unless_it_is_set(zone, setting, fee):
     assert Desk(zone=zone, period_minutes=60, execution=Execution(imbalance_fee=setting)).imbalance_fee == fee
