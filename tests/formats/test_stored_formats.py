@@ -7,17 +7,15 @@ from pathlib import Path
 import pytest
 
 from fdrl.deploy.export import export_policy
-from fdrl.runs import manifest
 from fdrl.runs.folder import open_run
 from fdrl.study.running import run_study
 from zones.market.files import read_table
-from zones.policy import file
 from zones.policy.live import load_policy
 
 
-@pytest.fixture(params=range(1, max(manifest.FORMAT_VERSION, file.FORMAT_VERSION) + 1))
+@pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("v*")))
 def stored(request, tmp_path):
-    return shutil.copytree(Path(__file__).parent / f"v{request.param}", tmp_path / "stored")
+    return shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored")
 
 
 def expected(stored):

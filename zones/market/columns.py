@@ -2,14 +2,18 @@
 
 import math
 from enum import Enum, auto
+from typing import Annotated
 
 from pydantic import Field
 
 from zones.records import Record
 
-GATE_MINUTES = 60  # trading closes this long before delivery starts
+GATE_MINUTES = 60  # from the last order to delivery, where no setting or table says otherwise
 OBSERVATION_DELAY_MINUTES = 60
 FORECAST_5H_LEAD_MINUTES = 240
+
+# At an earlier gate, pv_forecast_5h would not be out yet.
+GateMinutes = Annotated[int, Field(ge=0, le=FORECAST_5H_LEAD_MINUTES)]
 
 
 class Known(Enum):
@@ -47,14 +51,17 @@ FIRST_KNOWN: dict[str, Known] = {
 VALUE_COLUMNS = tuple(FIRST_KNOWN)
 KEY_COLUMNS = ("time", "zone")
 SIMULATED = "simulated"  # a true/false column, so that the label survives any file format
+GATE_COLUMN = "gate_minutes"  # a numeric column: the gate by which the row's KNOWN_AT_GATE values were known
+KNOWN_AT_GATE = tuple(column for column, known in FIRST_KNOWN.items() if known is Known.GATE)
 NEEDED_TO_TRADE = ("price_da", "pv_forecast_da")
 NEEDED_TO_SCORE = ("price_da", "price_imbalance", "pv_actual", "pv_forecast_da")
 FORECASTS_NEWEST_FIRST = ("pv_forecast_1h", "pv_forecast_5h", "pv_forecast_intraday", "pv_forecast_da")
 
 
 class Publication(Record):
-    """How long after a period ends its outcomes are published."""
+    """How long before a period starts its gate closes, and how long after it ends its outcomes are published."""
 
+    gate_minutes: GateMinutes = GATE_MINUTES
     meter_delay_minutes: int = Field(default=0, ge=0, le=7 * 1440)
     imbalance_delay_minutes: int = Field(default=120, ge=0, le=7 * 1440)
 
@@ -64,7 +71,7 @@ class Publication(Record):
             # Day-ahead values are out by 18:00, so six hours ahead of any period of the day.
             Known.DAY_BEFORE: -360,
             Known.FOUR_HOURS_AHEAD: -FORECAST_5H_LEAD_MINUTES,
-            Known.GATE: -GATE_MINUTES,
+            Known.GATE: -self.gate_minutes,
             Known.METERED: period_minutes + self.meter_delay_minutes,
             Known.OBSERVED: period_minutes + OBSERVATION_DELAY_MINUTES,
             Known.SETTLED: period_minutes + self.imbalance_delay_minutes,
@@ -72,7 +79,7 @@ class Publication(Record):
 
     def lag(self, column: str, period_minutes: int) -> int:
         """How many periods before delivery the newest value known at the gate lies."""
-        minutes_after_gate = self.known_after_minutes(column, period_minutes) + GATE_MINUTES
+        minutes_after_gate = self.known_after_minutes(column, period_minutes) + self.gate_minutes
         return max(0, math.ceil(minutes_after_gate / period_minutes))
 
     def embargo_minutes(self, period_minutes: int) -> int:

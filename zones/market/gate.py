@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError, suggestion
-from zones.market.columns import FIRST_KNOWN, FORECASTS_NEWEST_FIRST, Known, Publication
+from zones.market.columns import (
+    FIRST_KNOWN,
+    FORECASTS_NEWEST_FIRST,
+    GATE_COLUMN,
+    GATE_MINUTES,
+    KNOWN_AT_GATE,
+    Known,
+    Publication,
+)
 from zones.market.table import ZoneMarket
 from zones.records import Floats, Ints, Mask
 
@@ -72,3 +80,43 @@ def published_at(market: ZoneMarket, column: str, publication: Publication) -> p
         return market.times + delay
     evenings = market.local_times.normalize() + delay
     return evenings.tz_localize(market.timezone, ambiguous=False, nonexistent="shift_forward").tz_convert("UTC")
+
+
+def check_gate(table: pd.DataFrame, gate_minutes: int) -> None:
+    """Refuse a long table whose quotes and forecasts may be newer than the gate at which they would be read."""
+    stated = _stated_gates(table)
+    if (stated < gate_minutes).any():
+        raise InputError(
+            f"The market table was imported for a gate {stated.min():g} minutes before delivery, so it may hold values "
+            f"that are not known {gate_minutes} minutes before. Import it again with --gate-minutes {gate_minutes}, "
+            f"or run the study with --set gate_minutes={stated.min():g}."
+        )
+    if gate_minutes <= GATE_MINUTES:
+        return
+    filled = table.filter(KNOWN_AT_GATE)[stated.isna().to_numpy()].notna().any()
+    if filled.any():
+        raise InputError(
+            f"The market table names no gate, so its {', '.join(filled.index[filled])} count as known {GATE_MINUTES} "
+            f"minutes before delivery, and not {gate_minutes}. Import it again with --gate-minutes {gate_minutes}. "
+            f"If they are known that early, add a column '{GATE_COLUMN}' that says so."
+        )
+
+
+def earliest_price_gate(table: pd.DataFrame) -> float | None:
+    """How many minutes before delivery the table's oldest intraday prices were taken. None if it has none."""
+    priced = table.filter(["id_bid", "id_ask", "id_price"]).notna().any(axis=1).to_numpy()
+    return float(_stated_gates(table)[priced].fillna(GATE_MINUTES).max()) if priced.any() else None
+
+
+def _stated_gates(table: pd.DataFrame) -> pd.Series:
+    """Blank in the rows that name no gate."""
+    if GATE_COLUMN not in table:
+        return pd.Series(np.nan, table.index)
+    cells = table[GATE_COLUMN]
+    minutes = pd.to_numeric(cells, errors="coerce").astype("float64")
+    if (bad := cells.notna() & ~(np.isfinite(minutes) & (minutes >= 0))).any():
+        raise InputError(
+            f"The market table has {str(cells[bad].iloc[0])!r} in column '{GATE_COLUMN}'. "
+            "Give the minutes from the gate to delivery, like 60."
+        )
+    return minutes

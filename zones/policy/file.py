@@ -9,7 +9,7 @@ from zones.atomic import write_text
 from zones.errors import InputError
 from zones.policy.contents import Contents
 
-FORMAT, FORMAT_VERSION = "fdrl-policy", 1
+FORMAT, FORMAT_VERSION = "fdrl-policy", 2
 LIMIT_BYTES = 100_000_000
 
 
@@ -30,7 +30,7 @@ def read_policy(path: Path) -> Contents:
             f"The policy file {path} has format {version}, from a newer fdrl; this one reads up to {FORMAT_VERSION}. "
             "Upgrade fdrl."
         )
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):  # what later formats add has defaults
         raise _damaged(path, "it has no valid format version")
     if document.get("sha256") != checksum(document.get("policy")):
         raise _damaged(path, "its checksum does not match")

@@ -12,7 +12,6 @@ from fdrl.study.plan import Study, Unit
 from fdrl.study.training import train_block
 from zones.errors import RunError
 from zones.evaluation.windows import Window
-from zones.market.columns import GATE_MINUTES
 from zones.records import Floats
 from zones.trading.orders import Placed, place
 
@@ -22,10 +21,11 @@ class Probe(NamedTuple):
 
     window: Window
     delivery: pd.Timestamp
+    gate_minutes: int
 
     @property
     def gate(self) -> pd.Timestamp:
-        return self.delivery - pd.Timedelta(minutes=GATE_MINUTES)
+        return self.delivery - pd.Timedelta(minutes=self.gate_minutes)
 
     def __str__(self) -> str:
         return f"the gate at {self.gate:%Y-%m-%d %H:%M} UTC"

@@ -57,14 +57,15 @@ def run_audit(
 def sample_probes(study: Study, per_window: int) -> list[Probe]:
     """The first gate tests the gap after training. The others fall in daylight, where there are orders to move."""
     random, probes = np.random.default_rng(0), []
+    gate_minutes = study.settings.gate_minutes
     for window in study.settings.windows.windows():
         tested = [study.market[name] for name in study.tested_zones(window)]
         if not tested:
             continue
-        probes.append(Probe(window, min(window.test(zone).start for zone in tested)))
+        probes.append(Probe(window, min(window.test(zone).start for zone in tested), gate_minutes))
         for place in range(per_window):
             zone = tested[place % len(tested)]
             zone = zone.between(*window.test(zone))
             odds = np.nan_to_num(zone.values("pv_forecast_da")).clip(min=0) + 1e-9
-            probes.append(Probe(window, zone.times[random.choice(len(zone), p=odds / odds.sum())]))
+            probes.append(Probe(window, zone.times[random.choice(len(zone), p=odds / odds.sum())], gate_minutes))
     return list(dict.fromkeys(probes))

@@ -10,7 +10,7 @@ from zones.escaping import inert_cell
 from zones.policy.contents import Contents
 from zones.policy.explanation import Term
 from zones.policy.live.decision import Decision
-from zones.policy.live.gates import GATE_LEAD, stamp
+from zones.policy.live.gates import stamp
 
 ASSUMED_BOOKS = "Where the book is traded or proxy, the limit rests on an assumed spread, and not on a live quote."
 
@@ -19,6 +19,7 @@ def as_json(decisions: Sequence[Decision]) -> str:
     rows = [
         _fields(decision)
         | {
+            "order_mw": decision.order_mw,
             "terms": [term._asdict() for term in decision.terms],
             "warnings": [caution._asdict() for caution in decision.warnings],
         }
@@ -31,6 +32,7 @@ def as_csv(decisions: Sequence[Decision]) -> str:
     rows = [
         _fields(decision)
         | {"why": _terms(decision), "warnings": " ".join(dict.fromkeys(caution.kind for caution in decision.warnings))}
+        | {"order_mw": decision.order_mw}  # last, for programs that read the earlier columns by position
         for decision in decisions
     ]
     text = io.StringIO()
@@ -41,14 +43,15 @@ def as_csv(decisions: Sequence[Decision]) -> str:
 
 
 def as_table(decisions: Sequence[Decision]) -> str:
-    rows = [("time", "zone", "side", "order", "limit_price", "book", "status")]
+    rows = [("time", "zone", "side", "order", "order_mw", "limit_price", "book", "status")]
     for each in decisions:
         limit_price = "" if each.limit_price is None else f"{each.limit_price:.2f}"
-        order = f"{each.order:.3f}"
-        rows.append((stamp(each.time), _shown(each.zone), each.side, order, limit_price, each.book or "", each.status))
+        order = f"{each.order:.3f}", f"{each.order_mw:.3f}"
+        rows.append((stamp(each.time), _shown(each.zone), each.side, *order, limit_price, each.book or "", each.status))
     label = " (SIMULATED)" if decisions[0].simulated else ""
-    lines = [f"Orders for the gate at {stamp(decisions[0].time - GATE_LEAD)}{label}: MWh, sales positive, and EUR/MWh."]
-    lines += ["", *_aligned(rows, right=(3, 4)), ""]
+    gate = f" for the gate at {stamp(decisions[0].gate)}" if decisions[0].gate else ""
+    lines = [f"Orders{gate}{label}: in MWh and in MW, sales positive, at EUR/MWh."]
+    lines += ["", *_aligned(rows, right=(3, 4, 5)), ""]
     for each in decisions:
         if each.reason:
             lines.append(_shown(f"{each.zone}: no order. {each.reason}"))

@@ -202,6 +202,9 @@ def start_run(
             raise InputError(f"{run.location} has lost its {SETTINGS}. Restore it, or give --out a new folder.")
         elif found := differences(stored, run.settings, manifest, settings):
             raise InputError(f"{run.location} holds another run: {'; '.join(found)}. Give --out a new folder.")
+        elif stored.format_version < FORMAT_VERSION:  # an older fdrl cannot read what is written from here on
+            run.manifest = stored.model_copy(update={"format_version": FORMAT_VERSION})
+            run.write_text(MANIFEST, run.manifest.model_dump_json(indent=2))
         run.write_settings(SETTINGS, settings)
         if not run.has(MARKET):
             run.write_table("market", table)

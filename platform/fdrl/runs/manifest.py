@@ -5,7 +5,7 @@ import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 from uuid import uuid4
 
 import pandas as pd
@@ -15,7 +15,7 @@ from fdrl.settings.model import Settings
 from zones.market.table import Market
 from zones.records import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PACKAGES = ("fdrl", "ray", "torch", "numpy", "pandas", "pyarrow", "scipy", "pyomo", "highspy")
 WITHOUT_EFFECT = {"compute", "wandb", "data", "simulate", "plugins", "zones"}  # the last four show in digests
 
@@ -51,7 +51,7 @@ def differences(stored: Manifest, stored_settings: Settings, given: Manifest, se
     if stored.kind != given.kind:
         return [f"it holds a {stored.kind}, not a {given.kind}"]
     ignored = WITHOUT_EFFECT | ({"sweep"} if given.kind == "study" else set())
-    old, new = (dict(flattened(each.model_dump(mode="json", exclude=ignored))) for each in (stored_settings, settings))
+    old, new = (_effective(each, ignored) for each in (stored_settings, settings))
     found = [
         f"{key} was {old.get(key)}, and is now {new.get(key)}" for key in old | new if old.get(key) != new.get(key)
     ]
@@ -64,6 +64,13 @@ def differences(stored: Manifest, stored_settings: Settings, given: Manifest, se
     if stored.plugin_digests != given.plugin_digests:
         found.append("the plugin files have changed")
     return found
+
+
+def _effective(settings: Settings, ignored: set[str]) -> dict[str, Any]:
+    """By dotted key. A variant that is defined but not run changes no result."""
+    values = settings.model_dump(mode="json", exclude=ignored)
+    values["variant_changes"] = {name: values["variant_changes"].get(name, {}) for name in settings.variants}
+    return dict(flattened(values))
 
 
 def _digest(frame: pd.DataFrame) -> str:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from rllib_ext.settings import Training
 from zones.errors import suggestion
 from zones.evaluation.backtest import RULES
 from zones.evaluation.windows import WalkForward
-from zones.market.columns import Publication
+from zones.market.columns import GATE_MINUTES, GateMinutes, Publication
 from zones.market.table import ZoneMarket
 from zones.reading.options import ReadOptions
 from zones.records import Record
@@ -100,7 +100,8 @@ class Settings(Record):
     common_columns: bool = False  # use only the columns that all zones have, to compare like with like
     data: ReadOptions = ReadOptions()
     timezones: dict[str, str] = Field(default_factory=dict)
-    publication: Publication = Publication()
+    gate_minutes: GateMinutes = GATE_MINUTES
+    publication: Publication = Field(default=Publication(), validate_default=True)
     execution: Execution = Execution()
     orders: Orders = Orders()
     forecast: Forecasting = Forecasting()
@@ -112,6 +113,18 @@ class Settings(Record):
     sweep: Sweep = Sweep()
     compute: Compute = Compute()
     wandb: Wandb = Wandb()
+
+    @field_validator("publication")
+    @classmethod
+    def _with_the_gate(cls, publication: Publication, info: ValidationInfo) -> Publication:
+        """The code finds the gate beside the delays. Users set it, and see it, at the top level only."""
+        if "gate_minutes" in publication.model_fields_set:
+            raise ValueError("set `gate_minutes` at the top level, outside `publication`")
+        return publication.model_copy(update={"gate_minutes": info.data.get("gate_minutes", GATE_MINUTES)})
+
+    @field_serializer("publication")
+    def _without_the_gate(self, publication: Publication) -> dict[str, Any]:
+        return publication.model_dump(exclude={"gate_minutes"})
 
     @field_validator("timezones")
     @classmethod

@@ -12,8 +12,9 @@ from fdrl.settings.loading import Config, load_settings
 from fdrl.settings.model import Settings
 from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
-from zones.market.columns import VALUE_COLUMNS, Publication
+from zones.market.columns import GATE_COLUMN, VALUE_COLUMNS, Publication
 from zones.market.files import read_table
+from zones.market.gate import check_gate, earliest_price_gate
 from zones.market.headers import COLUMNS
 from zones.market.simulate import simulate
 from zones.market.table import Market, align
@@ -50,11 +51,18 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
     market = align(table, settings.zones, settings.timezones)
     _check_zone_keys(settings, set(table["zone"].astype(str)))
     table = table[table["zone"].astype(str).isin(list(market))].reset_index(drop=True)
-    if not settings.common_columns:
-        return table, market
-    in_every_zone = table.filter(VALUE_COLUMNS).notna().groupby(table["zone"], observed=True).any().all()
-    table = table.drop(columns=in_every_zone.index[~in_every_zone])
-    return table, align(table, settings.zones, settings.timezones)
+    if settings.common_columns:
+        in_every_zone = table.filter(VALUE_COLUMNS).notna().groupby(table["zone"], observed=True).any().all()
+        table = table.drop(columns=in_every_zone.index[~in_every_zone])
+        market = align(table, settings.zones, settings.timezones)
+    check_gate(table, settings.gate_minutes)
+    if (minutes := earliest_price_gate(table)) and minutes > settings.gate_minutes:
+        print(
+            f"Note: the table's intraday prices are from {minutes:g} minutes before delivery, and the gate is "
+            f"{settings.gate_minutes}. Trading at prices that are older than the information flatters results.",
+            file=sys.stderr,
+        )
+    return table, market
 
 
 def _table(settings: Settings, data: Data) -> pd.DataFrame:
@@ -71,12 +79,14 @@ def _table(settings: Settings, data: Data) -> pd.DataFrame:
 def _known_columns_of(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """A misspelt `id_price` would silently leave the zone with the more flattering proxy book."""
     for name in map(str, table):
-        if name not in (*COLUMNS, *settings.data.ignore_columns):
+        if name not in (*COLUMNS, GATE_COLUMN, *settings.data.ignore_columns):
             raise InputError(
                 f"The market table has the unknown column '{name}'. {suggestion(name.lower(), COLUMNS)} "
                 "If it is not needed, drop it or list it in data.ignore_columns."
             )
-    return table.filter(COLUMNS).drop(columns=list(settings.data.ignore_columns), errors="ignore")
+    return table.filter(dict.fromkeys([*COLUMNS, GATE_COLUMN])).drop(
+        columns=list(settings.data.ignore_columns), errors="ignore"
+    )
 
 
 def _check_zone_keys(settings: Settings, zones: set[str]) -> None:

@@ -87,3 +87,11 @@ def test_a_bad_file_is_refused(tmp_path, text, message):
 def test_every_setting_is_documented():
     page = (Path(__file__).parents[3] / "docs" / "settings.md").read_text()
     assert [key for key, _ in flattened(Settings().model_dump()) if f"`{key}`" not in page] == []
+
+
+def test_the_gate_has_one_key_and_reaches_the_code():
+    settings = load_settings(load_settings("paper", {"gate_minutes": 30}), {"publication.meter_delay_minutes": 5})
+    assert (settings.publication.gate_minutes, settings.publication.meter_delay_minutes) == (30, 5)
+    assert to_yaml(settings).count("gate_minutes") == 1
+    with pytest.raises(InputError, match="at the top level"):
+        load_settings("paper", {"publication.gate_minutes": 30})

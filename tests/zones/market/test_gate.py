@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from tests.small_markets import periods, plain_table
 from zones.errors import InputError
 from zones.market.book import BOOK_KINDS, best_book
-from zones.market.columns import Publication
-from zones.market.gate import AtGate, published_at
+from zones.market.columns import FIRST_KNOWN, Publication
+from zones.market.gate import AtGate, check_gate, earliest_price_gate, published_at
 from zones.market.table import align
 
 DAY = periods("2024-06-01", "2024-06-02")
@@ -81,3 +81,40 @@ def test_the_book_is_the_best_there_is_and_no_price_stands_in_for_an_empty_side(
     assert_array_equal(book.ask, [51.5, 61.5, 74, 74, nan])
     assert_array_equal(book.mid, [50, 60, 72, 72.5, nan])
     assert_array_equal(book.depth_bid, [20, 20, 3, 0, 20])
+
+
+@pytest.mark.parametrize(
+    ("gate_minutes", "period_minutes", "meter", "imbalance"),
+    [(30, 60, 2, 4), (5, 60, 2, 4), (0, 60, 1, 3), (90, 60, 3, 5), (30, 15, 3, 11), (5, 15, 2, 10), (0, 15, 1, 9)],
+)
+def test_any_gate_sees_the_newest_value_that_is_out_and_no_newer(gate_minutes, period_minutes, meter, imbalance):
+    publication = Publication(gate_minutes=gate_minutes)
+    zone = align(plain_table(periods("2024-06-01", "2024-06-02", period_minutes)))["DK1"]
+    gate, closes = AtGate(zone, publication), zone.times[-1] - pd.Timedelta(minutes=gate_minutes)
+    assert (gate.lag("pv_actual"), gate.lag("price_imbalance")) == (meter, imbalance)
+    for column in FIRST_KNOWN:
+        assert gate.lag(column) == (published_at(zone, column, publication) > closes).sum(), column
+
+
+def test_a_table_for_a_later_gate_is_refused():
+    table = plain_table(DAY, id_price=50.0)
+    check_gate(table.assign(gate_minutes=30), 30)
+    check_gate(table.assign(gate_minutes=60), 5)
+    with pytest.raises(InputError, match=r"imported for a gate 30 minutes.*--gate-minutes 60"):
+        check_gate(table.assign(gate_minutes=[60] * 23 + [30]), 60)
+    with pytest.raises(InputError, match="'soon' in column 'gate_minutes'"):
+        check_gate(table.assign(gate_minutes="soon"), 60)
+
+
+def test_a_table_that_names_no_gate_is_for_sixty_minutes():
+    table = plain_table(DAY, pv_forecast_5h=5.0, pv_forecast_1h=5.0, id_price=50.0)
+    check_gate(table, 60)
+    check_gate(table.assign(gate_minutes=90), 90)
+    check_gate(table.drop(columns=["pv_forecast_1h", "id_price"]), 240)
+    with pytest.raises(InputError, match="its pv_forecast_1h, id_price count as known 60 minutes"):
+        check_gate(table, 90)
+    assert [earliest_price_gate(each) for each in (table, table.assign(gate_minutes=5), plain_table(DAY))] == [
+        60,
+        5,
+        None,
+    ]

@@ -37,6 +37,8 @@ class Decision:
     book: str | None = None
     simulated: bool = False  # the policy's training data, or the table
     warnings: tuple[Caution, ...] = ()
+    order_mw: float = 0.0  # the same order as power through the period, which is what exchanges take
+    gate: datetime | None = None  # in UTC
 
     @property
     def side(self) -> Literal["sell", "buy", "none"]:

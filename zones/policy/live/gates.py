@@ -6,17 +6,15 @@ import pandas as pd
 
 from zones.errors import InputError
 from zones.evaluation.windows import FIRST_YEAR, LAST_YEAR
-from zones.market.columns import GATE_MINUTES
 
-GATE_LEAD = pd.Timedelta(minutes=GATE_MINUTES)
 EXAMPLE = "like 2024-06-01T09:00Z or 2024-06-01T11:00+02:00"
 
 
-def gate_at(at: str | datetime | None, period_minutes: int) -> pd.Timestamp:
+def gate_at(at: str | datetime | None, period_minutes: int, gate_minutes: int) -> pd.Timestamp:
     """The gate in UTC; without a time, the next one."""
-    period = f"{period_minutes}min"
+    period, lead = f"{period_minutes}min", pd.Timedelta(minutes=gate_minutes)
     if at is None:
-        return pd.Timestamp(datetime.now(UTC)).ceil(period)
+        return (pd.Timestamp(datetime.now(UTC)) + lead).ceil(period) - lead
     try:
         time = at if isinstance(at, datetime) else datetime.fromisoformat(str(at).strip().upper().replace(" UTC", "Z"))
     except ValueError:
@@ -25,13 +23,13 @@ def gate_at(at: str | datetime | None, period_minutes: int) -> pd.Timestamp:
         raise InputError(f"The time {at} has no time zone, so it could mean several gates. Give it {EXAMPLE}.")
     if not FIRST_YEAR <= time.year <= LAST_YEAR:
         raise InputError(f"The time {at} is not between {FIRST_YEAR} and {LAST_YEAR}. Mend the year.")
-    gate = pd.Timestamp(time).tz_convert("UTC")
-    if gate != gate.floor(period):
+    delivery = pd.Timestamp(time).tz_convert("UTC") + lead
+    if delivery != delivery.floor(period):
         raise InputError(
-            f"No gate is at {at}: this policy's gates are {period_minutes} minutes apart. "
-            f"Give {stamp(gate.floor(period))} or {stamp(gate.ceil(period))}."
+            f"No gate is at {at}: this policy's gates are {period_minutes} minutes apart, and {gate_minutes} before "
+            f"delivery. Give {stamp(delivery.floor(period) - lead)} or {stamp(delivery.ceil(period) - lead)}."
         )
-    return gate
+    return delivery - lead
 
 
 def stamp(time: datetime) -> str:

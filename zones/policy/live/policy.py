@@ -13,12 +13,13 @@ import pandas as pd
 from zones.errors import InputError, suggestion
 from zones.market.columns import SIMULATED
 from zones.market.files import read_table
+from zones.market.gate import check_gate
 from zones.market.table import Span
 from zones.policy.contents import Contents
 from zones.policy.file import read_policy
 from zones.policy.live import drift
 from zones.policy.live.decision import Caution, Decision, Fault
-from zones.policy.live.gates import GATE_LEAD, gate_at
+from zones.policy.live.gates import gate_at
 from zones.policy.live.known import KnownMarket, LiveTable
 from zones.policy.live.trader import Traded, Trader
 from zones.reading.options import ReadOptions
@@ -60,6 +61,7 @@ class Policy:
         first = next(iter(contents.zones.values()))  # a study's zones share these two
         self._recipe = first.signals.recipe
         self.period_minutes = first.desk.period_minutes
+        self.gate_minutes = self._recipe.publication.gate_minutes
         self.zones = tuple(contents.zones)
 
     def decide(
@@ -78,9 +80,14 @@ class Policy:
         the net MWh already traded for that period, sales positive. `traded_today` is the MWh sold plus bought for the
         delivery day's earlier periods, which only a daily cap needs.
         """
-        gate, traded, traded_today = gate_at(at, self.period_minutes), traded or {}, traded_today or {}
+        gate, traded, traded_today = (
+            gate_at(at, self.period_minutes, self.gate_minutes),
+            traded or {},
+            traded_today or {},
+        )
         table = data if isinstance(data, pd.DataFrame) else read_table(data, reading)
-        live, delivery = LiveTable(table, self._contents, gate), gate + GATE_LEAD
+        live, delivery = LiveTable(table, self._contents, gate), gate + pd.Timedelta(minutes=self.gate_minutes)
+        check_gate(table[table["zone"].isin(list(self._contents.feeds))], self.gate_minutes)
         self._check_volumes(traded, traded_today)
         cautions = list(self._cautions)
         if SIMULATED in table and table[SIMULATED].eq(True).any():
@@ -99,7 +106,16 @@ class Policy:
         with_data = [decision for decision in decisions if decision.status not in ("no_data", "unknown_zone")]
         if with_data and all(decision.status == "other_period" for decision in with_data):
             raise InputError(with_data[0].reason)
-        return [replace(each, simulated=simulated, warnings=(*cautions, *each.warnings)) for each in decisions]
+        return [
+            replace(
+                each,
+                gate=gate,
+                order_mw=each.order * (60 / self.period_minutes),
+                simulated=simulated,
+                warnings=(*cautions, *each.warnings),
+            )
+            for each in decisions
+        ]
 
     def _check_volumes(self, traded: Mapping[str, float], traded_today: Mapping[str, float]) -> None:
         """A volume under a mistyped zone would be traded again."""

@@ -13,7 +13,16 @@ from fdrl.settings.loading import flattened
 
 WINDOW = Column("window", "Window", TEXT)
 FINE_SHARE = SHARE._replace(form=".1%")
-SHOWN_SETTINGS = {"seeds", "windows", "common_columns", "publication", "execution", "orders", "forecast"}
+SHOWN_SETTINGS = {
+    "seeds",
+    "windows",
+    "common_columns",
+    "gate_minutes",
+    "publication",
+    "execution",
+    "orders",
+    "forecast",
+}
 
 
 def blocks(evidence: Evidence) -> Iterator[Block]:
