@@ -1,5 +1,9 @@
 """The only road from a market table to a decision: each column as it was known at the gate."""
 
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -17,12 +21,17 @@ from zones.market.table import ZoneMarket
 from zones.records import Floats, Ints, Mask
 
 
+@dataclass(frozen=True, eq=False)
 class AtGate:
-    """A zone's columns, shifted so that element t holds only what was published by period t's gate."""
+    """A zone's columns, shifted so that element t holds only what was published by period t's gate.
 
-    def __init__(self, market: ZoneMarket, publication: Publication) -> None:
-        self._market = market
-        self._publication = publication
+    To see what a slow feed would cost, `_late` says how many of an outcome's newest periods every gate lacks.
+    """
+
+    _market: ZoneMarket
+    _publication: Publication
+    _late: Mapping[Known, int] = field(default_factory=dict)
+    _hidden: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self._market)
@@ -46,16 +55,37 @@ class AtGate:
             raise InputError(f"'{column}' is no column of the market table. {suggestion(column, FIRST_KNOWN)}")
         return self._publication.lag(column, self._market.period_minutes)
 
+    def overdue(self, column: str) -> int:
+        return self._late.get(FIRST_KNOWN[column], 0)
+
+    def without(self, columns: Iterable[str]) -> "AtGate":
+        return replace(self, _hidden=self._hidden.union(columns))
+
     def known(self, column: str, lag: int | None = None) -> Floats:
         """The column `lag` periods before delivery; by default its newest known value. Blank where absent."""
         newest = self.lag(column)
         if lag is not None and lag < newest:
             raise InputError(f"'{column}' at lag {lag} is not known at the gate. Use a lag of {newest} or more.")
-        return shifted(self._market.values(column), newest if lag is None else lag)
+        lag = newest if lag is None else lag
+        if column in self._hidden or lag < newest + self.overdue(column):
+            return np.full(len(self), np.nan)
+        return shifted(self._market.values(column), lag)
+
+    def recent(self, column: str, periods: int) -> np.ma.MaskedArray:
+        """For each gate, a row of the column's newest periods that have arrived, with blanks masked."""
+        overdue = self.overdue(column)
+        return trailing(self.known(column, self.lag(column) + overdue), periods - overdue)
 
     def published_forecast(self, lag: int = 0) -> tuple[Floats, Ints]:
         """The newest published PV forecast in MW, and its place in FORECASTS_NEWEST_FIRST."""
-        forecasts = np.stack([self.known(column, lag) for column in FORECASTS_NEWEST_FIRST])
+        if lag < 0:
+            raise InputError(f"A forecast at lag {lag} is not known at the gate. Use a lag of 0 or more.")
+        forecast_mw, kind = self._newest_forecast
+        return shifted(forecast_mw, lag), np.concatenate([np.zeros(lag, kind.dtype), kind])[: len(self)]
+
+    @cached_property
+    def _newest_forecast(self) -> tuple[Floats, Ints]:
+        forecasts = np.stack([self.known(column) for column in FORECASTS_NEWEST_FIRST])
         kind = np.isfinite(forecasts).argmax(axis=0)
         return forecasts[kind, np.arange(len(self))], kind
 
@@ -70,6 +100,8 @@ def shifted(values: Floats, lag: int) -> Floats:
 
 def trailing(values: Floats, periods: int) -> np.ma.MaskedArray:
     """For each period, a row of its value and those just before it, with blanks masked."""
+    if periods < 1:
+        return np.ma.masked_all((len(values), 1))
     return np.ma.masked_invalid(np.stack([shifted(values, lag) for lag in range(periods)], axis=1))
 
 

@@ -81,6 +81,7 @@ class ZonePolicy(Record):
     action: Action
     networks: tuple[PackedNetwork, ...] = Field(min_length=1)  # one for each seed
     baseline: Baseline
+    trained_by: tuple[str, ...] = ()  # the version of the code, for each seed
 
     def actor(self) -> Actor:
         count = len(self.signals.recipe.features)

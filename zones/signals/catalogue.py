@@ -1,15 +1,15 @@
 """The built-in features: the paper's 41 (mend 10), and some that are signed by the side of the trade."""
 
 import calendar
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from zones.market.book import Book
 from zones.market.gate import AtGate, trailing
 from zones.records import Floats
 from zones.signals.features import Compute, FeatureInputs, feature
-from zones.signals.price_forecast import imbalance_premium, regulation_direction, soft, wind_error_mw
-from zones.signals.pv_forecast import relative_error
+from zones.signals.latest import Latest, soft
 
 VOLATILITY_HOURS = 6
 
@@ -42,8 +42,8 @@ def _recent(x: FeatureInputs, values: Floats) -> np.ma.MaskedArray:
 
 
 def _uncertainty(x: FeatureInputs) -> Floats:
-    errors = relative_error(x.gate, x.gate.lag("pv_actual"), x.dim_output_mw)
-    return _recent(x, np.abs(errors)).mean(axis=1).filled(np.nan) * (x.forecast_mw + x.dim_output_mw)
+    errors = x.latest.recent("meter_error", VOLATILITY_HOURS)
+    return abs(errors).mean(axis=1).filled(np.nan) * (x.forecast_mw + x.dim_output_mw)
 
 
 def _revision_range(x: FeatureInputs) -> Floats:
@@ -51,30 +51,38 @@ def _revision_range(x: FeatureInputs) -> Floats:
     return (revisions.max(axis=1) - revisions.min(axis=1)).filled(np.nan)
 
 
-def _zone_spread(x: FeatureInputs, pair: int) -> Floats:
-    books = [book for _, book in x.peers[2 * pair : 2 * pair + 2]]
-    return books[0].mid - books[1].mid if len(books) == 2 else np.full(len(x.gate), np.nan)
+def zone_spreads(peers: Sequence[tuple[AtGate, Book]]) -> dict[str, Floats]:
+    mids = [book.mid for _, book in peers[:4]]
+    return {f"zone_spread_{pair + 1}": mids[2 * pair] - mids[2 * pair + 1] for pair in range(len(mids) // 2)}
+
+
+def _zone_spread(name: str) -> Compute:
+    return lambda x: x.latest.filled(name, zone_spreads(x.peers).get(name, np.full(len(x.gate), np.nan)))
 
 
 def _mean_imbalance_price(x: FeatureInputs) -> Floats:
-    return _mean_of_peers(x, lambda gate: gate.known("price_imbalance"))
+    def price(latest: Latest) -> Floats:
+        published, lag = latest.gate.known("price_imbalance"), latest.gate.lag("price_imbalance")
+        return np.where(np.isnan(published), latest.gate.known("price_da", lag) + latest.imbalance_premium(), published)
+
+    return _mean_of_peers(x, price)
 
 
-def _mean_of_peers(x: FeatureInputs, values_of: Callable[[AtGate], Floats]) -> Floats:
-    values = np.array([values_of(gate) for gate, _ in x.peers]).reshape(len(x.peers), len(x.gate))
+def _mean_of_peers(x: FeatureInputs, values_of: Callable[[Latest], Floats]) -> Floats:
+    values = np.array([values_of(latest) for latest in x.latest_of_peers]).reshape(len(x.peers), len(x.gate))
     return np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
 
 
 def _portfolio_surplus(x: FeatureInputs) -> Floats:
-    def surplus_share(gate: AtGate) -> Floats:
-        forecast_mw = gate.known("pv_forecast_da", gate.lag("pv_actual"))
-        return (gate.known("pv_actual") - forecast_mw) / (np.abs(forecast_mw) + x.dim_output_mw)
+    return _mean_of_peers(x, lambda latest: latest.value("day_ahead_error")).clip(-1, 1)
 
-    return _mean_of_peers(x, surplus_share).clip(-1, 1)
+
+def _direction(latest: Latest) -> Floats:
+    return latest.value("regulation_direction")
 
 
 def _day_direction(x: FeatureInputs) -> Floats:
-    return trailing(regulation_direction(x.gate), x.gate.periods(24)).mean(axis=1).filled(np.nan)
+    return x.latest.recent("regulation_direction", 24).mean(axis=1).filled(np.nan)
 
 
 def _price_ramp(x: FeatureInputs) -> Floats:
@@ -106,17 +114,17 @@ SINGLE_ZONE = _add(
     ("depth_bid", "depth at the bid", lambda x: x.book.depth_bid),
     ("depth_ask", "depth at the ask", lambda x: x.book.depth_ask),
     ("imbalance_forecast", "forecast imbalance price", lambda x: x.imbalance_forecast),
-    ("last_imbalance_premium", "last known imbalance price over day-ahead", lambda x: imbalance_premium(x.gate)),
-    ("last_direction", "last known regulation was upward", lambda x: regulation_direction(x.gate)),
+    ("last_imbalance_premium", "last known imbalance price over day-ahead", lambda x: x.latest.imbalance_premium()),
+    ("last_direction", "last known regulation was upward", lambda x: _direction(x.latest)),
     ("vol_id_mid", "intraday price volatility", lambda x: _recent(x, x.book.mid).std(axis=1).filled(np.nan)),
     ("revision_range", "range of recent forecast revisions", _revision_range),
-    ("ghi", "last known irradiance", lambda x: x.gate.known("ghi")),
-    ("cloud_cover", "last known cloud cover", lambda x: x.gate.known("cloud_cover")),
-    ("temperature", "last known temperature", lambda x: x.gate.known("temperature")),
+    ("ghi", "last known irradiance", lambda x: x.latest.value("ghi")),
+    ("cloud_cover", "last known cloud cover", lambda x: x.latest.value("cloud_cover")),
+    ("temperature", "last known temperature", lambda x: x.latest.value("temperature")),
 )
 CROSS_ZONE = _add(
-    ("zone_spread_1", "intraday price of the first zone over the second", lambda x: _zone_spread(x, 0)),
-    ("zone_spread_2", "intraday price of the third zone over the fourth", lambda x: _zone_spread(x, 1)),
+    ("zone_spread_1", "intraday price of the first zone over the second", _zone_spread("zone_spread_1")),
+    ("zone_spread_2", "intraday price of the third zone over the fourth", _zone_spread("zone_spread_2")),
     ("mean_imbalance_price", "last known imbalance price, mean of all zones", _mean_imbalance_price),
 )
 # Where the action is a share of the gap, a linear head needs inputs that say "for" or "against" this trade.
@@ -126,10 +134,14 @@ SIGNED = _add(
         "forecast gain per MWh from closing the gap",
         lambda x: soft(x.side * (x.book.mid - x.imbalance_forecast) - x.book.half_spread),
     ),
-    ("premium_favours", "last imbalance price favours the trade", lambda x: -x.side * soft(imbalance_premium(x.gate))),
-    ("direction_favours", "last regulation favours the trade", lambda x: -x.side * regulation_direction(x.gate)),
+    (
+        "premium_favours",
+        "last imbalance price favours the trade",
+        lambda x: -x.side * x.latest.value("soft_imbalance_premium"),
+    ),
+    ("direction_favours", "last regulation favours the trade", lambda x: -x.side * _direction(x.latest)),
     ("quote_favours", "intraday price is better than day-ahead", lambda x: x.side * soft(_id_premium(x))),
-    ("wind_agrees", "wind misses its forecast the same way", lambda x: x.side * wind_error_mw(x.gate)),
+    ("wind_agrees", "wind misses its forecast the same way", lambda x: x.side * x.latest.value("wind_error_mw")),
     ("day_favours", "the last day's regulation favours the trade", lambda x: -x.side * _day_direction(x)),
     ("ramp_favours", "day-ahead price moves in the trade's favour", lambda x: x.side * _price_ramp(x)),
     ("price_favours", "selling at a high price, or buying at a low", lambda x: x.side * soft(x.gate.known("price_da"))),
@@ -137,7 +149,7 @@ SIGNED = _add(
     (
         "system_favours",
         "last regulation in all zones favours the trade",
-        lambda x: -x.side * _mean_of_peers(x, regulation_direction),
+        lambda x: -x.side * _mean_of_peers(x, _direction),
     ),
     (
         "meter_agrees",

@@ -1,7 +1,7 @@
 """What a feature is, and the hook through which users add their own."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from zones.errors import InputError, suggestion
 from zones.market.book import Book
 from zones.market.gate import AtGate
 from zones.records import Floats
+from zones.signals.latest import Latest
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,12 @@ class FeatureInputs:
     imbalance_forecast: Floats
     dim_output_mw: float
     peers: Sequence[tuple[AtGate, Book]]  # the portfolio's zones by name, in pooled policies only
+    latest: Latest
+
+    @cached_property
+    def latest_of_peers(self) -> list[Latest]:
+        """Their late values are estimated with this zone's weights."""
+        return [replace(self.latest, gate=gate) for gate, _ in self.peers]
 
     @cached_property
     def gap_mw(self) -> Floats:

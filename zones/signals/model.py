@@ -1,6 +1,6 @@
 """Everything that is fitted before a policy: both forecasts, and the features' scaling."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,20 +9,23 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from zones.market.book import Book, best_book
-from zones.market.columns import Publication
+from zones.market.columns import FORECASTS_NEWEST_FIRST, Known, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
 from zones.records import Floats, Mask, Record
+from zones.signals.catalogue import zone_spreads
 from zones.signals.features import FeatureInputs, compute_features, lookup
+from zones.signals.latest import METER_SERIES, SERIES, Latest
+from zones.signals.persistence import REACH_HOURS, Persistence
 from zones.signals.price_forecast import PriceForecast, price_inputs
-from zones.signals.pv_forecast import Forecasting, MeterErrors, PvForecast
+from zones.signals.pv_forecast import Fallback, Forecasting, MeterErrors, PvForecast, no_newer_than, usual_kinds
 from zones.signals.scaling import Scaling
 from zones.trading.desk import Desk
 from zones.trading.opening import no_order_status
 from zones.trading.settlement import Outcomes
 from zones.trading.situation import Situation
 
-FORECAST_HISTORY_HOURS = 30
+FORECAST_HISTORY_HOURS = 24 + 1 + REACH_HOURS  # yesterday's errors, and what may stand in for them
 
 
 class Recipe(Record):
@@ -53,6 +56,9 @@ class Signals(Record):
     pv: PvForecast
     price: PriceForecast
     scaling: Scaling
+    # Format 1 has neither of these. There the nearest value is held, and each kind of forecast keeps its weights.
+    persistence: dict[str, Persistence] = Field(default_factory=dict)
+    fallback: Fallback | None = None
 
     @model_validator(mode="after")
     def _one_scale_per_feature(self) -> "Signals":
@@ -60,10 +66,11 @@ class Signals(Record):
             raise ValueError("the scaling does not match the features")
         return self
 
-    def observe(self, market: Market, sample: Sample) -> Situation:
-        """What is known at each gate of the sample."""
-        view = _View.of(market, sample, self.recipe)
-        inputs = view.feature_inputs(self.pv, self.price, self.dim_output_mw)
+    def observe(self, market: Market, sample: Sample, late: Mapping[Known, int] | None = None) -> Situation:
+        """What is known at each gate of the sample. `late` withholds so many of an outcome's newest periods."""
+        view = _View.of(market, sample, self.recipe, late)
+        latest = Latest(view.gate, self.dim_output_mw, self.persistence)
+        inputs = view.feature_inputs(latest, view.forecast_mw(latest, self.pv, self.fallback), self.price)
         rows, raw_features = view.in_span, compute_features(self.recipe.features, inputs)[view.in_span]
         return Situation(
             desk=sample.desk,
@@ -93,31 +100,37 @@ def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Si
     views = [_View.of(market, sample, recipe) for sample in samples]
 
     def training_rows(per_view: Sequence[Floats]) -> Floats:
-        return np.concatenate(
-            [rows[view.in_span & view.zone.scored] for view, rows in zip(views, per_view, strict=True)]
-        )
+        return np.concatenate([rows[view.scored] for view, rows in zip(views, per_view, strict=True)])
 
     day_ahead_mw = training_rows([view.zone.values("pv_forecast_da") for view in views])
     dim_output_mw = max(1e-3, float(np.quantile(day_ahead_mw, 0.99)) / 10) if len(day_ahead_mw) else 1.0
-    errors = [vars(MeterErrors.at(view.gate, dim_output_mw, recipe.forecast)).values() for view in views]
-    pv = PvForecast.fit(
-        MeterErrors(*map(training_rows, zip(*errors, strict=True))),  # type: ignore[arg-type]
-        training_rows([view.zone.values("pv_actual") for view in views]),
-        training_rows([view.sale_edge() for view in views]),
-        samples[0].desk.period_hours,
-        recipe.forecast.money_weight,
-    )
+    persistence = _fit_persistence(views, dim_output_mw)
+    latests = [Latest(view.gate, dim_output_mw, persistence) for view in views]
+    output_mw = training_rows([view.zone.values("pv_actual") for view in views])
+    edge = training_rows([view.sale_edge() for view in views])
 
-    gaps_mw = [view.forecast_mw(pv, dim_output_mw) - view.gate.known("commitment") for view in views]
-    pairs = list(zip(views, gaps_mw, strict=True))
-    gap_mw = training_rows(gaps_mw)
-    premium = training_rows([Outcomes.of(view.zone).price_of(gap) - view.book.mid for view, gap in pairs])
+    def fit_pv(newest_kind: int) -> PvForecast:
+        errors = [vars(MeterErrors.at(no_newer_than(newest_kind, each), recipe.forecast)).values() for each in latests]
+        joined = MeterErrors(*map(training_rows, zip(*errors, strict=True)))  # type: ignore[arg-type]
+        return PvForecast.fit(joined, output_mw, edge, samples[0].desk.period_hours, recipe.forecast.money_weight)
+
+    pv, usual = fit_pv(0), usual_kinds([(view.gate, view.scored) for view in views])
+    older = {kind: fit_pv(kind) for kind in range(min(usual) + 1, len(FORECASTS_NEWEST_FIRST))}
+    fallback = Fallback(usual_kinds=usual, forecasts=older)
+
+    zones = [(view, each, view.forecast_mw(each, pv, fallback)) for view, each in zip(views, latests, strict=True)]
+    gaps = [(view, latest, forecast_mw - view.gate.known("commitment")) for view, latest, forecast_mw in zones]
+    gap_mw = training_rows([gap for _, _, gap in gaps])
+    premium = training_rows([Outcomes.of(view.zone).price_of(gap) - view.book.mid for view, _, gap in gaps])
     # Nights would swamp the periods in which there is something to decide.
     active = (np.abs(gap_mw) > dim_output_mw / 10) & np.isfinite(premium)
-    inputs = training_rows([price_inputs(view.gate, view.book, gap) for view, gap in pairs])
+    inputs = training_rows([price_inputs(latest, view.book, gap) for view, latest, gap in gaps])
     price = PriceForecast.fit(inputs[active], premium[active])
 
-    features = [compute_features(recipe.features, view.feature_inputs(pv, price, dim_output_mw)) for view in views]
+    features = [
+        compute_features(recipe.features, view.feature_inputs(latest, forecast_mw, price))
+        for view, latest, forecast_mw in zones
+    ]
     return Signals(
         recipe=recipe,
         dim_output_mw=dim_output_mw,
@@ -125,7 +138,24 @@ def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Si
         pv=pv,
         price=price,
         scaling=Scaling.fit(training_rows(features)[active]),
+        persistence=persistence,
+        fallback=fallback,
     )
+
+
+def _fit_persistence(views: Sequence["_View"], dim_output_mw: float) -> dict[str, Persistence]:
+    stretches: dict[str, list[Floats]] = {}
+    for view in views:
+        latest = Latest(view.gate, dim_output_mw, {})
+        for name, values in ({name: latest.published(name) for name in SERIES} | zone_spreads(view.peers)).items():
+            stretches.setdefault(name, []).append(values[view.in_span])
+    reach = views[0].gate.periods(REACH_HOURS)
+    fitted = {name: each for name, values in stretches.items() if (each := Persistence.fit(values, reach))}
+    importance = [view.gate.published_forecast()[0][view.in_span] ** 2 for view in views]
+    return {
+        name: each.calibrated(stretches[name], importance) if name in METER_SERIES else each
+        for name, each in fitted.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,27 +171,32 @@ class _View:
     peers: list[tuple[AtGate, Book]]
 
     @classmethod
-    def of(cls, market: Market, sample: Sample, recipe: Recipe) -> "_View":
+    def of(cls, market: Market, sample: Sample, recipe: Recipe, late: Mapping[Known, int] | None = None) -> "_View":
         desk, span = sample
         zone = market[desk.zone].between(span.start - recipe.history(desk.period_minutes), span.end)
 
         def at_gate(source: ZoneMarket) -> tuple[AtGate, Book]:
-            gate = AtGate(source, recipe.publication)
+            gate = AtGate(source, recipe.publication, late or {})
             return gate, best_book(gate, desk.execution.half_spread, desk.execution.depth_mw)
 
         absent = ZoneMarket("", zone.frame[[]], zone.period_minutes)
         peers = [at_gate(market.get(name, absent).over(zone.times)) for name in recipe.peers]
         return cls(zone, desk, recipe.forecast, zone.times >= span.start, *at_gate(zone), peers)
 
+    @property
+    def scored(self) -> Mask:
+        return self.in_span & self.zone.scored
+
     def sale_edge(self) -> Floats:
         """With hindsight, for fitting only."""
         outcomes = Outcomes.of(self.zone)
         return self.book.mid - (outcomes.price_long + outcomes.price_short) / 2
 
-    def forecast_mw(self, pv: PvForecast, dim_output_mw: float) -> Floats:
-        return pv.predict_mw(MeterErrors.at(self.gate, dim_output_mw, self.forecasting), self.desk.capacity_mw)
+    def forecast_mw(self, latest: Latest, pv: PvForecast, fallback: Fallback | None) -> Floats:
+        usual_mw = pv.predict_mw(MeterErrors.at(latest, self.forecasting), self.desk.capacity_mw)
+        return fallback.mend_mw(usual_mw, latest, self.forecasting, self.desk.capacity_mw) if fallback else usual_mw
 
-    def feature_inputs(self, pv: PvForecast, price: PriceForecast, dim_output_mw: float) -> FeatureInputs:
-        forecast_mw = self.forecast_mw(pv, dim_output_mw)
-        premium = price.predict_premium(price_inputs(self.gate, self.book, forecast_mw - self.gate.known("commitment")))
-        return FeatureInputs(self.gate, self.book, forecast_mw, self.book.mid + premium, dim_output_mw, self.peers)
+    def feature_inputs(self, latest: Latest, forecast_mw: Floats, price: PriceForecast) -> FeatureInputs:
+        premium = price.predict_premium(price_inputs(latest, self.book, forecast_mw - self.gate.known("commitment")))
+        expected = self.book.mid + premium
+        return FeatureInputs(self.gate, self.book, forecast_mw, expected, latest.dim_output_mw, self.peers, latest)

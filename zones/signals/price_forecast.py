@@ -4,44 +4,22 @@ import numpy as np
 from pydantic import Field
 
 from zones.market.book import Book
-from zones.market.gate import AtGate
 from zones.records import Floats, Record
+from zones.signals.latest import Latest
 from zones.signals.scaling import Scaling, ridge
 
-IMBALANCE_PRICES = ("price_imbalance", "price_imbalance_short")
 INPUT_COUNT = 7
 PENALTY_ROWS = 200  # shrinks the forecast toward the mid price while there is little data
 SPIKE_QUANTILE = 0.01
 
 
-def imbalance_premium(gate: AtGate, hours_earlier: int = 0) -> Floats:
-    """The newest known imbalance price over its period's day-ahead price; under two prices, the one that moved."""
-    lag = gate.lag("price_imbalance") + gate.periods(hours_earlier)
-    long, short = (gate.known(column, lag) - gate.known("price_da", lag) for column in IMBALANCE_PRICES)
-    return np.where(np.abs(short) > np.abs(long), short, long)
-
-
-def soft(price_difference: Floats) -> Floats:
-    """Linear for a few EUR/MWh and logarithmic beyond, so that a crisis year does not set the scale."""
-    return np.arcsinh(price_difference / 10)
-
-
-def regulation_direction(gate: AtGate) -> Floats:
-    published = gate.known("regulation_direction")
-    return np.where(np.isnan(published), np.sign(imbalance_premium(gate).round(2)), published)
-
-
-def wind_error_mw(gate: AtGate) -> Floats:
-    return gate.known("wind_actual") - gate.known("wind_forecast_da", gate.lag("wind_actual"))
-
-
-def price_inputs(gate: AtGate, book: Book, gap_mw: Floats) -> Floats:
+def price_inputs(latest: Latest, book: Book, gap_mw: Floats) -> Floats:
     inputs = [
-        imbalance_premium(gate),
-        imbalance_premium(gate, hours_earlier=1),
-        regulation_direction(gate),
-        book.mid - gate.known("price_da"),
-        wind_error_mw(gate),
+        latest.imbalance_premium(),
+        latest.imbalance_premium(latest.gate.periods(1)),
+        latest.value("regulation_direction"),
+        book.mid - latest.gate.known("price_da"),
+        latest.value("wind_error_mw"),
         gap_mw,
         np.sign(gap_mw),
     ]

@@ -1,6 +1,7 @@
 """The newest published PV forecast, corrected by the plant's latest metered errors (mend 11)."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -8,8 +9,8 @@ from pydantic import Field, model_validator
 
 from zones.market.columns import FORECASTS_NEWEST_FIRST
 from zones.market.gate import AtGate
-from zones.records import Arrays, Floats, Ints, Record
-from zones.signals.price_forecast import imbalance_premium, regulation_direction, soft
+from zones.records import Arrays, Floats, Ints, Mask, Record
+from zones.signals.latest import Latest
 from zones.signals.scaling import ridge
 
 INPUT_COUNTS = {"meter": 3, "extended": 10}
@@ -19,6 +20,7 @@ SPIKE_QUANTILE = 0.025
 HEADROOM = 1.25  # over the published forecast, for seasons brighter than those of training
 # It may already follow the meter, so it never starts from an older kind's correction.
 FOLLOWS_METER = "pv_forecast_1h"
+USUAL_DAYS, USUAL_SHARE = 28, 0.9  # a forecast is counted on if so many of training's last days had it
 
 
 class Forecasting(Record):
@@ -35,32 +37,35 @@ class MeterErrors(Arrays):
     inputs_mw: Floats
 
     @classmethod
-    def at(cls, gate: AtGate, dim_output_mw: float, forecasting: Forecasting) -> "MeterErrors":
+    def at(cls, latest: Latest, forecasting: Forecasting) -> "MeterErrors":
         """The two latest hourly errors, scaled to this period's sun, and this period's error a day or more ago.
 
         `extended` adds those two errors unscaled and as they were a day earlier, the forecast's revision, and
         the last known regulation.
         """
+        gate = latest.gate
         published_mw, kind = gate.published_forecast()
-        newest, day = gate.lag("pv_actual"), gate.periods(24)
-        lags, whole_days = (newest, newest + gate.periods(1)), day * -(-newest // day)
-        inputs_mw = [relative_error(gate, lag, dim_output_mw) * published_mw for lag in lags]
-        inputs_mw.append(_error_mw(gate, whole_days))
+        newest, hour, day = gate.lag("pv_actual"), gate.periods(1), gate.periods(24)
+        whole_days = day * -(-newest // day)
+
+        def two_hours(error_at: Callable[[int], Floats], periods_earlier: int = 0) -> list[Floats]:
+            """The older error mostly has a negative weight, so it must not count without the newer."""
+            newer, older = error_at(periods_earlier), error_at(periods_earlier + hour)
+            return [newer, np.where(np.isnan(newer), np.nan, older)]
+
+        def scaled_mw(periods_earlier: int) -> Floats:
+            return latest.value("meter_error", periods_earlier) * published_mw
+
+        inputs_mw = [*two_hours(scaled_mw), latest.meter_error_mw(whole_days - newest)]
         if forecasting.inputs == "extended":
-            daylight = published_mw / (np.abs(published_mw) + dim_output_mw / 3)
-            inputs_mw += [_error_mw(gate, lag) * daylight for lag in lags]
-            inputs_mw += [relative_error(gate, whole_days + lag, dim_output_mw) * published_mw for lag in lags]
+            daylight = published_mw / (np.abs(published_mw) + latest.dim_output_mw / 3)
+            inputs_mw += [error_mw * daylight for error_mw in two_hours(latest.meter_error_mw)]
+            inputs_mw += two_hours(scaled_mw, whole_days)
             inputs_mw.append(published_mw - gate.known("pv_forecast_da"))
-            inputs_mw += [regulation_direction(gate) * published_mw, soft(imbalance_premium(gate)) * published_mw]
+            inputs_mw += [
+                latest.value(name) * published_mw for name in ("regulation_direction", "soft_imbalance_premium")
+            ]
         return cls(published_mw, kind, np.nan_to_num(np.stack(inputs_mw, axis=1)))
-
-
-def relative_error(gate: AtGate, lag: int, dim_output_mw: float) -> Floats:
-    return _error_mw(gate, lag) / (np.abs(gate.published_forecast(lag)[0]) + dim_output_mw)
-
-
-def _error_mw(gate: AtGate, lag: int) -> Floats:
-    return gate.known("pv_actual", lag) - gate.published_forecast(lag)[0]
 
 
 class PvForecast(Record):
@@ -103,6 +108,44 @@ class PvForecast(Record):
         """A large error at dawn, scaled up to noon, must not promise more than the plant can give."""
         ceiling_mw = np.minimum(np.maximum(self.peak_mw, HEADROOM * errors.published_mw), capacity_mw)
         return (errors.published_mw + _correction_mw(np.asarray(self.weights), errors)).clip(0, ceiling_mw)
+
+
+class Fallback(Record):
+    """For periods that lack the kind of forecast that training had at their hour.
+
+    The usual weights of an older kind rest on the few periods in which it was the newest, and on errors that were
+    measured against newer forecasts. These are fitted on all periods, as if the newer kinds did not exist.
+    """
+
+    usual_kinds: list[int] = Field(min_length=24, max_length=24)  # by local hour
+    forecasts: dict[int, PvForecast]  # by the newest kind that is left
+
+    def lacking(self, gate: AtGate) -> Mask:
+        return gate.published_forecast()[1] > np.take(self.usual_kinds, gate.local_times.hour)
+
+    def mend_mw(self, usual_mw: Floats, latest: Latest, forecasting: Forecasting, capacity_mw: float) -> Floats:
+        lacking, kinds = self.lacking(latest.gate), latest.gate.published_forecast()[1]
+        for kind, forecast in self.forecasts.items():
+            if (rows := lacking & (kinds == kind)).any():
+                errors = MeterErrors.at(no_newer_than(kind, latest), forecasting)
+                usual_mw = np.where(rows, forecast.predict_mw(errors, capacity_mw), usual_mw)
+        return usual_mw
+
+
+def no_newer_than(kind: int, latest: Latest) -> Latest:
+    return replace(latest, gate=latest.gate.without(FORECASTS_NEWEST_FIRST[:kind])) if kind else latest
+
+
+def usual_kinds(gates: Sequence[tuple[AtGate, Mask]]) -> list[int]:
+    """By local hour, the newest kind of forecast that all of these zones nearly always had as their rows ended."""
+    usual, kind_count = np.zeros(24, int), len(FORECASTS_NEWEST_FIRST)
+    for gate, rows in gates:
+        last = np.flatnonzero(rows)[-gate.periods(24 * USUAL_DAYS) :]
+        counts = np.zeros((24, kind_count))
+        np.add.at(counts, (gate.local_times[last].hour, gate.published_forecast()[1][last]), 1)
+        this_or_newer = counts.cumsum(axis=1) / counts.sum(axis=1, keepdims=True).clip(min=1)
+        usual = np.maximum(usual, (this_or_newer < USUAL_SHARE).sum(axis=1).clip(max=kind_count - 1))
+    return usual.tolist()
 
 
 def _correction_mw(weights: Floats, errors: MeterErrors) -> Floats:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from zones.market.book import Book
-from zones.market.gate import AtGate, trailing
+from zones.market.gate import AtGate
 from zones.records import Arrays, Floats, Ints
 from zones.trading.desk import Desk
 
@@ -44,7 +44,7 @@ class Opening(Arrays):
 
 def no_order_status(gate: AtGate, book: Book, desk: Desk) -> Ints:
     """The faults that stop an order on either side."""
-    recent_meter = trailing(gate.known("pv_actual"), max(1, gate.periods(desk.orders.stale_meter_hours)))
+    recent_meter = gate.recent("pv_actual", max(1, gate.periods(desk.orders.stale_meter_hours)))
     faults = {
         Status.NO_DAY_AHEAD_PRICE: np.isnan(gate.known("price_da")),
         Status.NO_COMMITMENT: np.isnan(gate.known("commitment")),

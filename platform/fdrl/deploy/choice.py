@@ -5,15 +5,15 @@ from datetime import date
 from typing import NamedTuple
 
 from fdrl.runs.folder import Run
+from fdrl.runs.policies import SavedPolicy
 from fdrl.study.plan import Study
 from zones.errors import InputError
 from zones.evaluation.windows import Window
-from zones.policy.actor import Actor
 
 
 class Chosen(NamedTuple):
     window: Window
-    actors: list[Actor]  # one for each seed
+    policies: list[SavedPolicy]  # one for each seed
 
 
 class Choice(NamedTuple):
@@ -30,16 +30,16 @@ def from_windows(run: Run, study: Study, variant: str, seeds: Sequence[int], wan
         raise InputError(f"{run.location} tested no window that starts on {wanted}. Give --window one of {names}.")
     latest = {zone: window for window in windows for zone in tested[window]}
     return Choice(
-        zones={zone: Chosen(latest[zone], _actors(run, variant, latest[zone], zone, seeds)) for zone in sorted(latest)},
+        zones={zone: Chosen(latest[zone], _seeds(run, variant, latest[zone], zone, seeds)) for zone in sorted(latest)},
         left_out={zone: str(study.obstacle(windows[-1], zone)) for zone in study.market if zone not in latest},
     )
 
 
-def _actors(run: Run, variant: str, window: Window, zone: str, seeds: Sequence[int]) -> list[Actor]:
+def _seeds(run: Run, variant: str, window: Window, zone: str, seeds: Sequence[int]) -> list[SavedPolicy]:
     saved = {policy.record.seed: policy for policy in run.policies(variant, window.name) if zone in policy.weights}
     if missing := [seed for seed in seeds if seed not in saved]:
         raise InputError(
             f"{run.location} lacks the policy of {variant}, window {window.name}, {zone}, seed {missing[0]}. "
             "Finish the run by giving its command again."
         )
-    return [saved[seed].actor(zone) for seed in seeds]
+    return [saved[seed] for seed in seeds]

@@ -114,7 +114,8 @@ def _feeds(study: Study, table: pd.DataFrame) -> dict[str, Feed]:
 
 
 def _zone_policy(study: Study, name: str, chosen: Chosen, backtest_eur: pd.DataFrame, refit: bool) -> ZonePolicy:
-    zone, (window, actors) = study.market[name], chosen
+    zone, (window, policies) = study.market[name], chosen
+    actors = [policy.actor(name) for policy in policies]
     desk, allowed = study.training_sample(window, name)
     seen = zone.between(*allowed)
     scored = seen.times[seen.scored]
@@ -131,4 +132,5 @@ def _zone_policy(study: Study, name: str, chosen: Chosen, backtest_eur: pd.DataF
         action=actors[0].action,
         networks=tuple(PackedNetwork.of(actor.network) for actor in actors),
         baseline=baseline_of(actors[0].signals, study.market, Sample(desk, span), own.uplift.tolist()),
+        trained_by=tuple(policy.record.code for policy in policies),
     )

@@ -88,7 +88,12 @@ def policy_summary(contents: Contents) -> str:
     ]
     notes += [f"{name} is left out: {reason}." for name, reason in contents.left_out.items()]
     if not any(zone.window for zone in contents.zones.values()):
-        notes.append("No backtest has seen these weights. The study tested the way in which they were trained.")
+        notes.append(
+            "No backtest has seen these weights. They were trained on all of the table, and the study's policies only "
+            "on the span before each test, as limited by windows.train_months."
+        )
+    if versions := dict.fromkeys(code for zone in contents.zones.values() for code in zone.trained_by):
+        notes.append(f"Trained by {' and '.join(versions)}.")
     return "\n".join([f"Variant {contents.variant}, {seeds}{label}.", "", *_aligned(rows, (4,)), *map(_shown, notes)])
 
 

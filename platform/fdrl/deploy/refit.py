@@ -39,7 +39,7 @@ def refitted(study: Study, variant: str, seeds: Sequence[int], address: str | No
         raise RunError("\n".join([f"The refit failed, and no policy was written. Ray's output is in {log}.", *lines]))
     log.unlink(missing_ok=True)
     return Choice(
-        zones={zone: Chosen(window, [trained[zone, seed].actor(zone) for seed in seeds]) for zone in zones},
+        zones={zone: Chosen(window, [trained[zone, seed] for seed in seeds]) for zone in zones},
         left_out={name: f"{days[name]} days to train on, and {least} are needed" for name in days if name not in zones},
     )
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fdrl.runs.versions import UNRECORDED
 from zones.errors import InputError
 from zones.escaping import zone_file_stem
 from zones.policy.actor import Actor
@@ -25,6 +26,7 @@ class TrainingRecord(Record):
     curve_eur: list[float]  # the mean reward of a sampled day, by iteration
     tracking_day_variance_eur2: dict[str, float]  # of a training day's reward under tracking, by zone
     cpu_seconds: float
+    code: str = UNRECORDED  # the `code_version` of the process that trained it
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,12 +33,12 @@ def cut_to_gate(run):
 
 def replay(run, table_at, zones):
     """The backtest's rows, once every one of them has been decided again."""
-    policy, traded_mwh = exported(run), Counter()
+    policy, traded_mwh, lead = exported(run), Counter(), pd.Timedelta(minutes=run.settings.gate_minutes)
     trades = run.table("trades").query("strategy == 'fdrl_average' and zone in @zones")
     for time, rows in trades.groupby("time"):
         day = time.tz_convert("CET").date()
         today = {zone: traded_mwh[zone, day] for zone in zones}
-        decisions = policy.decide(table_at(time - HOUR), time - HOUR, traded_today=today, zones=list(rows.zone))
+        decisions = policy.decide(table_at(time - lead), time - lead, traded_today=today, zones=list(rows.zone))
         for decision, row in zip(decisions, rows.itertuples(), strict=True):
             limit_price = row.limit_price if row.order else None
             expected = (row.time, row.zone, row.order, limit_price, row.status, row.book)
@@ -46,6 +46,7 @@ def replay(run, table_at, zones):
                 getattr(decision, name) for name in ("time", "zone", "order", "limit_price", "status", "book")
             )
             assert sum(term.mwh for term in decision.terms) == pytest.approx(decision.recommendation or 0, abs=1e-12)
+            assert decision.order_mw == pytest.approx(row.order * 60 / policy.period_minutes)
             traded_mwh[row.zone, day] += abs(row.volume)
     assert trades.order.min() < 0 < trades.order.max()
     return trades
@@ -90,3 +91,25 @@ def test_columns_that_the_study_left_out_are_not_read(tmp_path):
     table.loc[table.zone == "SE3", ["pv_forecast_1h", "id_bid", "id_ask"]] = np.nan
     run = untrained_run(tmp_path / "run", table, "2024-06-01", common_columns=True, **{"training.action": "share"})
     assert set(replay(run, lambda gate: table, ["DK1"]).book) == {"traded"}
+
+
+@pytest.mark.parametrize(("seed", "minutes", "gate_minutes"), [(0, 60, 60), (1, 60, 30), (2, 15, 5)])
+def test_with_recent_inputs_blanked_at_random(tmp_path, seed, minutes, gate_minutes):
+    """Single cells and whole stretches go missing in both zones, from two days before the test on."""
+    random = np.random.default_rng(seed)
+    end = "2024-06-02 06:00" if minutes == 60 else "2024-06-01 08:00"
+    table = full_table(periods("2024-05-20", end, minutes), ("DK1", "SE3"), seed)
+    table["pv_forecast_1h"] = table.pv_forecast_1h.fillna(table.pv_forecast_da)  # so that its absence is unusual
+    recent = table.time >= "2024-05-30T00:00Z"
+    for column in ("price_da", "pv_forecast_da", "commitment"):
+        table.loc[recent & (random.random(len(table)) < 0.02), column] = np.nan
+    for column in table.columns.difference(["time", "zone", "price_da", "pv_forecast_da", "commitment"]):
+        outage = np.convolve(random.random(len(table)) < 0.02, np.ones(random.integers(2, 9)), "same") > 0
+        table.loc[recent & (outage | (random.random(len(table)) < 0.15)), column] = np.nan
+    table = table[~recent | (random.random(len(table)) > 0.03)]
+    changes = {"gate_minutes": gate_minutes, "forecast.inputs": "extended", "training.action": "share"}
+    run = untrained_run(tmp_path / "run", table, "2024-06-01", policy=POOLED, **changes)
+    trades = replay(run, cut_to_gate(run), ["DK1", "SE3"])
+    lag = pd.Timedelta(minutes=minutes * run.settings.publication.lag("pv_actual", minutes))
+    ordered = trades[trades.order != 0]
+    assert any(np.isnan(run.market[row.zone].frame.pv_actual[row.time - lag]) for row in ordered.itertuples())

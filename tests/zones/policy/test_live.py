@@ -1,6 +1,7 @@
 """What a policy does with tables and arguments that are not as in the backtest."""
 
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,11 @@ def test_a_fault_weeks_ago_stops_only_the_uplift_check(policy, table):
     [
         (lambda table: table.drop(columns="price_imbalance"), GATE, "missing_input"),
         (lambda table: changed(table, table.time == GATE - pd.Timedelta("1h"), pv_actual=np.nan), GATE, "late_meter"),
+        (
+            lambda table: changed(table, table.time > GATE - pd.Timedelta("5h"), price_imbalance=np.nan),
+            GATE,
+            "late_input",
+        ),
         (lambda table: changed(table, table.time == DELIVERY, price_da=4000.0), GATE, "input_drift"),
         (lambda table: table.assign(simulated=True), GATE, "simulated"),
         (lambda table: table, "2024-05-20T09:00Z", "in_sample"),
@@ -173,3 +179,25 @@ def test_users_features_and_another_kind_of_book(table, tmp_path, request):
     assert kinds(decision) == ["other_book"]
     plugin.write_text(plugin.read_text().replace("2 *", "1 *"))
     assert "other_plugin" in kinds(load_policy(path, [plugin]).decide(table, GATE)[0])
+
+
+def test_a_policy_without_weights_for_late_inputs_holds_the_newest_reading_and_says_so():
+    stored = Path(__file__).parents[2] / "formats" / "v1"
+    policy, table = load_policy(stored / "policy.json"), pd.read_parquet(stored / "run" / "market.parquet")
+    gates = pd.date_range("2024-03-30T08:00Z", periods=6, freq="h")
+    for gate in gates:
+        due = table.time == gate - pd.Timedelta("1h")
+        on_time, late = (policy.decide(each, gate)[0] for each in (table, changed(table, due, pv_actual=np.nan)))
+        assert "late_meter" not in kinds(on_time)
+        assert "no weights for late inputs" in dict(late.warnings)["late_meter"]
+
+
+def test_a_gate_that_is_no_multiple_of_the_period(table, tmp_path):
+    policy = exported(untrained_run(tmp_path / "run", table, "2024-06-01", gate_minutes=30))
+    assert policy.decide(table, "2024-06-03T09:30Z")[0].time == DELIVERY
+    upcoming = policy.decide(table)[0]
+    assert (upcoming.gate.minute, upcoming.time - upcoming.gate) == (30, pd.Timedelta("30min"))
+    with pytest.raises(InputError, match="Give 2024-06-03T08:30:00Z or 2024-06-03T09:30:00Z"):
+        policy.decide(table, GATE)
+    with pytest.raises(InputError, match="imported for a gate 5 minutes before"):
+        policy.decide(table.assign(gate_minutes=5), "2024-06-03T09:30Z")

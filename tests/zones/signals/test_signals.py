@@ -63,8 +63,8 @@ def test_fitting_reads_nothing_after_the_training_span():
 
 def test_mend_9_blanks_take_the_training_median_and_scaling_is_the_trainings():
     # Training has 0, 10, 10 and 40 in turn: median 10, mean 15, deviation 15.
-    celsius = np.where(LATER, np.resize([60, np.nan], len(TIMES)), np.resize([0, 10, 10, 40], len(TIMES)))
-    seen = observed(full_table(TIMES).assign(temperature=celsius), ("temperature",))
+    bid = np.where(LATER, np.resize([60, np.nan], len(TIMES)), np.resize([0, 10, 10, 40], len(TIMES)))
+    seen = observed(full_table(TIMES).assign(id_bid=bid), ("id_bid",))
     assert_allclose(seen.features, np.where(np.isnan(seen.raw_features), -1 / 3, 3), atol=0.1)
     assert np.isnan(seen.raw_features).any()
 

@@ -8,15 +8,17 @@ import pandas as pd
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import local_midnight
 from zones.market.book import BOOK_KINDS
-from zones.market.columns import VALUE_COLUMNS
+from zones.market.columns import FORECASTS_NEWEST_FIRST, VALUE_COLUMNS
 from zones.market.gate import AtGate
-from zones.market.table import Market, Span
+from zones.market.table import Market, Span, ZoneMarket
 from zones.policy.actor import Actor
 from zones.policy.contents import Baseline, Range, ZonePolicy
 from zones.policy.live.decision import Caution
 from zones.policy.live.gates import stamp
 from zones.records import Floats
+from zones.signals.latest import SERIES
 from zones.signals.model import Sample, Signals
+from zones.signals.persistence import REACH_HOURS
 from zones.trading.situation import Situation
 
 FAR_DEVIATIONS = 2.0  # beyond the lowest or highest value in training
@@ -24,6 +26,7 @@ RECENT_DAYS, FEWEST_DAYS = 30, 7
 POOR_QUANTILE = 0.05
 USUAL_BOOK_SHARE = 0.01
 LAST_TRAINING_DAYS = pd.Timedelta(days=7)
+LATE_COLUMNS = {series.column for series in SERIES.values()} - {"regulation_direction"}  # prices give a direction too
 
 
 def baseline_of(signals: Signals, market: Market, training: Sample, daily_uplift_eur: Sequence[float]) -> Baseline:
@@ -74,17 +77,45 @@ def input_cautions(policy: ZonePolicy, situation: Situation, market: Market) -> 
         yield Caution("input_drift", f"Drift: far outside the training range are {', '.join(far)}. Check the data.")
     if blank := [column for column in baseline.columns if np.isnan(zone.values(column)).all()]:
         yield Caution("missing_input", f"The table has no recent {', '.join(blank)}, which training had.")
-    if not situation.decisions[0]:
-        return
-    if np.isnan(gate.known("pv_actual")[now]):
-        metered = stamp(zone.times[now - gate.lag("pv_actual")])
-        yield Caution(
-            "late_meter",
-            f"The table lacks pv_actual for {metered}, which the study took to be known at this gate. "
-            "The forecast goes without it.",
-        )
-    if (book := BOOK_KINDS[situation.book.kind[0]]) not in baseline.books:
+    # A late input may be the very cause that no gap is left to decide on.
+    if situation.decisions[0] or situation.published_mw[0] > 0:
+        yield from _late_cautions(policy, zone, now)
+    if situation.decisions[0] and (book := BOOK_KINDS[situation.book.kind[0]]) not in baseline.books:
         yield Caution("other_book", f"The book is {book}, and in training it was {' or '.join(baseline.books)}.")
+
+
+def _late_cautions(policy: ZonePolicy, zone: ZoneMarket, now: int) -> Iterator[Caution]:
+    signals = policy.signals
+    gate = AtGate(zone, signals.recipe.publication)
+    for column in dict.fromkeys(["pv_actual", *policy.baseline.columns]):
+        due = now - gate.lag(column)
+        values = zone.values(column)[: due + 1]
+        # A column that has no recent value at all is a `missing_input`.
+        if column not in LATE_COLUMNS or np.isfinite(values[-1]) or not np.isfinite(values).any():
+            continue
+        newest = np.flatnonzero(np.isfinite(values))[-1]
+        if due - newest > gate.periods(REACH_HOURS):
+            remedy = f"The newest, of {stamp(zone.times[newest])}, is too old to stand in."
+        elif signals.persistence:
+            remedy = f"It is estimated from the values up to {stamp(zone.times[newest])}."
+        else:
+            remedy = (
+                f"This policy has no weights for late inputs, so the value of {stamp(zone.times[newest])} is held. "
+                "`fdrl export --refit` gives one that has."
+            )
+        yield Caution(
+            "late_meter" if column == "pv_actual" else "late_input",
+            f"The table lacks {column} for {stamp(zone.times[due])}, which the study took to be known at this gate. "
+            + remedy,
+        )
+    kinds = gate.published_forecast()[1]
+    if signals.fallback:
+        usual, weights = signals.fallback.usual_kinds[gate.local_times[now].hour], "weights that were fitted for it"
+    else:
+        usual, weights = kinds[now - gate.periods(24)], "the weights that it had in training, which may be none"
+    if kinds[now] > usual:
+        lacking, used = FORECASTS_NEWEST_FIRST[usual], FORECASTS_NEWEST_FIRST[kinds[now]]
+        yield Caution("late_input", f"The table lacks {lacking} for this period. {used} stands in, with {weights}.")
 
 
 def recent_span(policy: ZonePolicy, today: pd.Timestamp, timezone: str) -> Span | None:

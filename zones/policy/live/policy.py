@@ -155,8 +155,12 @@ class Policy:
 
     def _peer_cautions(self, known: KnownMarket, delivery: pd.Timestamp) -> Iterator[Caution]:
         for peer in self._recipe.peers:
-            if peer in known.faults or known.zones[peer].frame.loc[delivery].isna().all():
+            if peer in known.faults:
                 yield Caution("missing_peer", f"Cross-zone features go without {peer}, which has no usable data.")
+            elif known.zones[peer].frame.loc[delivery].isna().all():
+                yield Caution(
+                    "missing_peer", f"{peer} has no row for this period. Cross-zone features use its older ones."
+                )
 
 
 def _uplift_cautions(trader: Trader, delivery: pd.Timestamp, look: Look) -> Iterator[Caution]:
