@@ -12,7 +12,7 @@ from pyarrow import csv as arrow_csv
 
 from zones.atomic import replacing
 from zones.errors import InputError
-from zones.market.columns import KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
+from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
 from zones.market.headers import COLUMNS, column_named, known_columns, stated_timezone
 from zones.reading.grids import LIMIT_BYTES, Grid, NoHeaderError, check_row_count, read_grid
 from zones.reading.options import ReadOptions
@@ -26,7 +26,7 @@ _FORMULA_START = r"'*[=+\-@]"
 
 
 def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    """A long table: `time` in UTC, `zone` as text, value columns as floats, and `simulated` if it is there.
+    """A long table: `time` in UTC, `zone` as text, value columns as floats, and `gate_minutes` and `simulated` if there.
 
     `path` is a file or a folder of them. Rows come back by zone and time.
     """
@@ -99,7 +99,7 @@ def _read_file(path: Path, options: ReadOptions) -> pd.DataFrame:
         if column not in found:
             raise InputError(f"{path} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
     zones = zone_names(sheet, found["zone"]) if "zone" in found else None
-    values = {column: sheet.numbers(found[column]) for column in VALUE_COLUMNS if column in found}
+    values = {column: sheet.numbers(found[column]) for column in (*VALUE_COLUMNS, GATE_COLUMN) if column in found}
     timezone = stated_timezone(sheet.header[found["time"]])
     times = sheet.times(found["time"], timezone, series=zones, values=list(values.values()))
     labels = {SIMULATED: sheet.truths(found[SIMULATED])} if SIMULATED in found else {}

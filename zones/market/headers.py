@@ -6,11 +6,11 @@ import re
 from collections.abc import Collection
 
 from zones.errors import InputError
-from zones.market.columns import KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
+from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
 from zones.reading.options import remedy
 from zones.reading.sheet import Sheet, key
 
-COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS, SIMULATED)
+COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS, GATE_COLUMN, SIMULATED)
 MISSPELT_LIKENESS = 0.8
 
 logger = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ def unit_of(column: str) -> str:
     if column.startswith("price") or column in ("id_bid", "id_ask", "id_price"):
         return "EUR/MWh"
     others = {"time": "UTC", "ghi": "W/m²", "cloud_cover": "%", "temperature": "°C"}
-    return others.get(column, "" if column in ("zone", "regulation_direction", SIMULATED) else "MW")
+    return others.get(column, "" if column in ("zone", "regulation_direction", GATE_COLUMN, SIMULATED) else "MW")
 
 
 _BY_KEY = {key(column + unit): column for column in COLUMNS for unit in ("", unit_of(column))}

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from zones.reading.faults import CellError
+from zones.reading.cell_error import CellError
 from zones.reading.options import remedy
 
 BLANKS = ("", "-", "–", "—", "--", "n/e", "n/a", "na", "nan", "null", "none", "#n/a", "<na>")

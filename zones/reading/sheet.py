@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from zones.errors import InputError
-from zones.reading.faults import CellError
+from zones.reading.cell_error import CellError
 from zones.reading.grids import Grid
 from zones.reading.numbers import marks_shown, parse_numbers, tidy
 from zones.reading.options import ReadOptions, remedy

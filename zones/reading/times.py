@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from zones.reading.faults import CellError
+from zones.reading.cell_error import CellError
 from zones.reading.options import clock, remedy
 
 # Which instant a wall-clock time means in the hour that the autumn change repeats.

@@ -12,7 +12,7 @@ from zones.market.book import BOOK_KINDS, best_book
 from zones.market.columns import NEEDED_TO_SCORE, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, ZoneMarket, align
-from zones.sources.slips import slips
+from zones.sources.plausibility import plausibility_warnings
 
 
 class WindowCheck(NamedTuple):
@@ -44,7 +44,7 @@ def check_table(table: pd.DataFrame) -> list[ZoneCheck]:
             _book_shares(zone),
             _windows(market, name),
             [f"{name} lacks {column}, which a study needs." for column in NEEDED_TO_SCORE if column not in zone.frame]
-            + slips(zone),
+            + plausibility_warnings(zone),
         )
         for name, zone in market.items()
     ]

@@ -10,7 +10,7 @@ from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, listed
 from zones.errors import InputError
 
 if TYPE_CHECKING:
-    from zones.sources.joining import Joined
+    from zones.sources.merge import ImportResult
 
 app = typer.Typer(help="Make and inspect market tables.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -43,7 +43,7 @@ def import_(
 ) -> None:
     """Join publishers' exports and your own files into a market table."""
     from zones.market.files import check_destination
-    from zones.sources.importing import import_files
+    from zones.sources.importer import import_files
 
     check_destination(out)
     if out.exists() and any(out.resolve().is_relative_to(file.resolve()) for file in files):
@@ -77,7 +77,7 @@ def fetch(
 ) -> None:
     """Download a market table. Run again, it resumes. ENTSO-E's token is read from ENTSOE_API_KEY."""
     from zones.market.files import check_destination
-    from zones.sources.fetching import fetch_table
+    from zones.sources.fetcher import fetch_table
 
     check_destination(out)
     joined = fetch_table(
@@ -103,7 +103,7 @@ def check(
     decimal: Decimal = None,
     ignore_columns: IgnoreColumns = "",
 ) -> None:
-    """Show a table's coverage, book and windows, and warn of the usual slips."""
+    """Show a table's coverage, book and windows, and warn of common mistakes."""
     from zones.market.files import read_table
     from zones.sources.check import check_table, describe_check
 
@@ -129,9 +129,9 @@ def simulate(
     print(f"Wrote {len(table):,} periods of SIMULATED data to {out}.")
 
 
-def _write(joined: "Joined", out: Path) -> None:
+def _write(joined: "ImportResult", out: Path) -> None:
     from zones.market.files import write_table
-    from zones.sources.account import describe
+    from zones.sources.summary import describe
 
     write_table(joined.table, out)
     print(describe(joined))

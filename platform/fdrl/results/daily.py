@@ -9,7 +9,7 @@ import pandas as pd
 from fdrl.runs.folder import Run
 from fdrl.settings.model import MAIN_VARIANT
 from zones.market.book import BOOK_KINDS
-from zones.sources.slips import slips
+from zones.sources.plausibility import plausibility_warnings
 from zones.trading.settlement import Outcomes
 
 DAY_KEYS = ["zone", "window", "day"]
@@ -94,7 +94,7 @@ class Daily:
     @cached_property
     def table_warnings(self) -> list[str]:
         """What `fdrl data check` says of the run's table, as such slips make wrong figures."""
-        return [slip for zone in self.run.market.values() for slip in slips(zone)]
+        return [slip for zone in self.run.market.values() for slip in plausibility_warnings(zone)]
 
     @cached_property
     def books(self) -> dict[str, str]:

@@ -20,7 +20,7 @@ from zones.market.simulate import simulate
 from zones.market.table import Market, align
 from zones.signals.features import lookup
 from zones.signals.plugins import load_plugins
-from zones.sources.slips import repeats_hours
+from zones.sources.plausibility import repeats_hours
 
 Data: TypeAlias = str | Path | pd.DataFrame | None
 # An hourly value that stands in an hour's first quarter is not known until the whole hour's delay has passed.

@@ -20,7 +20,7 @@ from zones.evaluation.windows import scored_days
 from zones.market.book import BOOK_KINDS, best_book
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span
-from zones.sources.slips import slips
+from zones.sources.plausibility import plausibility_warnings
 from zones.trading.orders import place_oracle
 from zones.trading.rules import tracking
 
@@ -99,7 +99,7 @@ def coverage_notes(run: Run) -> Iterator[str]:
         for window in study.settings.windows.windows():
             if obstacle := study.obstacle(window, name):
                 yield f"{name} skips the window {window.name}: {obstacle}."
-        yield from (f"Warning: {slip}" for slip in slips(zone))
+        yield from (f"Warning: {slip}" for slip in plausibility_warnings(zone))
 
 
 def yearly_figures(uplift: pd.Series, oracle: pd.Series) -> dict[str, float]:

@@ -28,6 +28,7 @@ def test_a_table_comes_back_exactly(tmp_path, name):
     )
     table["price_da"] = np.random.default_rng(0).lognormal(0, 9, len(table))
     table.loc[3, "price_da"] = np.nan
+    table["gate_minutes"] = 30.0
     table["simulated"] = True
     write_table(table, tmp_path / name)
     pd.testing.assert_frame_equal(read_table(tmp_path / name), table, check_exact=True)

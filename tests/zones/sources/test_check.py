@@ -41,7 +41,7 @@ def test_gaps_books_and_missing_columns(table):
         (lambda t: {"pv_forecast_1h": t.pv_actual * 1.005}, "pv_forecast_1h is nearly equal to the outcome"),
     ],
 )
-def test_the_usual_slips(table, change, warning):
+def test_common_mistakes(table, change, warning):
     assert warning in " ".join(check_table(table.assign(**change(table)))[0].warnings)
 
 

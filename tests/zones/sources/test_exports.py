@@ -5,7 +5,7 @@ import csv
 import pandas as pd
 import pytest
 
-from zones.sources.importing import import_files
+from zones.sources.importer import import_files
 
 AUTUMN = ("2023-10-29T00:00Z", "2023-10-29T01:00Z")
 SPRING = ("2023-03-26T00:00Z", "2023-03-26T01:00Z")

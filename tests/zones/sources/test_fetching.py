@@ -9,7 +9,7 @@ import pytest
 
 from tests.services import TOKEN, Services
 from zones.errors import InputError, RunError
-from zones.sources.fetching import fetch_table
+from zones.sources.fetcher import fetch_table
 from zones.sources.services import downloads, energinet, http, weather
 
 

@@ -7,8 +7,8 @@ from tests.publishers import FILES, HOURS, series
 from zones.errors import InputError
 from zones.market.files import write_table
 from zones.market.simulate import simulate
-from zones.sources.account import describe
-from zones.sources.importing import import_files
+from zones.sources.importer import import_files
+from zones.sources.summary import describe
 
 
 @pytest.fixture

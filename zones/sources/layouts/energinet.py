@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from zones.reading.sheet import Sheet, key
-from zones.sources.pieces import Reading, morning_of, periods_of
+from zones.sources.series import Source, morning_of, periods_of
 
 KIND = "Energinet"
 SINGLE_PRICE_FROM = pd.Timestamp("2021-10-31T23:00Z")
@@ -34,8 +34,8 @@ def recognises(keys: Sequence[str]) -> bool:
     return "pricearea" in keys and any(key(name) in keys for name in UTC_COLUMNS | LOCAL_COLUMNS)
 
 
-def read(sheet: Sheet, forecast_1h: bool = False) -> Reading:
-    reading = Reading(sheet.name, KIND)
+def read(sheet: Sheet, forecast_1h: bool = False) -> Source:
+    source = Source(sheet.name, KIND)
     lengths = UTC_COLUMNS | LOCAL_COLUMNS
     name = next(name for name in lengths if sheet.find(name) is not None)
     zones = sheet.labels(sheet.need("PriceArea")).str.upper()
@@ -48,38 +48,38 @@ def read(sheet: Sheet, forecast_1h: bool = False) -> Reading:
     periods = periods_of(zones, times, lengths[name])
     for column, names in SUMS:
         if any(sheet.find(name) is not None for name in names):
-            reading.take(periods, column, sheet.total([sheet.need(name) for name in names]))
-    _take_imbalance_prices(reading, sheet, periods)
+            source.take(periods, column, sheet.total([sheet.need(name) for name in names]))
+    _take_imbalance_prices(source, sheet, periods)
     if kinds is not None:
-        _take_forecasts(reading, sheet, periods, kinds, forecast_1h)
-    return reading
+        _take_forecasts(source, sheet, periods, kinds, forecast_1h)
+    return source
 
 
 def _has_forecasts(sheet: Sheet) -> bool:
     return any(name.startswith("forecast") for name in sheet.keys)
 
 
-def _take_imbalance_prices(reading: Reading, sheet: Sheet, periods: pd.DataFrame) -> None:
+def _take_imbalance_prices(source: Source, sheet: Sheet, periods: pd.DataFrame) -> None:
     single = periods["time"] >= SINGLE_PRICE_FROM
     if (at := sheet.find("ImbalancePriceEUR")) is not None:
-        reading.take(periods[single], "price_imbalance", sheet.numbers(at))
+        source.take(periods[single], "price_imbalance", sheet.numbers(at))
     # Under two prices, a producer's surplus got the down price and a deficit paid the up price.
     for column, side in (("price_imbalance", "Down"), ("price_imbalance_short", "Up")):
         if (at := sheet.find(f"BalancingPowerPrice{side}EUR")) is not None:
-            reading.take(periods[~single], column, sheet.numbers(at))
+            source.take(periods[~single], column, sheet.numbers(at))
 
 
-def _take_forecasts(reading: Reading, sheet: Sheet, periods: pd.DataFrame, kinds: pd.Series, one_hour: bool) -> None:
+def _take_forecasts(source: Source, sheet: Sheet, periods: pd.DataFrame, kinds: pd.Series, one_hour: bool) -> None:
     solar = periods[kinds == "solar"]
     if (at := sheet.find("ForecastDayAhead")) is not None:
         day_ahead = sheet.numbers(at)
-        reading.take(solar, "pv_forecast_da", day_ahead)
+        source.take(solar, "pv_forecast_da", day_ahead)
         for part in ("onshore", "offshore"):
-            reading.take(periods[kinds == f"{part} wind"], "wind_forecast_da", day_ahead, part)
+            source.take(periods[kinds == f"{part} wind"], "wind_forecast_da", day_ahead, part)
     if (at := sheet.find("ForecastIntraday")) is not None:
-        reading.take(solar, "pv_forecast_intraday", sheet.numbers(at), issued=morning_of(periods["time"]))
+        source.take(solar, "pv_forecast_intraday", sheet.numbers(at), issued=morning_of(periods["time"]))
     if (at := sheet.find("Forecast5Hour")) is not None:
-        reading.take(solar, "pv_forecast_5h", sheet.numbers(at))
+        source.take(solar, "pv_forecast_5h", sheet.numbers(at))
     if one_hour and (at := sheet.find("Forecast1Hour")) is not None:
-        reading.take(solar, "pv_forecast_1h", sheet.numbers(at))
-        reading.warnings.append(ONE_HOUR_WARNING)
+        source.take(solar, "pv_forecast_1h", sheet.numbers(at))
+        source.warnings.append(ONE_HOUR_WARNING)

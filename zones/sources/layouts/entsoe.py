@@ -9,7 +9,7 @@ import pandas as pd
 from zones.errors import InputError
 from zones.market.table import CENTRAL_EUROPEAN_TIME
 from zones.reading.sheet import Sheet, key
-from zones.sources.pieces import Reading, minutes_between, morning_of, periods_of
+from zones.sources.series import Source, minutes_between, morning_of, periods_of
 
 KIND = "ENTSO-E"
 CLOCKS = {"UTC": "UTC", "CET": CENTRAL_EUROPEAN_TIME, "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
@@ -26,31 +26,31 @@ def recognises(keys: Sequence[str]) -> bool:
     return any(re.fullmatch(r"mtu(utc|[cew]et([cew]est)?)?", name) for name in keys)
 
 
-def read(sheet: Sheet) -> Reading:
-    reading = Reading(sheet.name, KIND)
+def read(sheet: Sheet) -> Source:
+    source = Source(sheet.name, KIND)
     if (at := sheet.find("Sequence")) is not None:
         sheet.keep(~sheet.text(at).str.fullmatch(r"(?i)(sequence\s*)*[2-9]"))  # later sequences are local auctions
     kinds = None if (at := sheet.find("Production Type")) is None else sheet.labels(at).map(key)
     values = {at: sheet.numbers(at) for at, name in enumerate(sheet.keys) if _is_wanted(name)}
     if not values or not len(sheet):
-        return reading
+        return source
     areas = None if (at := sheet.find("Area")) is None else sheet.labels(at).str.replace(_AREA, r"\1", regex=True)
     times, minutes = _periods(sheet, areas if kinds is None or areas is None else areas + kinds, list(values.values()))
     for at, numbers in values.items():
         periods, name = periods_of(_header_area(sheet, at) if areas is None else areas, times, minutes), sheet.keys[at]
         if name.startswith("dayaheadprice"):
             _check_currency(sheet, at)
-            reading.take(periods, "price_da", numbers)
+            source.take(periods, "price_da", numbers)
         elif old := _OLD_HEADER.match(name):
-            _take(reading, periods, old[1], old[2], numbers)
+            _take(source, periods, old[1], old[2], numbers)
         else:
             series = "actual" if name == "generationmw" else name.removesuffix("mw")
             if kinds is None:
-                _take(reading, periods, _technology(sheet), series, numbers)
+                _take(source, periods, _technology(sheet), series, numbers)
             else:
                 for technology in TECHNOLOGIES:
-                    _take(reading, periods[kinds == technology], technology, series, numbers)
-    return reading
+                    _take(source, periods[kinds == technology], technology, series, numbers)
+    return source
 
 
 def _is_wanted(name: str) -> bool:
@@ -58,12 +58,12 @@ def _is_wanted(name: str) -> bool:
     return new or name.startswith("dayaheadprice") or bool(_OLD_HEADER.match(name))
 
 
-def _take(reading: Reading, periods: pd.DataFrame, technology: str, series: str, values: pd.Series) -> None:
+def _take(source: Source, periods: pd.DataFrame, technology: str, series: str, values: pd.Series) -> None:
     prefix, part = TECHNOLOGIES[technology]
     if series != "intraday":
-        reading.take(periods, f"{prefix}_{SERIES[series]}", values, part)
+        source.take(periods, f"{prefix}_{SERIES[series]}", values, part)
     elif prefix == "pv":
-        reading.take(periods, "pv_forecast_intraday", values, issued=morning_of(periods["time"]))
+        source.take(periods, "pv_forecast_intraday", values, issued=morning_of(periods["time"]))
 
 
 def _periods(sheet: Sheet, series: pd.Series | None, values: list[pd.Series]) -> tuple[pd.Series, pd.Series]:

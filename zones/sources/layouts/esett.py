@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from zones.reading.sheet import Sheet, key
-from zones.sources.pieces import Reading, periods_of
+from zones.sources.series import Source, periods_of
 
 KIND = "eSett"
 TIMES = ("timestampUTC", "Date/Time UTC")
@@ -21,19 +21,19 @@ def recognises(keys: Sequence[str]) -> bool:
     return "mba" in keys and any(key(name) in keys for name in TIMES)
 
 
-def read(sheet: Sheet) -> Reading:
-    reading = Reading(sheet.name, KIND)
+def read(sheet: Sheet) -> Source:
+    source = Source(sheet.name, KIND)
     zones = sheet.labels(sheet.need("mba")).str.upper().replace({code: zone for zone, code in AREA_CODES.items()})
     periods = periods_of(zones, sheet.times(sheet.need(*TIMES), "UTC"))
-    _take_prices(reading, sheet, periods)
+    _take_prices(source, sheet, periods)
     for column, names in (("pv_actual", ["solar"]), ("wind_actual", ["wind", "windOffshore"])):
         parts = [at for name in names if (at := sheet.find(name, f"{name} [MWh]")) is not None]
         if parts:
-            reading.take(periods, column, sheet.total(parts) * 60 / periods["minutes"])
-    return reading
+            source.take(periods, column, sheet.total(parts) * 60 / periods["minutes"])
+    return source
 
 
-def _take_prices(reading: Reading, sheet: Sheet, periods: pd.DataFrame) -> None:
+def _take_prices(source: Source, sheet: Sheet, periods: pd.DataFrame) -> None:
     def numbers(*names: str) -> pd.Series:
         at = sheet.find(*names, *[f"{name} [EUR/MWh]" for name in names])
         return pd.Series(float("nan"), periods.index) if at is None else sheet.numbers(at)
@@ -44,12 +44,12 @@ def _take_prices(reading: Reading, sheet: Sheet, periods: pd.DataFrame) -> None:
     # Denmark's unsettled periods are zero in every price. If they truly were, so would the premium be.
     unsettled = (single == 0) & (regulating[0].fillna(0) == 0) & (regulating[1].fillna(0) == 0) & (premium.abs() > 0)
     if unsettled.any():
-        reading.warnings.append("Periods that eSett has not settled yet, and gives as zero, are left blank.")
+        source.warnings.append("Periods that eSett has not settled yet, and gives as zero, are left blank.")
     settled = periods[~unsettled]
-    reading.take(settled, "price_imbalance", single)
-    reading.take(settled, "price_da", (single - premium).round(2))
+    source.take(settled, "price_imbalance", single)
+    source.take(settled, "price_da", (single - premium).round(2))
     # eSett buys a producer's surplus and sells it its deficit.
-    reading.take(settled, "price_imbalance", numbers("productionImbalancePurchasePrice"))
-    reading.take(settled, "price_imbalance_short", numbers("productionImbalanceSalesPrice"))
+    source.take(settled, "price_imbalance", numbers("productionImbalancePurchasePrice"))
+    source.take(settled, "price_imbalance_short", numbers("productionImbalanceSalesPrice"))
     direction = numbers("mainDirRegPowerPerMBA", "Main Direction of Regulating Power per MBA")
-    reading.take(settled, "regulation_direction", direction)
+    source.take(settled, "regulation_direction", direction)

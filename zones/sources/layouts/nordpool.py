@@ -8,7 +8,7 @@ import pandas as pd
 from zones.errors import InputError
 from zones.market.table import CENTRAL_EUROPEAN_TIME
 from zones.reading.sheet import Sheet
-from zones.sources.pieces import Reading, minutes_between, periods_of
+from zones.sources.series import Source, minutes_between, periods_of
 
 KIND = "Nord Pool"
 STARTS = ("Delivery Start (CET)", "Delivery Start (UTC)", "deliveryStart")
@@ -18,8 +18,8 @@ def recognises(keys: Sequence[str]) -> bool:
     return any(name.startswith("deliverystart") for name in keys) and any("averageprice" in name for name in keys)
 
 
-def read(sheet: Sheet) -> Reading:
-    reading = Reading(sheet.name, KIND)
+def read(sheet: Sheet) -> Source:
+    source = Source(sheet.name, KIND)
     start = sheet.need(*STARTS)
     end = sheet.need(*[name.replace("Start", "End") for name in STARTS])
     # "CET" is local time, with daylight saving.
@@ -31,14 +31,14 @@ def read(sheet: Sheet) -> Reading:
             raise InputError(f"{sheet.name} has prices that are not in EUR/MWh. Export them in EUR.")
         periods = periods_of(sheet.labels(area), times, minutes)
         # Hourly and quarter-hour contracts are different products, and the hourly ones trade most.
-        _take(reading, sheet, periods[minutes == minutes.max()], "", timezone)
+        _take(source, sheet, periods[minutes == minutes.max()], "", timezone)
     for header in sheet.header:
         if named := re.fullmatch(r"(?i)(\S+)[ _]average[ _]price[ _]*\(EUR/MWh\)", header):
-            _take(reading, sheet, periods_of(named[1].upper(), times, minutes), named[1], timezone)
-    return reading
+            _take(source, sheet, periods_of(named[1].upper(), times, minutes), named[1], timezone)
+    return source
 
 
-def _take(reading: Reading, sheet: Sheet, periods: pd.DataFrame, prefix: str, timezone: str) -> None:
+def _take(source: Source, sheet: Sheet, periods: pd.DataFrame, prefix: str, timezone: str) -> None:
     def find(name: str, *units: str) -> int | None:
         return sheet.find(*[f"{prefix} {name} {unit}" for unit in ("", *units)])
 
@@ -53,6 +53,6 @@ def _take(reading: Reading, sheet: Sheet, periods: pd.DataFrame, prefix: str, ti
         if (traded := cells != "").any():
             stamps = sheet.stamps(at, cells[traded], sheet.options.date_order)
             last_trade = sheet.times(at, timezone, stamps=stamps, repeated="earlier")
-    reading.take(periods, "id_price", price, issued=last_trade)
+    source.take(periods, "id_price", price, issued=last_trade)
     if (at := find("Volume", "MW")) is not None:
-        reading.take(periods, "id_volume", sheet.numbers(at), issued=last_trade)
+        source.take(periods, "id_volume", sheet.numbers(at), issued=last_trade)

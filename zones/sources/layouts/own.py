@@ -12,7 +12,7 @@ from zones.market.columns import FIRST_KNOWN, SIMULATED, VALUE_COLUMNS, Known
 from zones.market.files import zone_names
 from zones.market.headers import COLUMNS, column_named, known_columns, stated_timezone, unit_of
 from zones.reading.sheet import Sheet, key
-from zones.sources.pieces import Reading, periods_of
+from zones.sources.series import Source, periods_of
 
 KIND = "your own columns"
 TARGETS = (*COLUMNS, "end", "issued")
@@ -54,7 +54,7 @@ def recognises(keys: Sequence[str], column_map: Sequence[Mapped]) -> bool:
     return bool(columns & {"time", "end"}) and bool(columns & set(VALUE_COLUMNS))
 
 
-def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Reading:
+def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Source:
     entries = [entry for entry in column_map if sheet.find(entry.header) is not None]
     found = {entry.column: sheet.need(entry.header) for entry in entries}
     if len(found) < len(set(entries)):
@@ -68,16 +68,16 @@ def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Re
     issued = None
     if (at := found.get("issued")) is not None:
         issued = sheet.times(at, stated_timezone(sheet.header[at]), repeated="later")
-    reading = Reading(sheet.name, KIND)
+    source = Source(sheet.name, KIND)
     for column, numbers in values.items():
         header = sheet.header[found[column]]
         unit = units.get(column) or _unit_in(header)
         divisor = _divisor(f"{sheet.name}: '{header}'", column, unit, periods["minutes"])
         timed = FIRST_KNOWN[column] in KNOWN_BY_THE_GATE and column != "price_da"
-        reading.take(periods, column, numbers / divisor, issued=issued if timed else None)
+        source.take(periods, column, numbers / divisor, issued=issued if timed else None)
     if SIMULATED in found:
-        reading.simulated_zones = set(periods["zone"][sheet.truths(found[SIMULATED])])
-    return reading
+        source.simulated_zones = set(periods["zone"][sheet.truths(found[SIMULATED])])
+    return source
 
 
 def _periods(sheet: Sheet, found: dict[str, int], zones: Sequence[str], values: list[pd.Series]) -> pd.DataFrame:

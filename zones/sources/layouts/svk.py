@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from zones.errors import InputError
 from zones.reading.sheet import Sheet
-from zones.sources.pieces import Reading, periods_of
+from zones.sources.series import Source, periods_of
 
 KIND = "Svenska kraftnät"
 CLOCK = "UTC+1"  # all year
@@ -15,7 +15,7 @@ def recognises(keys: Sequence[str]) -> bool:
     return "solkraft" in keys
 
 
-def read(sheet: Sheet) -> Reading:
+def read(sheet: Sheet) -> Source:
     """Under the header come three more rows of it: a second line of the title, the zone and the unit."""
     solar = sheet.text(sheet.keys.index("solkraft")).str.upper()
     zone_rows, unit_rows = solar.str.fullmatch(r"SE\d"), solar == "MWH"
@@ -28,8 +28,8 @@ def read(sheet: Sheet) -> Reading:
                 columns.setdefault((sheet.text(at)[zone_rows.idxmax()].upper(), column), []).append(at)
     sums = sheet.text(0).str.lower().str.startswith("summa")
     sheet.keep(~(zone_rows | unit_rows | sums | (solar == "PRODUKTION")))
-    reading = Reading(sheet.name, KIND)
+    source = Source(sheet.name, KIND)
     times = sheet.times(0, CLOCK)
     for (zone, column), parts in columns.items():
-        reading.take(periods_of(zone, times, 60), column, sheet.total(parts))
-    return reading
+        source.take(periods_of(zone, times, 60), column, sheet.total(parts))
+    return source

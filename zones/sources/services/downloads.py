@@ -15,7 +15,7 @@ from zones.atomic import write_text
 from zones.errors import InputError
 from zones.market.table import Span
 from zones.reading.sheet import Sheet
-from zones.sources.pieces import Reading
+from zones.sources.series import Source
 from zones.sources.services.http import PatientSession, ServiceError
 
 Records = list[dict[str, Any]]
@@ -33,7 +33,7 @@ class Download:
     address: str
     span: Span
     get: Callable[[PatientSession], Records]
-    read: Callable[[Sheet], Reading]
+    read: Callable[[Sheet], Source]
 
     @property
     def name(self) -> str:

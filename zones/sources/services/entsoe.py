@@ -13,7 +13,7 @@ import requests
 
 from zones.market.table import Span
 from zones.reading.sheet import Sheet
-from zones.sources.pieces import Reading, morning_of, periods_of
+from zones.sources.series import Source, morning_of, periods_of
 from zones.sources.services.downloads import Download, Records, chunks
 from zones.sources.services.http import PatientSession, ServiceError
 
@@ -82,12 +82,12 @@ def _get(query: Query, zone: str, span: Span, session: PatientSession) -> Record
     return [{"time": time.isoformat(), "value": float(value)} for time, value in values.items()]
 
 
-def _read(column: str, zone: str, sheet: Sheet) -> Reading:
-    reading = Reading(sheet.name)
+def _read(column: str, zone: str, sheet: Sheet) -> Source:
+    source = Source(sheet.name)
     times = sheet.times(sheet.need("time"))
     issued = morning_of(times) if column == "pv_forecast_intraday" else None
-    reading.take(periods_of(zone, times), column, sheet.numbers(sheet.need("value")), issued=issued)
-    return reading
+    source.take(periods_of(zone, times), column, sheet.numbers(sheet.need("value")), issued=issued)
+    return source
 
 
 @contextmanager

@@ -8,8 +8,8 @@ import pandas as pd
 
 from zones.market.table import Span
 from zones.reading.sheet import Sheet
-from zones.sources.pieces import Reading, periods_of
 from zones.sources.places import PLACES
+from zones.sources.series import Source, periods_of
 from zones.sources.services.downloads import Download, Records, address_of, chunks, paged
 from zones.sources.services.http import PatientSession
 
@@ -91,8 +91,8 @@ def _dmi(url: str, zone: str, name: str, span: Span, session: PatientSession) ->
     return paged(page, DMI_PAGE_ROWS)
 
 
-def _read(variables: dict[str, Variable], zone: str, span: Span, sheet: Sheet) -> Reading:
-    reading = Reading(sheet.name)
+def _read(variables: dict[str, Variable], zone: str, span: Span, sheet: Sheet) -> Source:
+    source = Source(sheet.name)
     stamps = sheet.times(sheet.need("time"), "UTC")
     for name, variable in variables.items():
         if (at := sheet.find(name)) is not None:
@@ -100,5 +100,5 @@ def _read(variables: dict[str, Variable], zone: str, span: Span, sheet: Sheet) -
             wanted = (times >= span.start) & (times < span.end) & (times.dt.minute == 0)
             if variable.column == "cloud_cover":
                 wanted &= values <= 100  # more is a code for a sky that cannot be seen
-            reading.take(periods_of(zone, times, 60)[wanted], variable.column, values)
-    return reading
+            source.take(periods_of(zone, times, 60)[wanted], variable.column, values)
+    return source

@@ -1,4 +1,4 @@
-"""The usual slips in a market table: wrong clocks, wrong units, and outcomes that pose as forecasts."""
+"""Common mistakes in a market table: wrong clocks, wrong units, and outcomes that pose as forecasts."""
 
 from collections.abc import Iterator
 
@@ -25,9 +25,9 @@ PV_COLUMNS = ("pv_actual", *FORECASTS_NEWEST_FIRST, "commitment")
 PRICE_COLUMNS = ("price_da", "price_imbalance", "price_imbalance_short", "id_price", "id_bid", "id_ask")
 
 
-def slips(zone: ZoneMarket) -> list[str]:
+def plausibility_warnings(zone: ZoneMarket) -> list[str]:
     finders = (_shifts, _power_units, _price_units, _leaks, _repeated_output)
-    return [f"{zone.zone}: {slip}" for find in finders for slip in find(zone)]
+    return [f"{zone.zone}: {warning}" for find in finders for warning in find(zone)]
 
 
 def _shifts(zone: ZoneMarket) -> Iterator[str]:

@@ -1,10 +1,10 @@
 """The account of an import or a fetch, as text."""
 
 from zones.market.columns import SIMULATED
-from zones.sources.joining import Joined
+from zones.sources.merge import ImportResult
 
 
-def describe(joined: Joined) -> str:
+def describe(joined: ImportResult) -> str:
     lines = []
     for source, kind in joined.kinds.items():
         lines.append(f"{source} ({kind})")

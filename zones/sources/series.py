@@ -11,7 +11,7 @@ MORNING_FORECAST_HOUR = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class RawSeries:
     """One column of one zone. `rows` has `time`, `minutes`, `value`, and `issued` where the source tells it.
 
     A `part`, such as offshore wind, is added to the column's other parts.
@@ -24,12 +24,12 @@ class Piece:
 
 
 @dataclass
-class Reading:
+class Source:
     """All that one file or dataset gave."""
 
     name: str
     kind: str = ""
-    pieces: list[Piece] = field(default_factory=list)
+    series: list[RawSeries] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     simulated_zones: set[str] = field(default_factory=set)
 
@@ -40,7 +40,7 @@ class Reading:
         rows = periods.assign(value=values) if issued is None else periods.assign(value=values, issued=issued)
         for zone, own in rows.dropna(subset="time").groupby("zone"):
             if own["value"].notna().any():
-                self.pieces.append(Piece(str(zone), column, own.drop(columns="zone"), part))
+                self.series.append(RawSeries(str(zone), column, own.drop(columns="zone"), part))
 
 
 def periods_of(zones: pd.Series | str, times: pd.Series, minutes: pd.Series | int | None = None) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from zones.errors import InputError
 from zones.market.columns import FIRST_KNOWN, GATE_MINUTES, Known, Publication
-from zones.sources.pieces import Piece, local_hour_of_day
+from zones.sources.series import RawSeries, local_hour_of_day
 
 LENGTHS_MINUTES = (1, 3, 5, 15, 30, 60)
 DAY_AHEAD_DEADLINE_HOUR = -6  # 18:00 the day before
@@ -23,7 +23,7 @@ class Regular(NamedTuple):
     partial: int
 
 
-def to_period(source: str, piece: Piece, period_minutes: int) -> Regular:
+def to_period(source: str, piece: RawSeries, period_minutes: int) -> Regular:
     """Shorter periods are averaged, if they cover the whole period. Longer ones are repeated."""
     _check_grid(source, piece)
     period = f"{period_minutes}min"
@@ -44,7 +44,7 @@ def to_period(source: str, piece: Piece, period_minutes: int) -> Regular:
     return Regular(values, len(lost_late), len(contradictory), len(partial.difference(lost_late.union(contradictory))))
 
 
-def _check_grid(source: str, piece: Piece) -> None:
+def _check_grid(source: str, piece: RawSeries) -> None:
     times, minutes = piece.rows["time"], piece.rows["minutes"]
     bad = ~minutes.isin(LENGTHS_MINUTES) | (times != times.dt.floor("min")) | (times.dt.minute % minutes != 0)
     if bad.any():

@@ -11,9 +11,9 @@ from zones.market.table import CENTRAL_EUROPEAN_TIME, Span
 from zones.reading.grids import grid_of_records
 from zones.reading.options import ReadOptions
 from zones.reading.sheet import Sheet
-from zones.sources.joining import Joined, check_choices, join
-from zones.sources.pieces import Reading
+from zones.sources.merge import ImportResult, check_choices, join
 from zones.sources.places import PLACES
+from zones.sources.series import Source
 from zones.sources.services import energinet, entsoe, esett, weather
 from zones.sources.services.downloads import Cache, Download
 from zones.sources.services.http import PatientSession, ServiceError
@@ -35,7 +35,7 @@ def fetch_table(
     forecast_1h: bool = False,
     cache: str | Path | None = None,
     progress: Callable[[str], None] = lambda line: None,
-) -> Joined:
+) -> ImportResult:
     """Download the local days from `first_day` to `last_day`, both included.
 
     By default `services` are Energinet and eSett, and ENTSO-E if its token is set. A failure raises RunError; what
@@ -46,17 +46,17 @@ def fetch_table(
     span = _span(first_day, last_day)
     downloads = _plan(zones, span, services, weather, forecast_1h)
     store = Cache(cache)
-    readings: dict[str, Reading] = {download.name: Reading(download.name, "fetched") for download in downloads}
+    sources: dict[str, Source] = {download.name: Source(download.name, "fetched") for download in downloads}
     # In order of time, a dataset's calls lie far apart, and Energinet limits them per dataset.
     with PatientSession(progress) as session:
         for count, download in enumerate(sorted(downloads, key=lambda one: one.span.start), 1):
             days = f"{download.span.start.tz_convert(CENTRAL_EUROPEAN_TIME):%Y-%m-%d}"
-            reading = _fetch(
+            source = _fetch(
                 download, store, session, progress, f"[{count}/{len(downloads)}] {download.name} from {days}"
             )
-            readings[download.name].pieces += reading.pieces
-            readings[download.name].warnings += reading.warnings
-    joined = join(list(readings.values()), zones, period_minutes, plant_mw)
+            sources[download.name].series += source.series
+            sources[download.name].warnings += source.warnings
+    joined = join(list(sources.values()), zones, period_minutes, plant_mw)
     if not entsoe.token() and any(zone not in energinet.DANISH for zone in zones):
         hint = f"Only ENTSO-E has Swedish PV forecasts. Set {entsoe.TOKEN_VARIABLE} to its token, which is free."
         return replace(joined, warnings=[*joined.warnings, hint])
@@ -105,21 +105,21 @@ def _plan(
 
 def _fetch(
     download: Download, cache: Cache, session: PatientSession, progress: Callable[[str], None], label: str
-) -> Reading:
+) -> Source:
     cached = cache.load(download)
     progress(label if cached is None else f"{label} (cached)")
     try:
         records = download.get(session) if cached is None else cached
-        reading = Reading(download.name)
+        source = Source(download.name)
         if records:
-            reading = download.read(Sheet(download.name, grid_of_records(records), ReadOptions(decimal="point")))
+            source = download.read(Sheet(download.name, grid_of_records(records), ReadOptions(decimal="point")))
     except (ServiceError, InputError) as error:
         raise _failure(download, cache, str(error).rstrip(".")) from None
     except (KeyError, TypeError, ValueError, AttributeError):
         raise _failure(download, cache, "its reply is not in the documented form") from None
     if cached is None:
         cache.save(download, records)
-    return reading
+    return source
 
 
 def _failure(download: Download, cache: Cache, cause: str) -> RunError:

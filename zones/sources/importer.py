@@ -8,9 +8,9 @@ from zones.market.files import READ_SUFFIXES, files_in
 from zones.reading.grids import NoHeaderError, read_grid
 from zones.reading.options import ReadOptions
 from zones.reading.sheet import Sheet, key
-from zones.sources.joining import Joined, check_choices, join
 from zones.sources.layouts import energinet, entsoe, esett, nordpool, own, svk
-from zones.sources.pieces import Reading
+from zones.sources.merge import ImportResult, check_choices, join
+from zones.sources.series import Source
 
 PUBLISHERS = (energinet, entsoe, esett, nordpool, svk)
 
@@ -24,7 +24,7 @@ def import_files(
     column_map: Sequence[str] = (),
     forecast_1h: bool = False,
     options: ReadOptions | None = None,
-) -> Joined:
+) -> ImportResult:
     """Recognise each file, or each in a folder, by its content, and join them. Earlier files hold over later ones.
 
     `column_map` has entries like "pv_actual=Power:kW". `zones` limits the table, and names the zone of a file that
@@ -33,18 +33,18 @@ def import_files(
     check_choices(period_minutes, plant_mw)
     mapped = own.parse_map(column_map)
     files = dict.fromkeys(file for path in paths for file in files_in(Path(path), (*READ_SUFFIXES, ".json")))
-    readings, unused = [], set(mapped)
+    sources, unused = [], set(mapped)
     for file in files:
         sheet = _sheet(file, mapped, options or ReadOptions())
         publisher = next((publisher for publisher in PUBLISHERS if publisher.recognises(sheet.keys)), None)
         if own.recognises(sheet.keys, mapped) or publisher is None:
-            readings.append(own.read(sheet, mapped, zones))
+            sources.append(own.read(sheet, mapped, zones))
             unused -= {entry for entry in mapped if key(entry.header) in sheet.keys}
         else:
-            readings.append(energinet.read(sheet, forecast_1h) if publisher is energinet else publisher.read(sheet))
+            sources.append(energinet.read(sheet, forecast_1h) if publisher is energinet else publisher.read(sheet))
     if unused:
         raise InputError(f"None of your own files has the header '{min(unused).header}' that --map names. Check it.")
-    return join([_with_warning_if_empty(reading) for reading in readings], zones, period_minutes, plant_mw)
+    return join([_with_warning_if_empty(source) for source in sources], zones, period_minutes, plant_mw)
 
 
 def _sheet(file: Path, mapped: Sequence[own.Mapped], options: ReadOptions) -> Sheet:
@@ -69,7 +69,7 @@ def _allows_short_rows(header: Sequence[str]) -> bool:
     return entsoe.recognises(keys) or nordpool.recognises(keys)
 
 
-def _with_warning_if_empty(reading: Reading) -> Reading:
-    if not reading.pieces:
-        reading.warnings.append(f"{reading.name} has no values that a market table uses. Prices must be in EUR.")
-    return reading
+def _with_warning_if_empty(source: Source) -> Source:
+    if not source.series:
+        source.warnings.append(f"{source.name} has no values that a market table uses. Prices must be in EUR.")
+    return source

@@ -11,16 +11,16 @@ import pandas as pd
 from zones.errors import InputError, suggestion
 from zones.market.columns import KEY_COLUMNS, NEEDED_TO_SCORE, SIMULATED, VALUE_COLUMNS
 from zones.market.table import PERIODS_MINUTES, align
-from zones.sources.periods import to_period
-from zones.sources.pieces import Piece, Reading
 from zones.sources.plant import to_plant_size
-from zones.sources.slips import REPEATED_OUTPUT
+from zones.sources.plausibility import REPEATED_OUTPUT
+from zones.sources.resample import to_period
+from zones.sources.series import RawSeries, Source
 
 PRICE_ROUNDING = 0.011  # EUR/MWh
 POWER_ROUNDING_MW = 0.51  # ENTSO-E gives zone totals in whole MW
 
 
-class Taken(NamedTuple):
+class ImportedSeries(NamedTuple):
     """One column of one zone from one source."""
 
     source: str
@@ -31,13 +31,13 @@ class Taken(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Joined:
+class ImportResult:
     """A market table with its account: what each source gave, and what a user should know."""
 
     table: pd.DataFrame
     period_minutes: int
     kinds: dict[str, str]
-    taken: list[Taken]
+    taken: list[ImportedSeries]
     notes: list[str]
     warnings: list[str]
 
@@ -56,8 +56,8 @@ def check_choices(period_minutes: int | None, plant_mw: float | None) -> None:
 
 
 def join(
-    readings: Sequence[Reading], zones: Sequence[str], period_minutes: int | None, plant_mw: float | None
-) -> Joined:
+    readings: Sequence[Source], zones: Sequence[str], period_minutes: int | None, plant_mw: float | None
+) -> ImportResult:
     """Where sources overlap, the earlier one holds. The period is by default the longest of the needed columns."""
     pieces = _chosen_pieces(readings, zones)
     period_minutes = period_minutes or _natural_period([piece for _, piece in pieces])
@@ -69,7 +69,7 @@ def join(
         raise InputError(" ".join(["No value is left to write.", *notes, *warnings]))
     if any(piece.column == "pv_actual" and _longest_minutes(piece) > period_minutes for _, piece in pieces):
         warnings.append(REPEATED_OUTPUT)
-    by_zone: dict[str, dict[str, list[Taken]]] = defaultdict(lambda: defaultdict(list))
+    by_zone: dict[str, dict[str, list[ImportedSeries]]] = defaultdict(lambda: defaultdict(list))
     for one in taken:
         by_zone[one.zone][one.column].append(one)
     frames = {}
@@ -85,14 +85,14 @@ def join(
         table[SIMULATED] = table["zone"].isin(simulated)
     for _, rows in table.groupby("zone"):
         align(rows, required=())
-    return Joined(table, period_minutes, {one.name: one.kind for one in readings}, taken, notes, warnings)
+    return ImportResult(table, period_minutes, {one.name: one.kind for one in readings}, taken, notes, warnings)
 
 
-def _chosen_pieces(readings: Sequence[Reading], zones: Sequence[str]) -> list[tuple[str, Piece]]:
+def _chosen_pieces(readings: Sequence[Source], zones: Sequence[str]) -> list[tuple[str, RawSeries]]:
     """One piece for each source, zone, column and part."""
     groups: dict[tuple[str, str, str, str], list[pd.DataFrame]] = defaultdict(list)
     for reading in readings:
-        for piece in reading.pieces:
+        for piece in reading.series:
             groups[reading.name, piece.zone, piece.column, piece.part].append(piece.rows)
     present = {zone for _, zone, _, _ in groups}
     if not present:
@@ -101,22 +101,24 @@ def _chosen_pieces(readings: Sequence[Reading], zones: Sequence[str]) -> list[tu
         if zone not in present:
             raise InputError(f"No source has values for the zone '{zone}'. {suggestion(zone, present)}")
     return [
-        (source, Piece(zone, column, pd.concat(rows, ignore_index=True), part))
+        (source, RawSeries(zone, column, pd.concat(rows, ignore_index=True), part))
         for (source, zone, column, part), rows in groups.items()
         if not zones or zone in zones
     ]
 
 
-def _natural_period(pieces: Sequence[Piece]) -> int:
+def _natural_period(pieces: Sequence[RawSeries]) -> int:
     deciding = [piece for piece in pieces if piece.column in NEEDED_TO_SCORE] or pieces
     return 60 if any(_longest_minutes(piece) > 15 for piece in deciding) else 15
 
 
-def _longest_minutes(piece: Piece) -> float:
+def _longest_minutes(piece: RawSeries) -> float:
     return piece.rows["minutes"][piece.rows["value"].notna()].max()
 
 
-def _regular(source: str, piece: Piece, period_minutes: int, notes: list[str], warnings: list[str]) -> Taken:
+def _regular(
+    source: str, piece: RawSeries, period_minutes: int, notes: list[str], warnings: list[str]
+) -> ImportedSeries:
     regular = to_period(source, piece, period_minutes)
     subject = f"{source}: {piece.zone} {piece.column}"
     if regular.late:
@@ -127,10 +129,10 @@ def _regular(source: str, piece: Piece, period_minutes: int, notes: list[str], w
         notes.append(f"{subject} is left blank in {regular.partial:,} periods that it covers only in part.")
     if regular.contradictory:
         warnings.append(f"{subject} is left blank in {regular.contradictory:,} periods that have two different values.")
-    return Taken(source, piece.zone, piece.column, piece.part, regular.values)
+    return ImportedSeries(source, piece.zone, piece.column, piece.part, regular.values)
 
 
-def _merge_parts(sources: Sequence[Taken], notes: list[str], warnings: list[str]) -> pd.Series:
+def _merge_parts(sources: Sequence[ImportedSeries], notes: list[str], warnings: list[str]) -> pd.Series:
     """A whole holds where there is one; elsewhere the sum of the parts, if all are there."""
     parts = {
         part: _merge([one for one in sources if one.part == part], warnings)
@@ -145,7 +147,7 @@ def _merge_parts(sources: Sequence[Taken], notes: list[str], warnings: list[str]
     return total if whole is None else whole.combine_first(total)
 
 
-def _merge(sources: Sequence[Taken], warnings: list[str]) -> pd.Series:
+def _merge(sources: Sequence[ImportedSeries], warnings: list[str]) -> pd.Series:
     merged = sources[0].values
     for count, later in enumerate(sources[1:], 1):
         warnings += filter(None, (_disagreement(earlier, later) for earlier in sources[:count]))
@@ -153,7 +155,7 @@ def _merge(sources: Sequence[Taken], warnings: list[str]) -> pd.Series:
     return merged
 
 
-def _disagreement(earlier: Taken, later: Taken) -> str | None:
+def _disagreement(earlier: ImportedSeries, later: ImportedSeries) -> str | None:
     first, second = earlier.values.align(later.values, join="inner")
     gap = (first - second).abs()
     tolerance = PRICE_ROUNDING
