@@ -96,6 +96,9 @@ class Run:
             policy.write_arrays(scratch)
         self.write_text(f"{policy.name}.json", policy.record.model_dump_json())
 
+    def remove(self, name: str) -> None:
+        (self.path / name).unlink(missing_ok=True)
+
     def write_settings(self, name: str, settings: Settings, heading: str = "") -> None:
         """A config with copies of its plugins beside it, so that it works wherever the folder goes."""
         copies = {f"{PLUGINS}/{place}/{Path(path).name}": Path(path) for place, path in enumerate(settings.plugins)}
@@ -136,6 +139,12 @@ class _S3Run(Run):
                 self._lease.confirm()
             self._remote.upload(scratch, name)
 
+    def remove(self, name: str) -> None:
+        if self._lease:
+            self._lease.confirm()
+        self._remote.delete(name)
+        super().remove(name)
+
     def _refresh(self) -> None:
         if self._remote.has(MANIFEST):  # or a mistyped address would download a whole bucket
             files = self._files()
@@ -154,6 +163,7 @@ class _S3Run(Run):
             finally:
                 if self.has(LOG):
                     with suppress(InputError, RunError):  # the run's own error says more
+                        self._lease.confirm()
                         self._remote.upload(self.path / LOG, LOG)
         self._lease = None
 

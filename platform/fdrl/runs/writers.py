@@ -1,11 +1,13 @@
 """Keeping a second writer out of a run: a lock on a local folder, and a lease on S3."""
 
+import re
 import socket
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from urllib.parse import quote
 from uuid import uuid4
@@ -18,6 +20,7 @@ from zones.errors import InputError, RunError
 
 LOCK, LEASES = ".lock", ".writers"
 RENEWAL_SECONDS, EXPIRY_SECONDS = 5.0, 45.0
+RENEWAL_ATTEMPTS = 2  # one that was held up is stale as it ends
 
 
 @contextmanager
@@ -38,20 +41,24 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class Lease:
-    """Each writer keeps renewing an object of its own, and only then looks for others.
+    """Each writer keeps an object of its own fresh, and enters only when a listing shows no other's.
 
-    S3 lists what was just written, so of two writers at least one sees the other. A killed writer's lease expires.
+    S3 lists what was just written, so of two writers at least one sees the other. A newcomer deletes objects that have
+    expired, and lists again. A renewal therefore never rewrites its object, which would hide that it had been deleted.
+    It writes a new one, and then checks that the old is still there. If so, any newcomer's next listing has the new
+    one, however long the renewal was held up. If not, the lease is lost for good.
     """
 
     def __init__(self, remote: Remote) -> None:
         self._remote = remote
-        self._name = f"{LEASES}/{uuid4().hex}@{quote(socket.gethostname(), safe='')}"
-        self._renewed_at = 0.0
+        self._prefix = f"{LEASES}/{uuid4().hex}"
+        self._names = (f"{self._prefix}-{number}@{quote(socket.gethostname(), safe='')}" for number in count())
+        self._name, self._renewed_at, self._lost = "", 0.0, False
         self._released = threading.Event()
         self._renewing = threading.Lock()
 
     def __enter__(self) -> "Lease":
-        self._write()
+        self._renewed_at, self._name = time.time(), self._write()
         threading.Thread(target=self._keep_renewing, daemon=True).start()
         try:
             self._outwait_others()
@@ -63,27 +70,43 @@ class Lease:
     def __exit__(self, *error: object) -> None:
         self._released.set()
         with self._renewing, suppress(InputError, RunError):  # it expires by itself
-            self._remote.delete(self._name)
+            for name in self._remote.files(LEASES):
+                if name.startswith(self._prefix):
+                    self._remote.delete(name)
 
     def confirm(self) -> None:
-        """Call before each write: a process that was suspended may have lost its lease."""
-        if time.time() - self._renewed_at > EXPIRY_SECONDS / 2:
+        """Call before each write. It returns only while no other writer can enter for half the time of expiry."""
+        for _ in range(RENEWAL_ATTEMPTS):
+            if self._is_fresh():
+                return
             self._renew()
+        if not self._is_fresh():
+            raise RunError(
+                f"{self._remote.uri} answers too slowly to keep other writers out, so this process stops writing. "
+                "Check the network, and give the command again."
+            )
+
+    def _is_fresh(self) -> bool:
+        if self._lost:
+            raise RunError(f"Another fdrl process took over {self._remote.uri} while this one was held up.")
+        return time.time() - self._renewed_at < EXPIRY_SECONDS / 2
 
     def _outwait_others(self) -> None:
         first_seen: dict[str, float] = {}
         while True:
-            others = self._remote.files(LEASES)
-            now = others.pop(self._name, 0.0)  # by the server's clock, so that hosts' clocks need not agree
+            leases = self._remote.files(LEASES)
+            others = {name: written for name, written in leases.items() if not name.startswith(self._prefix)}
             if not others:
                 return
-            for name, written in others.items():
-                if first_seen.setdefault(name, written) != written:
+            now = max(leases.values())  # by the server's clock, so that hosts' clocks need not agree
+            for name in sorted(others, key=others.__getitem__, reverse=True):
+                writer = re.split("[-@]", name)[0]
+                if others[name] > first_seen.setdefault(writer, others[name]):
                     raise InputError(
                         f"Another fdrl process, on {name.partition('@')[2]}, is writing to {self._remote.uri}. "
                         "Wait for it, or use another folder."
                     )
-                if now - written > EXPIRY_SECONDS:
+                if now - others[name] > EXPIRY_SECONDS:
                     self._remote.delete(name)
             time.sleep(RENEWAL_SECONDS / 5)
             self.confirm()
@@ -95,12 +118,18 @@ class Lease:
 
     def _renew(self) -> None:
         with self._renewing:
-            if not self._remote.has(self._name):
-                raise RunError(f"Another fdrl process took over {self._remote.uri} while this one was held up.")
-            self._write()
+            if self._lost or self._released.is_set():
+                return
+            started, old, new = time.time(), self._name, self._write()
+            if self._remote.has(old):
+                self._name, self._renewed_at = new, started
+                self._remote.delete(old)
+            else:
+                self._lost = True
+                self._remote.delete(new)
 
-    def _write(self) -> None:
-        started = time.time()
+    def _write(self) -> str:
+        name = next(self._names)
         with tempfile.NamedTemporaryFile() as empty:
-            self._remote.upload(Path(empty.name), self._name)
-        self._renewed_at = started
+            self._remote.upload(Path(empty.name), name)
+        return name

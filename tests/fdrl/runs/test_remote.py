@@ -1,6 +1,8 @@
 import shutil
 import time
+from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -82,3 +84,62 @@ def test_a_writer_that_was_suspended_and_replaced_writes_no_more(bucket, monkeyp
         time.sleep(0.01)
         with pytest.raises(RunError, match="took over"):
             lease.confirm()
+
+
+class HeldUp(Remote):
+    """Its next upload waits until `meanwhile` has happened."""
+
+    meanwhile = None
+
+    def upload(self, path, name):
+        if meanwhile := self.meanwhile:
+            self.meanwhile = None
+            meanwhile()
+        super().upload(path, name)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """The writers' own clock, which only the test moves. Nothing renews in the background."""
+    clock = SimpleNamespace(seconds=0.0, sleep=lambda seconds: None)
+    clock.time = lambda: clock.seconds
+    monkeypatch.setattr(writers, "time", clock)
+    monkeypatch.setattr(writers, "RENEWAL_SECONDS", 3600.0)
+    return clock
+
+
+def test_a_renewal_that_is_held_up_while_another_writer_enters_does_not_bring_the_lease_back(bucket, clock):
+    class AfterTheExpiry(Remote):
+        def files(self, folder=""):
+            return {name: 0.0 if name in stale else written for name, written in super().files(folder).items()}
+
+    slow, second = HeldUp(f"{bucket}/run"), Lease(AfterTheExpiry(f"{bucket}/run"))
+    with Lease(slow) as first, ExitStack() as stack:
+        stale, clock.seconds = set(slow.files()), writers.EXPIRY_SECONDS
+        slow.meanwhile = lambda: stack.enter_context(second)
+        for _ in range(2):
+            with pytest.raises(RunError, match="took over"):
+                first.confirm()
+        clock.seconds += writers.EXPIRY_SECONDS
+        second.confirm()
+        assert len(slow.files()) == 1
+
+
+def test_a_writer_that_was_held_up_goes_on_if_nobody_entered(bucket, clock):
+    slow = HeldUp(f"{bucket}/run")
+    with Lease(slow) as lease:
+        before, clock.seconds = slow.files(), 100.0
+        slow.meanwhile = lambda: setattr(clock, "seconds", 200.0)
+        lease.confirm()
+        assert len(slow.files()) == 1 and slow.files().keys() != before.keys()
+    assert not slow.files()
+
+
+def test_a_writer_whose_every_renewal_is_too_slow_stops(bucket, clock):
+    class Slow(Remote):
+        def upload(self, path, name):
+            clock.seconds += writers.EXPIRY_SECONDS
+            super().upload(path, name)
+
+    with Lease(Slow(f"{bucket}/run")) as lease, pytest.raises(RunError, match="too slowly"):
+        lease.confirm()
