@@ -21,7 +21,7 @@ from ray.rllib.core.columns import Columns
 
 from fdrl.deploy.export import export_policy
 from fdrl.study.plan import Study
-from fdrl.study.running import run_study
+from fdrl.workflows import run_study
 from rllib_ext.module import LinearHeadModule, Member
 from rllib_ext.team import Team, ZoneDays
 from zones.evaluation.backtest import Backtest

@@ -36,7 +36,7 @@ def small_table():
 @pytest.fixture(scope="session")
 def finished_run(local_ray, small_table, tmp_path_factory):
     """A small study, to be read only: two windows, the first with a clock change, and SE3 lacks the second."""
-    from fdrl.study.running import run_study
+    from fdrl.workflows import run_study
 
     ragged = small_table[(small_table.zone != "SE3") | (small_table.time < "2024-03-31T22:00Z")]
     changes = {"windows": {"first_test": "2024-03-01", "months": 1, "count": 2}, "training.iterations": 8}

@@ -12,7 +12,7 @@ import pandas as pd
 
 from fdrl.deploy.export import export_policy
 from fdrl.runs import manifest
-from fdrl.study.running import run_study
+from fdrl.workflows import run_study
 from zones.market.columns import VALUE_COLUMNS
 from zones.market.simulate import simulate
 from zones.policy import file

@@ -8,7 +8,7 @@ import pytest
 
 from fdrl.deploy.export import export_policy
 from fdrl.runs.folder import open_run
-from fdrl.study.running import run_study
+from fdrl.workflows import run_study
 from zones.market.files import read_table
 from zones.policy.live import load_policy
 

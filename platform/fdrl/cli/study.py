@@ -7,14 +7,17 @@ def study(config: Config, data: Data = None, out: Out = None, address: Address =
     """Train and score policies on walk-forward windows. Run again, it resumes."""
     from fdrl.compute.trials import TrialsFailed
     from fdrl.results.console import study_summary
+    from fdrl.runs.folder import open_run
     from fdrl.settings.loading import parse_changes
-    from fdrl.study.running import run_study
+    from fdrl.workflows import run_study
 
-    out = out or default_out(config)
+    out, failed = out or default_out(config), None
     try:
         run = run_study(config, data=data, out=out, address=address, changes=parse_changes(changes or []))
-    except TrialsFailed:
-        print(f"INCOMPLETE: some policies are missing. The others' results are in {out}/report.html.")
-        raise
+    except TrialsFailed as error:
+        run, failed = open_run(out), error
+        print("INCOMPLETE: some policies are missing. These are the results of the others.\n")
     print(study_summary(run))
-    print(f"\nThe report is {out}/report.html.")
+    print(f"\nThe report is {out}/report.html.", flush=True)
+    if failed:
+        raise failed

@@ -7,7 +7,7 @@ def transfer(run: RunFolder, address: Address = None, changes: Changes = None) -
     """Carry a study's policies to its other zones, with and without fine-tuning. Run again, it resumes."""
     from fdrl.settings.loading import parse_changes
     from fdrl.transfer_study.console import transfer_summary
-    from fdrl.transfer_study.running import run_transfer
+    from fdrl.workflows import run_transfer
 
     print(transfer_summary(run_transfer(run, address=address, changes=parse_changes(changes or []))))
     print(f"\nThe report is {run}/report.html.")

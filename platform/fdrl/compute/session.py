@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -19,6 +19,7 @@ ENVIRONMENT = {
     "TUNE_GLOBAL_CHECKPOINT_S": "3600",  # a run resumes from its own files, not from Tune's
     "RAY_CHDIR_TO_TRIAL_DIR": "0",
 }
+NO_WORKER = "Waiting for a worker to join the cluster. `ray status` on the head says why none has."
 UNKNOWN_CORES = 32  # assumed of an empty cluster: an autoscaler adds nodes only for trials that wait
 
 
@@ -56,7 +57,7 @@ class Session:
         self._terminal = self._stack.enter_context(_output_to(self._log))
         import ray
 
-        from fdrl.compute.connecting import join, start_local
+        from fdrl.compute.connecting import cores_now, join, start_local
 
         if not ray.is_initialized():
             if not self._address:
@@ -67,6 +68,8 @@ class Session:
                     join(self._address, self._stack)
                 else:
                     start_local(self.compute.workers)
+        if not cores_now():
+            print(NO_WORKER, file=self._terminal, flush=True)
         return self._terminal
 
 
@@ -89,7 +92,8 @@ def _output_to(log: Path) -> Iterator[TextIO]:
         with log.open("a") as file, os.fdopen(os.dup(2), "w") as terminal:
             for descriptor in saved:
                 os.dup2(file.fileno(), descriptor)
-            yield terminal
+            with redirect_stdout(sys.__stdout__):  # a notebook's does not lead to the descriptor
+                yield terminal
     finally:
         _flush()
         for descriptor, copy in saved.items():

@@ -1,14 +1,19 @@
-"""Work as blocks of units, one Tune trial each. Results come back to the driver, so nodes need no shared folder."""
+"""Work as blocks of units, one Tune trial each."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+import traceback
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from zones.errors import InputError, RunError
 
-LARGEST_BLOCK = 20  # enough to spread a trial's fixed cost thin; with more, a fault would lose more work
+# RLlib costs the same for a minibatch of any size, so wide stacks are cheap. With more, a fault would lose more work.
+LARGEST_BLOCK = 80
+MOST_WAITING = 200  # trials for cores that may yet join; as Tune has it
 LOST = "its worker kept dying or could not start. If memory ran out, lower compute.workers. A run's ray.log says more."
 
 SharedT = TypeVar("SharedT")
@@ -30,73 +35,155 @@ class TrialsFailed(RunError):
         super().__init__("\n".join([f"{len(lines)} failed. The rest is kept; run again to retry these:", *lines]))
 
 
+@dataclass(frozen=True, eq=False)
+class Stage(Generic[SharedT, UnitT, ResultT]):
+    """Units of one kind, with a progress bar of their own."""
+
+    label: str
+    work: Callable[[SharedT, Sequence[UnitT]], Sequence[ResultT | Failure]]  # runs on the cluster, for a block
+    units: Sequence[UnitT]
+    keep: Callable[[UnitT, ResultT], None]  # runs on the driver, as each block ends
+    stacks_with: Callable[[UnitT], Hashable]  # neighbours for which it is equal may share a block
+    size: Callable[[UnitT], int] = lambda unit: 1  # in policies
+    stays_with: Callable[[UnitT], Hashable] = id  # neighbours for which it is equal are parted last
+    config: Callable[[Sequence[UnitT]], dict[str, Any]] = lambda block: {"units": list(map(str, block))}
+    on_iteration: Callable[[dict[str, Any], dict[str, Any]], None] = lambda config, metrics: None
+
+
+class _Block(NamedTuple):
+    stage: Stage
+    units: Sequence[Any]
+
+    @property
+    def size(self) -> int:
+        return sum(map(self.stage.size, self.units))
+
+
+class _Work(NamedTuple):
+    """What all trials share."""
+
+    shared: Any
+    blocks: Sequence[tuple[Callable[[Any, Sequence[Any]], Sequence[Any]], Sequence[Any]]]
+    retries: int
+
+
+def report_iteration(metrics: Mapping[str, Any], share_done: float) -> None:
+    """For a stage's `work` to call: the metrics go to Tune and to the stage's `on_iteration`."""
+    from fdrl.compute.tuning import report
+
+    report(metrics, share_done)
+
+
 def run_units(
     session: Session,
     work: Callable[[SharedT, Sequence[UnitT]], Sequence[ResultT | Failure]],
     shared: SharedT,
     units: Sequence[UnitT],
-    *,
-    keep: Callable[[UnitT, ResultT], None],
-    stacks_with: Callable[[UnitT], Hashable],
-    size: Callable[[UnitT], int] = lambda unit: 1,
-    label: str,
+    **stage: Any,
 ) -> list[Failure]:
-    """Call `work(shared, block)` on the cluster, and `keep(unit, result)` here as each block ends.
+    """`run_stages` for one stage, whose other fields are given as keywords."""
+    return run_stages(session, shared, [Stage(work=work, units=units, **stage)])[0]
 
-    `shared` goes to each node once. Neighbouring units with an equal `stacks_with` may share a block, and
-    `size` counts a unit's policies. A unit that keeps failing is returned as a Failure. An InputError from
-    `work` is raised here, once the other units are kept.
+
+def run_stages(session: Session, shared: Any, stages: Sequence[Stage]) -> list[list[Failure]]:
+    """Run stages that do not depend on each other as one experiment, and return each one's units that kept failing.
+
+    An InputError from a stage's `work` is raised here, once the other units are kept.
     """
-    if not units:
-        return []
-    workers = session.workers  # connects, which must come before Tune is loaded
-    from fdrl.compute.progress import showing_progress
-    from fdrl.compute.tuning import Outcome, run_blocks
-
-    failures: list[Failure] = []
-    mistakes: list[InputError] = []
-    blocks = split(units, stacks_with, size, session.compute.block_size, workers)
-    with showing_progress(session.terminal, label, sum(map(size, units))) as advance:
-
-        def collect(block: Sequence[UnitT], outcome: Outcome) -> None:
-            for unit, result in zip(block, outcome.results, strict=True):
-                if isinstance(result, Failure):
-                    failures.append(result)
-                elif isinstance(result, InputError):
-                    mistakes.append(result)
-                else:
-                    keep(unit, result)
-            advance(sum(map(size, block)), outcome.node)
-
-        lost = run_blocks(session.compute, work, shared, blocks, collect)
+    faults: dict[Stage, list[Any]] = {stage: [] for stage in stages}
+    blocks = [
+        _Block(stage, units)
+        for stage in stages
+        if stage.units
+        for units in split(stage, session.compute.block_size, session.workers)
+    ]
+    if not blocks:
+        return list(faults.values())
+    totals = {stage.label: sum(map(stage.size, stage.units)) for stage in stages if stage.units}
+    with ProgressBars(session.terminal, totals) as bars:
+        lost = _run_blocks(session, shared, blocks, bars, faults)
         # A unit that crashes its process takes the whole block down, so each gets a last try alone.
-        if alone := [[unit] for block in lost if len(block) > 1 for unit in block]:
-            lost = [block for block in lost if len(block) == 1]
-            lost += run_blocks(session.compute, work, shared, alone, collect)
-    if mistakes:
-        raise mistakes[0]
-    return failures + [Failure(str(block[0]), LOST) for block in lost]
+        if alone := [_Block(stage, [unit]) for stage, units in lost if len(units) > 1 for unit in units]:
+            lost = [block for block in lost if len(block.units) == 1]
+            lost += _run_blocks(session, shared, alone, bars, faults)
+    for stage, (unit,) in lost:
+        faults[stage].append(Failure(str(unit), LOST))
+    for fault in (fault for own in faults.values() for fault in own if isinstance(fault, InputError)):
+        raise fault
+    return list(faults.values())
 
 
-def split(
-    units: Sequence[UnitT],
-    stacks_with: Callable[[UnitT], Hashable],
-    size: Callable[[UnitT], int],
-    block_size: int | None,
-    workers: int,
-) -> list[Sequence[UnitT]]:
+def split(stage: Stage[Any, UnitT, Any], block_size: int | None, workers: int) -> list[list[UnitT]]:
     """Blocks of about `block_size`. Without one, as few as fill every worker in every round."""
-    groups = [list(group) for _, group in groupby(units, stacks_with)]
-    sizes = [sum(map(size, group)) for group in groups]
+    groups = [list(group) for _, group in groupby(stage.units, stage.stacks_with)]
+    sizes = [sum(map(stage.size, group)) for group in groups]
     counts = [
         min(len(group), math.ceil(total / (block_size or LARGEST_BLOCK)))
         for group, total in zip(groups, sizes, strict=True)
     ]
-    while not block_size and sum(counts) % workers and sum(counts) < len(units):
+    while not block_size and sum(counts) % workers and sum(counts) < len(stage.units):
         divisible = [place for place, group in enumerate(groups) if counts[place] < len(group)]
         counts[max(divisible, key=lambda place: sizes[place] / counts[place])] += 1
-    return [
-        group[part * len(group) // count : (part + 1) * len(group) // count]
-        for group, count in zip(groups, counts, strict=True)
-        for part in range(count)
-    ]
+    blocks = []
+    for group, count in zip(groups, counts, strict=True):
+        bundles = [list(bundle) for _, bundle in groupby(group, stage.stays_with)]
+        if len(bundles) < count:
+            bundles = [[unit] for unit in group]
+        for part in range(count):
+            own = bundles[part * len(bundles) // count : (part + 1) * len(bundles) // count]
+            blocks.append([unit for bundle in own for unit in bundle])
+    return blocks
+
+
+def _run_blocks(
+    session: Session, shared: Any, blocks: Sequence[_Block], bars: ProgressBars, faults: dict[Stage, list[Any]]
+) -> list[_Block]:
+    """Run a trial for each block, and return the blocks whose worker died every time."""
+    from fdrl.compute.tuning import TrialResult, listed, run_experiment  # Ray takes seconds to load
+
+    outstanding = dict(enumerate(blocks))
+
+    def on_result(result: TrialResult) -> None:
+        number = result.config["block"]
+        if not (block := outstanding.get(number)):
+            return
+        if not result.last:
+            block.stage.on_iteration(result.config, result.metrics)
+            bars.show_under_way(block.stage.label, number, block.size * result.payload)
+            return
+        del outstanding[number]
+        for unit, outcome in zip(block.units, result.payload, strict=True):
+            if isinstance(outcome, Failure | InputError):
+                faults[block.stage].append(outcome)
+            else:
+                block.stage.keep(unit, outcome)
+        bars.advance(block.stage.label, block.size, part=number, node=result.node)
+
+    compute = session.compute
+    configs = [{**stage.config(units), "block": number} for number, (stage, units) in enumerate(blocks)]
+    work = _Work(shared, [(stage.work, units) for stage, units in blocks], compute.retries)
+    at_a_time = compute.workers or max(session.workers, MOST_WAITING)
+    name = "_".join(blocks[0].stage.label.lower().split())
+    run_experiment(name, compute, _block_trial, work, on_result, **listed(configs, at_a_time))
+    return list(outstanding.values())
+
+
+def _block_trial(work: _Work, config: dict[str, Any]) -> None:
+    from fdrl.compute.tuning import report
+
+    function, units = work.blocks[config["block"]]
+    results = attempt(lambda block: function(work.shared, block), units, work.retries)
+    report({"failed": sum(isinstance(result, Failure | InputError) for result in results)}, results, last=True)
+
+
+def attempt(work: Callable[[Sequence[UnitT]], Sequence[Any]], block: Sequence[UnitT], retries: int) -> list[Any]:
+    """For each unit its result, a Failure or an InputError. If the block raises, its units run one by one."""
+    try:
+        return list(work(block))
+    except Exception as error:
+        traceback.print_exc()
+        mistake, reason = isinstance(error, InputError), " ".join(str(error).split())
+        result = InputError(str(error)) if mistake else Failure(str(block[0]), f"{type(error).__name__}: {reason}")
+    if len(block) > 1:
+        return [result for unit in block for result in attempt(work, [unit], retries)]
+    return attempt(work, block, retries - 1) if retries and not mistake else [result]

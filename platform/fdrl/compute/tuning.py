@@ -1,116 +1,143 @@
-"""The Tune experiment behind `run_units`."""
+"""One Tune experiment, whose trials hand their results to the driver. So nodes need no shared folder."""
 
 import logging
 import tempfile
-import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import ray
 from ray import tune
+from ray.tune.logger import CSVLoggerCallback, JsonLoggerCallback, TBXLoggerCallback
+from ray.tune.search import ConcurrencyLimiter, Searcher
 
-from fdrl.compute.trials import Failure
 from fdrl.settings.model import Compute
-from zones.errors import InputError
-from zones.signals.features import REGISTRY, Feature
+from zones.signals.features import REGISTRY
 from zones.signals.plugins import users_features
 
-OUTCOME = "outcome"
+PAYLOAD = "payload"
 
-Block = Sequence[Any]
+TrialConfig = dict[str, Any]
 
 
-class Outcome(NamedTuple):
-    results: list[Any]  # for each unit: its result, a Failure or an InputError
+class TrialResult(NamedTuple):
+    """One call of `report`, as the driver sees it."""
+
+    config: TrialConfig
+    metrics: dict[str, Any]
+    payload: Any
     node: str
+    last: bool  # the trial has ended, or its scheduler stops it
 
 
-class _Task(NamedTuple):
-    """What all trials share. It lies in Ray's object store, from which each node copies it once."""
-
-    work: Callable[[Any, Block], Sequence[Any]]
-    shared: Any
-    blocks: Sequence[Block]
-    features: list[Feature]
-    retries: int
-
-    def results(self, block: Block, retries: int) -> list[Any]:
-        """If the block raises, its units run one by one, so that only those at fault fail."""
-        try:
-            return list(self.work(self.shared, block))
-        except Exception as error:
-            traceback.print_exc()
-            mistake, reason = isinstance(error, InputError), " ".join(str(error).split())
-            result = InputError(str(error)) if mistake else Failure(str(block[0]), f"{type(error).__name__}: {reason}")
-        if len(block) > 1:
-            return [result for unit in block for result in self.results([unit], retries)]
-        return self.results(block, retries - 1) if retries and not mistake else [result]
+class _Report(NamedTuple):
+    metrics: dict[str, Any]
+    payload: Any
 
 
-class BlockTrial(tune.Trainable):
-    def setup(self, config: dict[str, Any], task: _Task) -> None:
-        REGISTRY.update({feature.name: feature for feature in task.features})
-        self._task = task
-
-    def reset_config(self, new_config: dict[str, Any]) -> bool:
-        return True  # the actor is reused, which saves importing torch for each trial
-
-    def step(self) -> dict[str, Any]:
-        results = self._task.results(self._task.blocks[self.config["block"]], self._task.retries)
-        return {"done": True, OUTCOME: Outcome(results, ray.util.get_node_ip_address())}
+def report(metrics: Mapping[str, Any], payload: Any = None, *, last: bool = False) -> None:
+    """In a trial: give Tune the metrics, and the driver the payload too. It does not return if the trial is over."""
+    tune.report({**metrics, PAYLOAD: _Report(dict(metrics), payload), "done": last})
 
 
-class _Collector(tune.Callback, tune.Stopper):
-    """Hands over each block once. An error in doing so, like a full disk, ends the experiment."""
+def run_experiment(
+    name: str,
+    compute: Compute,
+    trial: Callable[[Any, TrialConfig], None],
+    shared: Any,
+    on_result: Callable[[TrialResult], None],
+    **tune_config: Any,
+) -> None:
+    """Call `trial(shared, config)` on the cluster for each config of the `search_alg` in `tune_config`.
 
-    def __init__(self, blocks: Sequence[Block], collect: Callable[[Block, Outcome], None]) -> None:
-        self.outstanding = dict(enumerate(blocks))
+    `shared` goes to each node once. An error in `on_result`, like a full disk, ends the experiment and is raised.
+    """
+    logging.getLogger("ray.tune.analysis").setLevel(logging.ERROR)  # it misses the files of Tune's own loggers
+    receiver = _Receiver(on_result)
+    loggers = [JsonLoggerCallback(), CSVLoggerCallback(), TBXLoggerCallback()] if compute.tune_dir else []
+    with (
+        tempfile.TemporaryDirectory(prefix="fdrl-tune-", ignore_cleanup_errors=True) as scratch,
+        patch("ray.air._internal.usage.tag_callbacks"),  # it imports W&B for usage statistics, even with those off
+    ):
+        trainable = tune.with_parameters(_run_trial, trial=trial, stored=[ray.put((shared, users_features()))])
+        trainable.__name__ = name  # Tune names the experiment and its trials after it
+        tune.Tuner(
+            trainable,
+            # A reused actor has torch imported already.
+            tune_config=tune.TuneConfig(
+                reuse_actors=True, trial_dirname_creator=lambda each: each.trial_id, **tune_config
+            ),
+            run_config=tune.RunConfig(
+                storage_path=str(Path(compute.tune_dir or scratch).expanduser().resolve()),
+                callbacks=[receiver, *loggers],
+                stop=receiver,
+                failure_config=tune.FailureConfig(max_failures=compute.retries),
+                verbose=0,
+            ),
+        ).fit()
+    if receiver.error:
+        raise receiver.error
+
+
+def listed(configs: Sequence[TrialConfig], workers: int) -> dict[str, Any]:
+    """The `tune_config` that runs these configs in their order, `workers` at a time."""
+    return {"search_alg": ConcurrencyLimiter(_ListSearcher(configs), workers), "num_samples": len(configs)}
+
+
+def _run_trial(config: TrialConfig, trial: Callable[[Any, TrialConfig], None], stored: list[ray.ObjectRef]) -> None:
+    trial(_shared(stored[0]), config)
+
+
+@lru_cache(maxsize=1)
+def _shared(stored: ray.ObjectRef) -> Any:
+    """A worker keeps its copy from trial to trial, and with it the forecasts that it has fitted."""
+    shared, features = ray.get(stored)
+    REGISTRY.update({feature.name: feature for feature in features})
+    return shared
+
+
+class StatelessSearcher(Searcher):
+    """A run resumes from its own files, so Tune has nothing of a searcher to save."""
+
+    def on_trial_complete(self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False) -> None:
+        pass
+
+    def save(self, checkpoint_path: str) -> None:
+        Path(checkpoint_path).touch()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return StatelessSearcher, ()
+
+
+class _ListSearcher(StatelessSearcher):
+    def __init__(self, configs: Sequence[TrialConfig]) -> None:
+        super().__init__()
+        self._configs = iter(configs)
+
+    def suggest(self, trial_id: str) -> TrialConfig:
+        return next(self._configs)
+
+
+class _Receiver(tune.Callback, tune.Stopper):
+    def __init__(self, on_result: Callable[[TrialResult], None]) -> None:
         self.error: Exception | None = None
-        self._collect = collect
+        self._on_result = on_result
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return tune.Callback, ()  # Tune pickles its callbacks, and this one holds the terminal
 
     def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
-        outcome = result.pop(OUTCOME)  # or Tune would copy it into its own state
-        if trial.config["block"] in self.outstanding and not self.error:
-            try:
-                self._collect(self.outstanding.pop(trial.config["block"]), outcome)
-            except Exception as error:
-                self.error = error
+        metrics, payload = result.pop(PAYLOAD)  # or Tune would copy it into its own state
+        try:
+            if not self.error:
+                self._on_result(TrialResult(trial.config, metrics, payload, result["node_ip"], result["done"]))
+        except Exception as error:
+            self.error = error
 
     def __call__(self, trial_id: str, result: dict[str, Any]) -> bool:
         return False
 
     def stop_all(self) -> bool:
         return self.error is not None
-
-
-def run_blocks(
-    compute: Compute,
-    work: Callable[[Any, Block], Sequence[Any]],
-    shared: Any,
-    blocks: Sequence[Block],
-    collect: Callable[[Block, Outcome], None],
-) -> list[Block]:
-    """Run a trial for each block, and return the blocks whose worker died every time."""
-    logging.getLogger("ray.tune.analysis").setLevel(logging.ERROR)  # it misses the files of Tune's own loggers
-    collector = _Collector(blocks, collect)
-    task = _Task(work, shared, blocks, users_features(), compute.retries)
-    with tempfile.TemporaryDirectory(prefix="fdrl-tune-", ignore_cleanup_errors=True) as scratch:
-        tune.Tuner(
-            tune.with_parameters(BlockTrial, task=task),
-            param_space={"block": tune.grid_search(list(range(len(blocks))))},
-            tune_config=tune.TuneConfig(reuse_actors=True, max_concurrent_trials=compute.workers),
-            run_config=tune.RunConfig(
-                storage_path=scratch,
-                callbacks=[collector],
-                stop=collector,
-                failure_config=tune.FailureConfig(max_failures=compute.retries),
-                checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
-                verbose=0,
-            ),
-        ).fit()
-    if collector.error:
-        raise collector.error
-    return list(collector.outstanding.values())

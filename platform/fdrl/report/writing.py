@@ -1,5 +1,6 @@
 """Writing a run's report."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,6 +16,21 @@ from fdrl.runs.folder import Run, edit_run
 from zones.errors import InputError
 
 PAGE, TABLES = "report.html", "report"
+SECTIONS = (
+    ("zones", "Zones", profit.zones),
+    ("benchmarks", "Benchmarks", profit.benchmarks),
+    ("recovery", "Recovery", profit.recovery),
+    ("robustness", "Robustness", robustness.blocks),
+    ("day", "One day", day.blocks),
+    ("weights", "Weights", weights.blocks),
+    ("cvar", "CVaR", training.cvar),
+    ("sell-trap", "Sell trap", training.sell_trap),
+    ("portfolio", "Portfolio", portfolio.blocks),
+    ("transfer", "Transfer", transfer.blocks),
+    ("surrogate", "Surrogate", execution.surrogate),
+    ("timings", "Timings", execution.timing),
+    ("data", "Data", record.blocks),
+)
 
 
 def write_report(run: str | Path) -> Path:
@@ -26,13 +42,20 @@ def write_report(run: str | Path) -> Path:
         return report_on(opened)
 
 
-def report_on(run: Run) -> Path:
+def section_count(run: Run) -> int:
+    return len(SECTIONS)
+
+
+def report_on(run: Run, on_section: Callable[[], None] = lambda: None) -> Path:
     """The same, for a run that the caller has open as its only writer."""
     if run.manifest.kind != "study":
         raise InputError(f"{run.location} holds a {run.manifest.kind}, which has no report. Give the --out of a study.")
     evidence = Evidence(Daily(run))
     with house_style():
-        overview, sections = profit.overview(evidence), _sections(evidence)
+        overview, sections = profit.overview(evidence), []
+        for anchor, title, blocks in SECTIONS:
+            sections.append(Section(anchor, title, list(blocks(evidence))))
+            on_section()
     page = (
         _environment()
         .get_template("page.html")
@@ -52,25 +75,6 @@ def report_on(run: Run) -> Path:
         run.write_text(f"{TABLES}/{table.name}.csv", table.csv(run.manifest.simulated))
     run.write_text(PAGE, page)
     return run.path / PAGE
-
-
-def _sections(evidence: Evidence) -> list[Section]:
-    contents = (
-        ("zones", "Zones", profit.zones),
-        ("benchmarks", "Benchmarks", profit.benchmarks),
-        ("recovery", "Recovery", profit.recovery),
-        ("robustness", "Robustness", robustness.blocks),
-        ("day", "One day", day.blocks),
-        ("weights", "Weights", weights.blocks),
-        ("cvar", "CVaR", training.cvar),
-        ("sell-trap", "Sell trap", training.sell_trap),
-        ("portfolio", "Portfolio", portfolio.blocks),
-        ("transfer", "Transfer", transfer.blocks),
-        ("surrogate", "Surrogate", execution.surrogate),
-        ("timings", "Timings", execution.timing),
-        ("data", "Data", record.blocks),
-    )
-    return [Section(anchor, title, list(blocks(evidence))) for anchor, title, blocks in contents]
 
 
 def _environment() -> Environment:

@@ -48,6 +48,7 @@ class Compute(Record):
     workers: int | None = Field(default=None, ge=1)  # trials at a time; null: one per core
     block_size: int | None = Field(default=None, ge=1)  # policies per trial; null: so that every core has work
     retries: int = Field(default=3, ge=0)
+    tune_dir: str | None = None  # where Tune keeps its own logs, for TensorBoard; null: nowhere
 
 
 class Wandb(Record):

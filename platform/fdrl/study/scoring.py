@@ -1,11 +1,11 @@
-"""Backtesting the rules and the saved policies, into the run's tables."""
+"""Backtesting the rules and the policies in the trials, and joining their scores into the run's tables."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fdrl.runs.policies import SavedPolicy, averaged
 from fdrl.settings.model import AVERAGE_SUFFIX
@@ -16,30 +16,94 @@ from zones.policy.actor import Actor
 from zones.trading import calibration
 
 POLICY_COLUMNS = ["strategy", "zone", "window", "seed"]
+# The tables with rows for each policy, and their further columns. A run without policies has them too.
+POLICY_TABLES = {"weights": ["feature", "weight"], "linear_share": ["linear_share"]}
+
+Actors = Mapping[tuple[str, int], Actor]  # by strategy and seed
 
 
-@dataclass
-class _Rows:
-    trades: list[pd.DataFrame] = field(default_factory=list)
-    keys: list[tuple[str, str, str, int]] = field(default_factory=list)
-    weights: list[tuple[Any, ...]] = field(default_factory=list)
-    linear_shares: list[tuple[Any, ...]] = field(default_factory=list)
-    surrogate: list[pd.DataFrame] = field(default_factory=list)
+class Score(NamedTuple):
+    """One strategy and seed in a zone's test window. Its tables lack these four columns until they are joined."""
+
+    strategy: str
+    zone: str
+    window: str
+    seed: int
+    trades: bytes  # compressed, as the driver holds millions of rows while the workers need the memory
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def key(self) -> tuple[str, str, str, int]:
+        return self.strategy, self.zone, self.window, self.seed
+
+
+def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules: bool = False) -> list[Score]:
+    """Backtest the actors, and the rules if asked, on a zone's test window. All scoring goes through here."""
+    scores = []
+
+    def add(strategy: str, seed: int, trades: pd.DataFrame, **tables: pd.DataFrame) -> None:
+        scores.append(Score(strategy, zone, window.name, seed, _compressed(trades), tables))
+
+    if rules:
+        training, test = study.rule_backtests(window, zone)
+        impact = calibration.calibrate_impact(training.situation, training.outcomes)
+        surrogate_days = calibration.compare(test.situation, test.outcomes, impact).assign(impact=impact)
+        for rule, trades in test.rule_trades(training).items():
+            add(rule, 0, trades, **({"surrogate_days": surrogate_days} if rule == "spot" else {}))
+    tests: dict[str, Backtest] = {}  # seeds share their signals, and so do many variants
+    for (strategy, seed), actor in actors.items():
+        if (signals := actor.signals.model_dump_json()) not in tests:
+            tests[signals] = Backtest.of(actor.signals, study.market, study.test_sample(window, zone))
+        test = tests[signals]
+        features = test.situation.features[test.situation.decisions]
+        add(
+            strategy,
+            seed,
+            test.trades(actor.advise(test.situation)),
+            weights=pd.DataFrame(actor.weights_by_feature().items(), columns=["feature", "weight"]),
+            linear_share=pd.DataFrame({"linear_share": [actor.network.linear_share(features)]}),
+        )
+    return scores
+
+
+def actors_of(study: Study, window: Window, zone: str, policies: Iterable[SavedPolicy]) -> Actors:
+    """Those of the policies that trade in this zone and window, and the average of each variant that has all seeds."""
+    own = [policy for policy in policies if policy.record.window == window.start and zone in policy.weights]
+    actors: dict[tuple[str, int], Actor] = {}
+    for variant in study.settings.variants:
+        by_seed = {policy.record.seed: policy.actor(zone) for policy in own if policy.record.variant == variant}
+        actors |= {(variant, seed): by_seed[seed] for seed in sorted(by_seed)}
+        if len(by_seed) == study.settings.seeds:
+            actors[variant + AVERAGE_SUFFIX, 0] = averaged([by_seed[seed] for seed in sorted(by_seed)])
+    return actors
 
 
 def score(study: Study, policies: Sequence[SavedPolicy]) -> dict[str, pd.DataFrame]:
-    """The run's tables by name, with `trades` last."""
-    rows = _Rows()
+    """A whole study's tables, in this process."""
+    scores = []
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
-            _score_rules(study, window, zone, rows)
-            own = [policy for policy in policies if policy.record.window == window.start and zone in policy.weights]
-            _score_policies(study, window, zone, own, rows)
-    surrogate_days = _validation_days(pd.concat(rows.surrogate, ignore_index=True))
-    return {
+            scores += score_zone(study, window, zone, actors_of(study, window, zone, policies), rules=True)
+    return joined(study, scores)
+
+
+def joined(study: Study, scores: Iterable[Score]) -> dict[str, pd.DataFrame]:
+    """The run's tables by name, with `trades` last. The order of rows does not depend on which trial ended first."""
+    zones = list(study.market)
+    learned = [variant + suffix for variant in study.settings.variants for suffix in ("", AVERAGE_SUFFIX)]
+
+    def place(score: Score) -> tuple[str, int, int, int]:
+        rank = learned.index(score.strategy) if score.strategy in learned else -1  # a zone's rules come in order
+        return score.window, zones.index(score.zone), rank, score.seed
+
+    scores = sorted(scores, key=place)
+    tables = {name: pd.DataFrame(columns=[*POLICY_COLUMNS, *columns]) for name, columns in POLICY_TABLES.items()}
+    for name in dict.fromkeys(name for score in scores for name in score.tables):
+        parts = {score.key: score.tables[name] for score in scores if name in score.tables}
+        tables[name] = pd.concat(parts, names=POLICY_COLUMNS).reset_index(POLICY_COLUMNS).reset_index(drop=True)
+    surrogate_days = _validation_days(tables["surrogate_days"].drop(columns=["strategy", "seed"]))
+    return tables | {
         "coverage": pd.DataFrame(_coverage(study)),
-        "weights": pd.DataFrame(rows.weights, columns=[*POLICY_COLUMNS, "feature", "weight"]),
-        "linear_share": pd.DataFrame(rows.linear_shares, columns=[*POLICY_COLUMNS, "linear_share"]),
         "surrogate_days": surrogate_days,
         "surrogate_fit": pd.DataFrame(
             {
@@ -49,48 +113,29 @@ def score(study: Study, policies: Sequence[SavedPolicy]) -> dict[str, pd.DataFra
             }
             for zone, days in surrogate_days.groupby("zone")
         ),
-        "trades": _joined_trades(study, rows),
+        "trades": _joined_trades(study, scores),
     }
 
 
-def _score_rules(study: Study, window: Window, zone: str, rows: _Rows) -> None:
-    training, test = study.rule_backtests(window, zone)
-    for rule, trades in test.rule_trades(training).items():
-        rows.keys.append((rule, zone, window.name, 0))
-        rows.trades.append(trades)
-    impact = calibration.calibrate_impact(training.situation, training.outcomes)
-    days = calibration.compare(test.situation, test.outcomes, impact)
-    rows.surrogate.append(days.assign(zone=zone, window=window.name, impact=impact))
+def _compressed(trades: pd.DataFrame) -> bytes:
+    table, sink = pa.Table.from_pandas(trades, preserve_index=False, nthreads=1), pa.BufferOutputStream()
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return bytes(sink.getvalue())
 
 
-def _score_policies(study: Study, window: Window, zone: str, policies: Sequence[SavedPolicy], rows: _Rows) -> None:
-    tests: dict[str, Backtest] = {}  # variants often share their signals
-    for variant in study.settings.variants:
-        by_seed = {policy.record.seed: policy.actor(zone) for policy in policies if policy.record.variant == variant}
-        actors: dict[tuple[str, int], Actor] = {(variant, seed): by_seed[seed] for seed in sorted(by_seed)}
-        if not actors:
-            continue
-        if len(actors) == study.settings.seeds:
-            actors[variant + AVERAGE_SUFFIX, 0] = averaged(list(actors.values()))
-        signals = next(iter(actors.values())).signals
-        if (content := signals.model_dump_json()) not in tests:
-            tests[content] = Backtest.of(signals, study.market, study.test_sample(window, zone))
-        test = tests[content]
-        features = test.situation.features[test.situation.decisions]
-        for (strategy, seed), actor in actors.items():
-            key = (strategy, zone, window.name, seed)
-            rows.keys.append(key)
-            rows.trades.append(test.trades(actor.advise(test.situation)))
-            rows.weights += [(*key, *weight) for weight in actor.weights_by_feature().items()]
-            rows.linear_shares.append((*key, actor.network.linear_share(features)))
-
-
-def _joined_trades(study: Study, rows: _Rows) -> pd.DataFrame:
-    keys = pd.DataFrame(rows.keys, columns=POLICY_COLUMNS)
+def _joined_trades(study: Study, scores: Sequence[Score]) -> pd.DataFrame:
+    options = pa.ipc.IpcReadOptions(use_threads=False)
+    parts = [pa.ipc.open_stream(score.trades, options=options).read_all() for score in scores]
+    keys = pd.DataFrame([score.key for score in scores], columns=POLICY_COLUMNS)
     keys["simulated"] = [study.market[zone].simulated for zone in keys.zone]
-    keys = keys.take(np.repeat(keys.index, [len(trades) for trades in rows.trades])).reset_index(drop=True)
-    trades = pd.concat([keys[POLICY_COLUMNS], pd.concat(rows.trades, ignore_index=True), keys.simulated], axis=1)
-    return trades.astype({"status": str, "book": str})
+    keys = keys.take(np.repeat(keys.index, [len(part) for part in parts])).reset_index(drop=True)
+    trades = pa.concat_tables(parts, promote_options="default").replace_schema_metadata()
+    as_text = [
+        field.with_type(pa.large_string()) if pa.types.is_dictionary(field.type) else field for field in trades.schema
+    ]
+    return pd.concat([keys[POLICY_COLUMNS], trades.cast(pa.schema(as_text)).to_pandas(), keys.simulated], axis=1)
 
 
 def _validation_days(days: pd.DataFrame) -> pd.DataFrame:

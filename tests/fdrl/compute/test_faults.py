@@ -1,5 +1,6 @@
 """A study is cut short in several ways, as a user's command, and then finished."""
 
+import re
 import shlex
 import shutil
 import signal
@@ -78,7 +79,16 @@ def test_ctrl_c_and_sigkill_lose_nothing_and_leave_no_process(finished_run, unfi
 
     kept = written(unfinished)
     assert len(kept) < len(written(finished_run.path))
-    subprocess.run(command(finished_run, unfinished, block_size=7), check=True, timeout=PATIENCE_SECONDS)
+    python, *arguments = command(finished_run, unfinished, block_size=3)
+    done = subprocess.run(
+        [python, "-X", "importtime", *arguments], check=True, timeout=PATIENCE_SECONDS, capture_output=True, text=True
+    )
+    # While Ray runs, the driver's output goes to the log.
+    imported = set(re.findall(r"\| +([\w.]+)$", done.stderr + (unfinished / "ray.log").read_text(), re.MULTILINE))
+    assert {"pandas", "ray.tune"} <= imported
+    assert not {"torch", "ray.rllib", "wandb"} & imported
+    for line in ("Scoring zone-windows: 5/5", "Scoring averages: 0/", "Writing the report: 0/"):
+        assert line in done.stderr
     assert kept.items() <= written(unfinished).items()
     pd.testing.assert_frame_equal(open_run(unfinished).table("trades"), finished_run.table("trades"), check_exact=True)
 

@@ -1,28 +1,33 @@
+import json
 import os
+import re
 import socket
 from contextlib import ExitStack
 
 import pytest
+from typer.testing import CliRunner
 
+from fdrl.cli import app
 from fdrl.compute.connecting import join
 from fdrl.compute.session import Session
-from fdrl.compute.trials import LARGEST_BLOCK, TrialsFailed, run_units, split
+from fdrl.compute.trials import LARGEST_BLOCK, Stage, TrialsFailed, run_units, split
+from fdrl.results.console import study_summary
 from fdrl.runs.folder import open_run
 from fdrl.settings.model import Compute
-from fdrl.study.running import run_study
 from zones.errors import InputError
 
 
-def blocks_of(group_sizes, workers, block_size=None):
+def blocks_of(group_sizes, workers, block_size=None, seeds=1):
     units = [(group, place) for group, count in enumerate(group_sizes) for place in range(count)]
-    blocks = split(units, lambda unit: unit[0], lambda unit: 1, block_size, workers)
+    stage = Stage("", None, units, None, lambda unit: unit[0], stays_with=lambda unit: unit[1] // seeds)
+    blocks = split(stage, block_size, workers)
     assert [unit for block in blocks for unit in block] == units
     assert all(block[0][0] == block[-1][0] for block in blocks)
     return [len(block) for block in blocks]
 
 
 @pytest.mark.parametrize("workers", [1, 2, 3, 7, 32])
-@pytest.mark.parametrize("group_sizes", [[40], [20, 20, 20], [80, 1, 5]])
+@pytest.mark.parametrize("group_sizes", [[40], [20, 20, 20], [300, 1, 5]])
 def test_blocks_fill_every_worker_in_every_round(group_sizes, workers):
     sizes = blocks_of(group_sizes, workers)
     assert len(sizes) % workers == 0
@@ -30,7 +35,9 @@ def test_blocks_fill_every_worker_in_every_round(group_sizes, workers):
 
 
 def test_blocks_are_no_smaller_than_they_need_be():
-    assert blocks_of([40], workers=1) == [20, 20]
+    assert blocks_of([100], workers=1) == [50, 50]
+    assert blocks_of([15], workers=2, seeds=5) == [5, 10]
+    assert blocks_of([10], workers=4, seeds=5) == [2, 3, 2, 3]
     assert blocks_of([3], workers=64) == [1, 1, 1]
     assert blocks_of([12], workers=64, block_size=4) == [4, 4, 4]
 
@@ -75,7 +82,7 @@ def test_a_mistake_found_in_a_worker_is_an_input_error(local_ray, tmp_path):
     assert list(kept) == ["innocent"]
 
 
-def test_weights_that_turn_to_nan_are_named_and_the_rest_is_scored(local_ray, small_table, tmp_path):
+def test_weights_that_turn_to_nan_are_named_and_the_rest_is_printed(local_ray, small_table, tmp_path):
     changes = {
         "zones": ["DK1"],
         "seeds": 1,
@@ -85,8 +92,15 @@ def test_weights_that_turn_to_nan_are_named_and_the_rest_is_scored(local_ray, sm
         "variant_changes.wild.training.actor_lr": 1e30,
         "compute.workers": 1,
     }
-    with pytest.raises(TrialsFailed, match=r"1 failed.*\n  wild, window 2024-03-01, DK1, seed 0: .*NaN"):
-        run_study("demo", data=small_table, out=tmp_path / "run", changes=changes)
+    small_table.to_parquet(tmp_path / "table.parquet")
+    options = [f"--set={key}={json.dumps(value)}" for key, value in changes.items()]
+    result = CliRunner().invoke(
+        app, ["study", "demo", f"--data={tmp_path}/table.parquet", f"--out={tmp_path}/run", *options]
+    )
+    assert isinstance(result.exception, TrialsFailed)
+    assert re.search(r"1 failed.*\n  wild, window 2024-03-01, DK1, seed 0: .*NaN", str(result.exception))
+    assert result.stdout.startswith("INCOMPLETE")
+    assert study_summary(open_run(tmp_path / "run")) in result.stdout
     strategies = set(open_run(tmp_path / "run").table("trades").strategy)
     assert "fdrl" in strategies
     assert "wild" not in strategies

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from fdrl.runs.folder import open_run
-from fdrl.transfer_study.running import run_transfer
+from fdrl.workflows import run_transfer
 from tests.wandb_server import KEY, StandIn
 
 

@@ -12,7 +12,7 @@ from fdrl.runs.copying import copy_run
 from fdrl.runs.folder import open_run
 from fdrl.runs.remote import Remote, local_copy
 from fdrl.runs.writers import LEASES, Lease
-from fdrl.study.running import run_study
+from fdrl.workflows import run_study
 from zones.errors import InputError, RunError
 
 

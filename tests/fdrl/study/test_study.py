@@ -10,9 +10,9 @@ from fdrl.results.console import study_summary
 from fdrl.settings.loading import load_settings
 from fdrl.study.inputs import load_inputs, load_study
 from fdrl.study.plan import Study
-from fdrl.study.running import run_study
 from fdrl.study.scoring import score
 from fdrl.study.training import train_block
+from fdrl.workflows import run_study
 from zones.errors import InputError
 from zones.evaluation.backtest import RULES
 from zones.market.simulate import simulate
@@ -60,6 +60,12 @@ def test_a_finished_run_is_scored_again_from_its_saved_policies(finished_run, tm
     (copy / "trades.parquet").unlink()
     again = run_study(copy / "settings.yaml", data=copy / "market.parquet", out=copy)
     pd.testing.assert_frame_equal(again.table("trades"), finished_run.table("trades"))
+
+
+def test_the_trials_scores_are_those_of_the_saved_policies(finished_run):
+    tables = score(Study(finished_run.settings, finished_run.market), finished_run.policies())
+    for name, rows in tables.items():
+        pd.testing.assert_frame_equal(finished_run.table(name), rows, check_exact=True, check_dtype=False)
 
 
 def test_recommended_runs_on_one_zone_of_quarter_hours_and_earns_money():

@@ -9,8 +9,8 @@ from fdrl.compute.trials import TrialsFailed
 from fdrl.runs.folder import open_run, start_run
 from fdrl.settings.loading import load_settings
 from fdrl.transfer_study.console import transfer_summary
-from fdrl.transfer_study.running import run_transfer
 from fdrl.transfer_study.settings import load_options
+from fdrl.workflows import run_transfer
 from transfer.matrix import transfer_matrix
 from zones.errors import InputError
 
@@ -116,7 +116,7 @@ def test_the_studys_plugins_are_loaded(finished_run, tmp_path):
 def test_the_command_prints_the_matrix_and_the_controls(folder):
     printed = CliRunner().invoke(app, ["transfer", str(folder), "--set", "transfer.days=7"])
     assert printed.exit_code == 0
-    assert printed.output.startswith("SIMULATED DATA")
+    assert printed.stdout.startswith("SIMULATED DATA")
     for pair in transfer_matrix(open_run(folder).table("transfer_days")).itertuples():
         assert f"{pair.uplift_eur:.0f} of {pair.in_zone_eur:.0f}" in printed.output
     for words in ("(scratch) to SE3", "(all others) to DK1", "lusters", "days needed for 95%", "DK2 2; SE3 1"):

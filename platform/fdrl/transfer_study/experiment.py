@@ -1,0 +1,87 @@
+"""The transfer study, from a run's policies to its transfer tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from fdrl.compute.session import Session
+from fdrl.compute.trials import Failure, run_units
+from fdrl.runs.folder import LOG, Run
+from fdrl.transfer_study.plan import plan_transfer
+from fdrl.transfer_study.settings import load_options, store_settings
+from transfer.plan import Entry, Setup
+from transfer.results import EntryResult, entry_name
+from transfer.settings import TransferSettings
+from transfer.tables import window_totals
+from transfer.training import enter
+from zones.errors import InputError, RunError
+from zones.signals.plugins import load_plugins
+
+
+def transfer_policies(
+    run: Run, address: str | None, changes: Mapping[str, Any]
+) -> tuple[dict[str, pd.DataFrame], list[Failure]]:
+    """Train and score the entries that the run lacks, and give the tables of all that it then has."""
+    if run.manifest.kind != "study":
+        raise InputError(f"{run.location} holds a {run.manifest.kind}. Give the --out of a study.")
+    options = load_options(run, changes)
+    load_plugins(run.settings.plugins)
+    setup, entries = plan_transfer(run, options.transfer)
+    for finished in _finished(run, entries):
+        _refuse_changes(run.location, finished.record.settings, options.transfer)
+    store_settings(run, options.transfer)
+    with Session(options.compute, address, run.path / LOG) as session:
+        failures = run_units(
+            session,
+            _enter_block,
+            setup,
+            [entry for entry in entries if not run.has(f"{_name(entry)}.json")],
+            keep=lambda entry, result: _keep(run, _name(entry), result),
+            stacks_with=_name,  # an entry fills its own stacks
+            size=setup.policy_count,
+            label="Transferring policies",
+        )
+    results = list(_finished(run, entries))
+    return _tables(results) if results else {}, failures
+
+
+def _refuse_changes(run: str, stored: TransferSettings, given: TransferSettings) -> None:
+    old, new = stored.model_dump(mode="json"), given.model_dump(mode="json")
+    if found := [f"transfer.{key} was {old[key]}, and is now {new[key]}" for key in old if old[key] != new[key]]:
+        raise InputError(
+            f"{run} holds another transfer: {'; '.join(found)}. "
+            "To replace it, delete the run's transfer* files and folder. To keep both, do that in a copy of the run."
+        )
+
+
+def _enter_block(setup: Setup, entries: Sequence[Entry]) -> list[EntryResult | Failure]:
+    results: list[EntryResult | Failure] = []
+    for entry in entries:
+        try:
+            results.append(enter(setup, entry))
+        except (InputError, RunError) as error:
+            results.append(Failure(str(entry), str(error)))
+    return results
+
+
+def _keep(run: Run, name: str, result: EntryResult) -> None:
+    """The JSON comes last, and marks the entry as done."""
+    with run.writing(f"{name}.npz") as scratch:
+        result.write_arrays(scratch)
+    run.write_text(f"{name}.json", result.record.model_dump_json())
+
+
+def _finished(run: Run, entries: Sequence[Entry]) -> Iterator[EntryResult]:
+    names = [f"{_name(entry)}.json" for entry in entries]
+    return (EntryResult.read(run.path / name) for name in names if run.has(name))
+
+
+def _tables(results: Sequence[EntryResult]) -> dict[str, pd.DataFrame]:
+    daily = pd.concat([result.daily_rows() for result in results], ignore_index=True)
+    training = pd.concat([result.training_rows() for result in results], ignore_index=True)
+    return {"transfer_training": training, "transfer_days": daily, "transfer": window_totals(daily)}
+
+
+def _name(entry: Entry) -> str:
+    return entry_name(entry.window.start, entry.target)

@@ -1,0 +1,72 @@
+"""The public functions that train: run the experiment, then write its tables, its report and its copy in W&B."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from fdrl.compute.progress import ProgressBars
+from fdrl.compute.session import Session
+from fdrl.compute.trials import TrialsFailed
+from fdrl.publishing.running import logging_to_wandb
+from fdrl.runs.folder import LOG, Run, edit_run, start_run
+from fdrl.settings.loading import Config
+from fdrl.study.experiment import train_and_score
+from fdrl.study.inputs import Data, load_study
+from fdrl.study.scoring import joined
+from fdrl.transfer_study.experiment import transfer_policies
+
+REPORTING = "Writing the report"
+
+
+def run_study(
+    config: Config,
+    *,
+    out: str | Path,
+    data: Data = None,
+    address: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Run:
+    """Train and score a walk-forward study into the folder `out`, or finish the one that is there.
+
+    Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is scored.
+    """
+    study, table = load_study(config, changes, data)
+    study.check()
+    with start_run(out, "study", study.settings, table, study.market) as run, logging_to_wandb(run) as log:
+        with Session(study.settings.compute, address, run.path / LOG) as session:
+            scores, failures = train_and_score(study, run, session, log)
+        for name, rows in joined(study, scores).items():
+            run.write_table(name, rows)
+        _report(run)
+    if failures:
+        raise TrialsFailed(failures)
+    return run
+
+
+def run_transfer(run: str | Path, *, address: str | None = None, changes: Mapping[str, Any] | None = None) -> Run:
+    """Carry a study's policies to its other zones, or finish the transfer that the run holds.
+
+    `changes` maps dotted keys, like `transfer.days`, to values. Raises InputError for a mistake in the input, and
+    TrialsFailed once all that did not fail is in the tables.
+    """
+    with edit_run(run) as folder:
+        tables, failures = transfer_policies(folder, address, changes or {})
+        if tables:
+            with logging_to_wandb(folder):
+                for name, rows in tables.items():
+                    folder.write_table(name, rows)
+                _report(folder)
+    if failures:
+        raise TrialsFailed(failures)
+    return folder
+
+
+def _report(run: Run) -> None:
+    from fdrl.report.writing import report_on, section_count  # matplotlib would take memory from the workers
+
+    # On matrices this small, further threads only spin.
+    with threadpool_limits(1), ProgressBars(sys.stderr, {REPORTING: section_count(run)}) as bars:
+        report_on(run, on_section=lambda: bars.advance(REPORTING))
