@@ -26,7 +26,7 @@ _FORMULA_START = r"'*[=+\-@]"
 
 
 def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataFrame:
-    """A long table: `time` in UTC, `zone` as text, value columns as floats, and `gate_minutes` and `simulated` if there.
+    """A long table: `time` in UTC, `zone` as text, numbers as floats, and `simulated` if it is there.
 
     `path` is a file or a folder of them. Rows come back by zone and time.
     """
