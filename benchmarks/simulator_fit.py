@@ -1,11 +1,13 @@
-"""Compare the simulator with a real market table: python benchmarks/simulator_fit.py TABLE
+"""Compare the simulator with a real market table: python benchmarks/simulator_fit.py TABLE [--end DATE]
 
-Each statistic is taken on the periods and columns that the real zone has, so both sides see the same seasons.
+An hourly table is compared with the market `paper`, and a 15-minute one with `parks`. Each statistic is taken on the
+periods and columns that the real zone has, so both sides see the same seasons.
 """
 
 import argparse
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -17,12 +19,14 @@ from zones.market.columns import VALUE_COLUMNS
 from zones.market.files import read_table
 from zones.market.simulate import simulate
 from zones.market.simulation.parameters import ZONES
-from zones.market.table import Span, ZoneMarket, align
+from zones.market.table import CENTRAL_EUROPEAN_TIME, Span, ZoneMarket, align
 from zones.signals.model import Recipe, Sample, fit_signals
 from zones.trading.desk import Desk
 
 DAYLIGHT_MW = 0.5
-SEEDS = 5
+SUNNY_MW = 3
+CLIP = 150  # EUR/MWh; a few spikes would otherwise decide every correlation
+SEEDS, PARK_SEEDS = 5, 20
 
 
 def hours_before(series: pd.Series, hours: int) -> pd.Series:
@@ -84,6 +88,111 @@ def trading_statistics(zone: ZoneMarket) -> Iterator[tuple[str, float]]:
         yield f"{rule.capitalize()} without its top day", keur_per_year(daily.drop(daily.idxmax()).mean())
 
 
+def park_output_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    """`frame` has a row for each quarter-hour, in local time, as for the next three functions."""
+    output, forecast = frame["pv_actual"], frame["pv_forecast_da"]
+    error = (output - forecast).where(forecast > DAYLIGHT_MW)
+    yield "PV output, mean MW", output.mean()
+    yield "PV output from 11 to 15 h, mean MW", output.between_time("11:00", "14:45").mean()
+    yield "PV output above 6.5 MW, %", percent(output.dropna() > 6.5)
+    yield "Day-ahead PV error, mean MW", error.mean()
+    yield "Day-ahead PV error, mean size MW", error.abs().mean()
+    yield "Day-ahead PV error, s.d. MW", error.std()
+    for lag in (1, 5, 13, 96):
+        yield f"Day-ahead PV error, autocorrelation at lag {lag}", error.autocorr(lag)
+    revision = (frame["pv_forecast_intraday"] - forecast).where(forecast > DAYLIGHT_MW)
+    yield "Morning revision of the forecast, mean size MW", revision.abs().mean()
+
+
+def day_ahead_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    price = frame["price_da"].dropna()
+    yield "Day-ahead price, mean", price.mean()
+    yield "Day-ahead price, s.d.", price.std()
+    for first, last in ((0, 5), (6, 9), (11, 16), (18, 22)):
+        hours = (price.index.hour >= first) & (price.index.hour < last)
+        yield f"Day-ahead price from {first} to {last} h, mean", price[hours].mean()
+    days = price.groupby(price.index.date)
+    yield "Day-ahead price, a day's highest less its lowest", (days.max() - days.min()).mean()
+    yield "Negative day-ahead prices, %", percent(price < 0)
+    yield "Negative day-ahead prices in sun, %", percent(price[in_sun(frame)] < 0)
+
+
+def intraday_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    price, premium = frame["price_da"], frame["id_price"] - frame["price_da"]
+    yield "Intraday premium, mean", premium.mean()
+    yield "Intraday premium in sun, mean", premium[in_sun(frame)].mean()
+    yield "Intraday premium, mean size", premium.abs().mean()
+    yield "Intraday premium, size at the 99th percentile", premium.abs().quantile(0.99)
+    for low, high in ((-5, 5), (5, 60), (60, 500)):
+        yield (
+            f"Intraday premium, mean size at day-ahead {low} to {high}",
+            premium[price.between(low, high)].abs().mean(),
+        )
+    yield "Intraday premium, mean at day-ahead below 0", premium[price < 0].mean()
+    yield "Intraday premium, mean at day-ahead above 100", premium[price > 100].mean()
+    yield "Intraday premium, s.d. within the hour", within_hour(premium).std()
+    for lag in (1, 2, 4, 8, 16, 96):
+        yield f"Intraday premium, autocorrelation at lag {lag}", premium.autocorr(lag)
+    sunny = frame["id_price"][in_sun(frame)].dropna()
+    yield "Negative intraday prices in sun, %", percent(sunny < 0)
+    yield "Negative intraday prices in sun, mean", sunny[sunny < 0].mean()
+
+
+def imbalance_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    price, premium = frame["price_imbalance"].dropna(), frame["price_imbalance"] - frame["price_da"]
+    yield "Imbalance premium above 0, %", percent(premium.dropna() > 0.05)
+    yield "Imbalance premium below 0, %", percent(premium.dropna() < -0.05)
+    yield "Imbalance premium, mean", premium.mean()
+    yield "Imbalance premium, mean size", premium.abs().mean()
+    yield "Imbalance premium, median size", premium.abs().median()
+    for level in (0.1, 1, 5, 95, 99, 99.9):
+        yield f"Imbalance price, percentile {level}", price.quantile(level / 100)
+    yield "Negative imbalance prices, %", percent(price < 0)
+    yield "Imbalance prices beyond ±500, %", percent(price.abs() > 500)
+    extreme = frame["price_imbalance"].abs() > 500
+    yield "Imbalance prices beyond ±500 in sun, %", percent(extreme[in_sun(frame)])
+    yield (
+        "Imbalance prices beyond ±500, 3 periods after another, %",
+        percent(extreme[extreme.shift(3, fill_value=False)]),
+    )
+    clipped, intraday = premium.clip(-CLIP, CLIP), frame["id_price"] - frame["price_da"]
+    daylight = frame["pv_forecast_da"] > DAYLIGHT_MW
+    yield "Clipped imbalance premium, mean", clipped.mean()
+    yield (
+        "Clipped imbalance premium in sun, mean size",
+        clipped[in_sun(frame)].abs().mean(),
+    )
+    to_intraday = (frame["price_imbalance"] - frame["id_price"]).clip(-CLIP, CLIP)
+    yield "Clipped imbalance less intraday price in daylight, mean size", to_intraday[daylight].abs().mean()
+    for lag in (1, 3, 7, 13):
+        yield f"Clipped imbalance premium, autocorrelation at lag {lag}", clipped.autocorr(lag)
+    yield "Its correlation with the intraday premium", clipped.corr(intraday)
+    yield "Its correlation with the intraday premium 10 periods later", clipped.corr(intraday.shift(-10))
+    yield "Its correlation with the intraday premium, within the hour", within_hour(clipped).corr(within_hour(intraday))
+    yield (
+        "Its correlation with the day-ahead PV error",
+        clipped[daylight].corr(frame["pv_actual"] - frame["pv_forecast_da"]),
+    )
+
+
+def in_sun(frame: pd.DataFrame) -> pd.Series:
+    return frame["pv_forecast_da"] > SUNNY_MW
+
+
+def percent(cases: pd.Series) -> float:
+    return 100 * cases.mean()
+
+
+def within_hour(series: pd.Series) -> pd.Series:
+    return series - series.groupby(series.index.tz_convert("UTC").floor("h")).transform("mean")
+
+
+def describe_park(zone: ZoneMarket) -> pd.Series:
+    frame = zone.frame.reindex(columns=VALUE_COLUMNS).tz_convert(zone.timezone)
+    groups = (park_output_statistics, day_ahead_statistics, intraday_statistics, imbalance_statistics)
+    return pd.Series({name: value for group in groups for name, value in group(frame)})
+
+
 def describe(zone: ZoneMarket) -> pd.Series:
     frame = zone.frame.reindex(columns=VALUE_COLUMNS)
     return pd.Series(dict([*price_statistics(frame), *forecast_statistics(frame), *trading_statistics(zone)]))
@@ -94,18 +203,36 @@ def as_sparse_as(real: ZoneMarket, simulated: ZoneMarket) -> ZoneMarket:
     return replace(simulated, frame=frame, first_quote=real.first_quote)
 
 
-def compare(table: pd.DataFrame, seeds: int) -> pd.DataFrame:
-    """Statistics by zone and source: real, simulated with the real table's gaps, and simulated in full."""
+def real_zones(table: pd.DataFrame, end: date | None) -> dict[str, ZoneMarket]:
+    if end is not None:
+        table = table[table["time"] < pd.Timestamp(end, tz=CENTRAL_EUROPEAN_TIME)]
     real = {name: zone for name, zone in align(table).items() if name in ZONES and not zone.simulated}
     if not real:
         raise InputError(f"The table has no real data for any of {', '.join(ZONES)}. Give one that has.")
+    return real
+
+
+def simulated_like(zone: ZoneMarket, market: str, seeds: int) -> list[ZoneMarket]:
+    start, end = str(zone.local_days[0]), str(zone.local_days[-1] + 1)
+    return [align(simulate(seed, start, end, zones=[zone.zone], market=market))[zone.zone] for seed in range(seeds)]
+
+
+def compare_parks(real: dict[str, ZoneMarket], seeds: int) -> pd.DataFrame:
+    """Statistics by zone and source: real, and the mean and standard deviation over simulated seeds."""
     columns = {}
     for name, zone in real.items():
-        start, end = zone.local_days[0], zone.local_days[-1] + 1
-        if end - start < np.timedelta64(730, "D"):
+        draws = pd.DataFrame([describe_park(as_sparse_as(zone, draw)) for draw in simulated_like(zone, "parks", seeds)])
+        columns |= {(name, "real"): describe_park(zone), (name, "mean"): draws.mean(), (name, "s.d."): draws.std()}
+    return pd.DataFrame(columns)
+
+
+def compare(real: dict[str, ZoneMarket], seeds: int) -> pd.DataFrame:
+    """Statistics by zone and source: real, simulated with the real table's gaps, and simulated in full."""
+    columns = {}
+    for name, zone in real.items():
+        if zone.local_days[-1] + 1 - zone.local_days[0] < np.timedelta64(730, "D"):
             raise InputError(f"Zone {name} has under two years of data. Give a year to fit on and a year to score.")
-        tables = (simulate(seed, str(start), str(end), zone.period_minutes, [name]) for seed in range(seeds))
-        draws = [align(simulated)[name] for simulated in tables]
+        draws = simulated_like(zone, "paper", seeds)
         columns[name, "real"] = describe(zone)
         columns[name, "sparse"] = pd.DataFrame([describe(as_sparse_as(zone, draw)) for draw in draws]).mean()
         columns[name, "full"] = pd.DataFrame([describe(draw) for draw in draws]).mean()
@@ -123,18 +250,33 @@ def figure(value: float) -> str:
     return f"{value:.{2 if abs(value) < 2 else 1 if abs(value) < 20 else 0}f}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", help="a real market table with some of DK1, DK2, SE3 and SE4")
-    try:
-        comparison = compare(read_table(parser.parse_args().table), SEEDS)
-    except InputError as error:
-        parser.error(str(error))
+def print_parks(comparison: pd.DataFrame) -> None:
+    real, mean, spread = (comparison.xs(source, axis=1, level=1).map(figure) for source in ("real", "mean", "s.d."))
+    print(f"Real / simulated (mean ± s.d. of {PARK_SEEDS} seeds), on the real table's periods:\n")
+    print(markdown(real + " / " + mean + " ± " + spread))
+
+
+def print_paper(comparison: pd.DataFrame) -> None:
     real, sparse, full = (comparison.xs(source, axis=1, level=1).map(figure) for source in ("real", "sparse", "full"))
     print(f"Real / simulated (mean of {SEEDS} seeds), on the real table's periods and columns:\n")
     print(markdown((real + " / " + sparse).replace("– / –", "–")[(real != "–").any(axis=1)]))
     print("\nSimulated, with all its columns and its quoted book:\n")
     print(markdown(full.filter(regex="^(Error|Tracking|Oracle)", axis=0)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", help="a real market table with some of DK1, DK2, SE3 and SE4")
+    parser.add_argument("--end", type=date.fromisoformat, help="leave out this day and all later ones, as test data")
+    arguments = parser.parse_args()
+    try:
+        real = real_zones(read_table(arguments.table), arguments.end)
+        if next(iter(real.values())).period_minutes == 15:
+            print_parks(compare_parks(real, PARK_SEEDS))
+        else:
+            print_paper(compare(real, SEEDS))
+    except InputError as error:
+        parser.error(str(error))
 
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@ import pytest
 
 from zones.errors import InputError
 from zones.market.columns import FORECASTS_NEWEST_FIRST, Publication
-from zones.market.gate import published_at
+from zones.market.gate import check_gate, published_at
 from zones.market.simulate import WARM_UP, simulate
-from zones.market.simulation import chance
+from zones.market.simulation import noise
 from zones.market.table import align
 
 
@@ -45,20 +45,38 @@ def test_the_seed_sets_a_zone_whatever_the_end_and_the_other_zones():
     assert not short["pv_actual"].equals(simulate(4, "2023-06-01", "2023-06-08", zones=["SE4"])["pv_actual"])
 
 
-@pytest.mark.parametrize("period_minutes", [60, 15])
-@pytest.mark.parametrize("hour", [6, 9, 12, 16])
-def test_no_value_depends_on_what_happens_after_it_is_published(monkeypatch, period_minutes, hour):
+@pytest.mark.parametrize(
+    ("period_minutes", "options"),
+    [
+        (60, {}),
+        (15, {}),
+        (60, {"gate_minutes": 180}),
+        (15, {"market": "parks"}),
+        (15, {"market": "parks", "gate_minutes": 100}),
+        (15, {"market": "parks", "regime_change": {"start": "2021-06-02", "intraday_link": -0.5, "pv_link": 0.5}}),
+    ],
+)
+@pytest.mark.parametrize("minute", [360, 555, 750, 1005])
+def test_no_value_depends_on_what_happens_after_it_is_published(monkeypatch, period_minutes, options, minute):
     def run():
-        return align(simulate(0, "2021-06-01", "2021-06-06", period_minutes, ["DK1"]))["DK1"]
+        return align(simulate(0, "2021-06-01", "2021-06-06", period_minutes, ["DK1"], **options))["DK1"]
 
-    before, now, shocks = run(), pd.Timestamp(2021, 6, 2, hour, tz="UTC"), chance.shocks
+    before, now, shocks = run(), pd.Timestamp("2021-06-02", tz="UTC") + pd.Timedelta(minutes=minute), noise.shocks
+    publication = Publication(gate_minutes=options.get("gate_minutes", 60), imbalance_delay_minutes=0)
     periods_ended = (now - before.times[0] + WARM_UP) // pd.Timedelta(minutes=period_minutes)
-    monkeypatch.setattr(chance, "shocks", lambda *key: shocks(*key) + 3 * (np.arange(key[-1]) >= periods_ended))
+    monkeypatch.setattr(noise, "shocks", lambda *key: shocks(*key) + 3 * (np.arange(key[-1]) >= periods_ended))
     after = run()
     for column in before.frame:
-        changed = before.values(column) != after.values(column)
+        changed = ~np.isclose(before.values(column), after.values(column), rtol=0, atol=0, equal_nan=True)
         assert changed.any(), column
-        assert (published_at(before, column, Publication())[changed] > now).all(), column
+        assert (published_at(before, column, publication)[changed] > now).all(), column
+
+
+def test_another_gate_is_stated_in_the_table():
+    table = simulate(0, "2024-06-01", "2024-06-02", gate_minutes=30)
+    check_gate(table, 30)
+    with pytest.raises(InputError, match="gate 30 minutes"):
+        check_gate(table, 60)
 
 
 def test_the_sun_follows_season_and_latitude(market):
@@ -121,6 +139,15 @@ def test_tracking_pays_at_the_quotes_but_far_less_than_foresight(frame):
         ({"seed": -1}, "0 or more"),
         ({"period_minutes": 30}, "60 or 15"),
         ({"zones": ["SE33"]}, "Did you mean 'SE3'"),
+        ({"market": "park"}, "Did you mean 'parks'"),
+        ({"market": "parks", "period_minutes": 60}, "Give 15"),
+        ({"gate_minutes": 300}, "0 to 240"),
+        ({"regime_change": {"start": "2023-01-01"}}, "Simulate the market 'parks'"),
+        ({"market": "parks", "regime_change": {"start": "2026-01-01"}}, "outside the simulated days"),
+        ({"market": "parks", "regime_change": {"pv_link": 0.5}}, "give `start`"),
+        ({"market": "parks", "regime_change": {"pv_lnk": 0.5}}, "Did you mean 'pv_link'"),
+        ({"market": "parks", "regime_change": {"start": "2025-06-01", "pv_link": 2}}, "pv_link cannot be 2"),
+        ({"market": "parks", "regime_change": "2025-06-01"}, "as a mapping"),
         ({"zones": []}, "no zone"),
         ({"start": "1/2/2023"}, "start '1/2/2023' is not a date"),
         ({"start": "0202-01-01"}, "Give a date from"),

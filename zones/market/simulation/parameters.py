@@ -102,3 +102,39 @@ PRICE_LEVELS = (
     ("2024-12-01", 85, 42),
 )
 ONE_PRICE_FROM = "2021-11-01"
+
+
+@dataclass(frozen=True)
+class ParkZone:
+    """A zone of the `parks` market. The sun stands as in ZONES."""
+
+    supply_curve: tuple[float, ...]  # the day-ahead price in EUR/MWh at each of TIGHTNESS_KNOTS
+    intraday_eur_mwh: float  # the size of the intraday premium's hourly level
+    ramp_eur_mwh: float  # the intraday premium per unit of tightness within the hour
+    priced_surplus: float  # how strongly that level follows the system's past surplus
+    up_eur_mwh: float  # the size of the up-regulation premium
+    up_below: float  # between these two values of the system's surplus, the imbalance price is the day-ahead price
+    down_above: float
+
+
+TIGHTNESS_KNOTS = (-4, -3, -2.3, -1.8, -1.3, -0.9, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
+_SE3 = ParkZone(
+    supply_curve=(-40.0, -20.5, -5.4, -1.9, 0.1, 2.3, 8.9, 27.3, 36.9, 55.9, 96.4, 136.2, 257.1, 350.0),
+    intraday_eur_mwh=25.6,
+    ramp_eur_mwh=135.0,
+    priced_surplus=0.74,
+    up_eur_mwh=7.54,
+    up_below=-0.52,
+    down_above=-0.15,
+)
+_SE4 = ParkZone(
+    supply_curve=(-40.0, -19.3, -5.5, -1.4, 0.2, 3.5, 15.6, 47.8, 67.5, 88.6, 119.4, 152.5, 266.3, 350.0),
+    intraday_eur_mwh=32.4,
+    ramp_eur_mwh=188.0,
+    priced_surplus=0.2,
+    up_eur_mwh=12.9,
+    up_below=-0.69,
+    down_above=-0.1,
+)
+# There is no Danish park to fit to. SE4 is the fitted zone that is most closely tied to the continent.
+PARK_ZONES = {"DK1": _SE4, "DK2": _SE4, "SE3": _SE3, "SE4": _SE4}

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from zones.market.columns import FORECAST_5H_LEAD_MINUTES
-from zones.market.simulation.chance import DAY_AHEAD_HOURS, GATE_HOURS, Chance
+from zones.market.simulation.noise import DAY_AHEAD_HOURS, Noise
 from zones.market.simulation.parameters import ZoneParameters
 from zones.records import Floats
 
@@ -37,24 +37,24 @@ class Weather:
 
 def sun_height(times: pd.DatetimeIndex, latitude: float, longitude: float) -> Floats:
     """The sine of the sun's elevation at UTC times, 0 at night. It ignores the equation of time."""
-    declination = np.radians(23.45) * _season(times, peak_day=172)
+    declination = np.radians(23.45) * season(times, peak_day=172)
     hour_angle = np.radians(15 * (times.hour + times.minute / 60 - 12).to_numpy() + longitude)
     north = np.radians(latitude)
     return (np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(hour_angle)).clip(0)
 
 
-def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, chance: Chance) -> Weather:
-    sun, summer = sun_height(midpoints, zone.latitude, zone.longitude), _season(midpoints, peak_day=172)
+def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, noise: Noise) -> Weather:
+    sun, summer = sun_height(midpoints, zone.latitude, zone.longitude), season(midpoints, peak_day=172)
 
     def error(share: float, name: str, memory_hours: float, ahead_hours: float | None = None) -> Floats:
-        return zone.pv_error * np.sqrt(share) * chance.series(name, memory_hours, ahead_hours, smooth=True)
+        return zone.pv_error * np.sqrt(share) * noise.series(name, memory_hours, ahead_hours, smooth=True)
 
     # The sky's clearness in log-odds: each forecast adds what has become known since the one before.
-    day_ahead = 0.4 + 0.55 * summer + 0.9 * chance.series("sky", 10, DAY_AHEAD_HOURS, smooth=True)
+    day_ahead = 0.4 + 0.55 * summer + 0.9 * noise.series("sky", 10, DAY_AHEAD_HOURS, smooth=True)
     intraday = day_ahead + error(INTRADAY_NEWS, "intraday news", 3, INTRADAY_LEAD_HOURS)
     five_hour = intraday + error(FIVE_HOUR_NEWS, "5 h news", 2, FORECAST_5H_LEAD_MINUTES / 60)
     unforeseen = error(LASTING_BIAS, "bias", 36) + error(PASSING_CLOUDS, "clouds", CLOUD_MEMORY_HOURS)
-    one_hour = five_hour + NOWCAST_WEIGHT * chance.last_seen(unforeseen, GATE_HOURS)
+    one_hour = five_hour + NOWCAST_WEIGHT * noise.last_seen(unforeseen, noise.gate_hours)
     actual = five_hour + unforeseen
 
     def output_mw(clearness: Floats, variance_share_left: float) -> Floats:
@@ -62,7 +62,7 @@ def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, chance: 
         blur = np.sqrt(1 + variance_share_left * zone.pv_error**2 * np.pi / 8)
         return zone.clear_sky_mw * sun * expit(clearness / blur)
 
-    wind = -0.65 - 0.35 * summer + 1.3 * chance.series("wind", 14, DAY_AHEAD_HOURS, smooth=True)
+    wind = -0.65 - 0.35 * summer + 1.3 * noise.series("wind", 14, DAY_AHEAD_HOURS, smooth=True)
     return Weather(
         pv_actual=output_mw(actual, 0),
         pv_forecast_da=output_mw(day_ahead, 1),
@@ -70,12 +70,12 @@ def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, chance: 
         pv_forecast_5h=output_mw(five_hour, LASTING_BIAS + PASSING_CLOUDS),
         pv_forecast_1h=output_mw(one_hour, PASSING_CLOUDS),
         wind_forecast_da=zone.wind_capacity_mw * expit(wind),
-        wind_actual=zone.wind_capacity_mw * expit(wind + zone.wind_error * chance.series("wind error", 8)),
+        wind_actual=zone.wind_capacity_mw * expit(wind + zone.wind_error * noise.series("wind error", 8)),
         ghi=CLEAR_SKY_GHI * sun * expit(actual),
         cloud_cover=100 * expit(2 * (0.55 - actual)),
-        temperature=8.8 + 7 * _season(midpoints, peak_day=205) + 5 * sun + 2.5 * chance.series("warmth", 72),
+        temperature=8.8 + 7 * season(midpoints, peak_day=205) + 5 * sun + 2.5 * noise.series("warmth", 72),
     )
 
 
-def _season(times: pd.DatetimeIndex, peak_day: int) -> Floats:
+def season(times: pd.DatetimeIndex, peak_day: int) -> Floats:
     return np.cos(2 * np.pi * (times.day_of_year.to_numpy() - peak_day) / 365.25)

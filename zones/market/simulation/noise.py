@@ -7,10 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zones.market.columns import GATE_MINUTES
 from zones.records import Floats
 
-GATE_HOURS = GATE_MINUTES / 60
 DAY_AHEAD_HOURS = 36  # before the auction, even for the last period of a day
 SHARED_VARIANCE = 0.6  # neighbouring zones have much the same weather and regulation
 
@@ -21,22 +19,30 @@ def shocks(seed: int, stream: str, count: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Chance:
+class Noise:
     """Standard normal series for one zone. They start from zero, so the first weeks are to be dropped."""
 
     seed: int
     zone: str
     count: int
     period_hours: float
+    gate_hours: float
 
-    def series(self, name: str, memory_hours: float, ahead_hours: float | None = None, smooth: bool = False) -> Floats:
+    def series(
+        self,
+        name: str,
+        memory_hours: float,
+        ahead_hours: float | None = None,
+        smooth: bool = False,
+        shared_variance: float = SHARED_VARIANCE,
+    ) -> Floats:
         """An AR(1) series, filtered twice if `smooth`; known `ahead_hours` before its period, or else at its end."""
         shared, own = (shocks(self.seed, stream, self.count) for stream in (name, f"{name} in {self.zone}"))
-        values = math.sqrt(SHARED_VARIANCE) * shared + math.sqrt(1 - SHARED_VARIANCE) * own
+        values = math.sqrt(shared_variance) * shared + math.sqrt(1 - shared_variance) * own
         kept = math.exp(-self.period_hours / memory_hours)
-        values, variance = _fade(values, kept), (1 - kept) / (1 + kept)
+        values, variance = fade(values, kept), (1 - kept) / (1 + kept)
         if smooth:
-            values, variance = _fade(values, kept), variance * (1 + kept**2) / (1 + kept) ** 2
+            values, variance = fade(values, kept), variance * (1 + kept**2) / (1 + kept) ** 2
         values = values / math.sqrt(variance)
         return values if ahead_hours is None else self.last_seen(values, ahead_hours)
 
@@ -46,6 +52,6 @@ class Chance:
         return np.concatenate([np.zeros(lag), values[:-lag]])
 
 
-def _fade(values: Floats, kept: float) -> Floats:
+def fade(values: Floats, kept: float) -> Floats:
     """y[t] = kept × y[t − 1] + (1 − kept) × x[t]. scipy.signal would do it too, but is slow to import."""
     return pd.Series(np.append(0.0, values)).ewm(alpha=1 - kept, adjust=False).mean().to_numpy()[1:]
