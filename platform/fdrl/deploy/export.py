@@ -12,7 +12,7 @@ from fdrl.results.daily import Daily
 from fdrl.runs.folder import Run, open_run
 from fdrl.runs.remote import is_remote
 from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
-from fdrl.study.inputs import Data, load_inputs
+from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
 from zones.evaluation.windows import scored_days
@@ -49,9 +49,9 @@ def export_policy(
     folder = open_run(run)
     variant, seeds = _variant_and_seeds(folder, variant, seed)
     backtest_eur = _backtest_eur(folder, *((variant + AVERAGE_SUFFIX, 0) if seed is None else (variant, seed)))
-    table, market = load_inputs(folder.settings, folder.table("market") if data is None else data)
-    study = Study(folder.settings, market)
+    study, table = load_study(folder, None, folder.table("market") if data is None else data)
     if refit:
+        _check_period(folder, study)
         choice = refitted(study, variant, seeds, address, log=Path(f"{out}.ray.log"))
     else:
         choice = from_windows(folder, study, variant, seeds, window)
@@ -59,7 +59,7 @@ def export_policy(
         run_id=folder.manifest.run_id,
         variant=variant,
         seeds=seeds,
-        simulated=folder.manifest.simulated or any(zone.simulated for zone in market.values()),
+        simulated=folder.manifest.simulated or any(zone.simulated for zone in study.market.values()),
         created=datetime.now(UTC),
         fdrl_version=version("fdrl"),
         plugin_digests=tuple(folder.manifest.plugin_digests),
@@ -79,6 +79,15 @@ def _check_destination(out: str | Path) -> None:
         raise InputError(f"The policy cannot be written to {out}. Give --out a local file's name, like policy.json.")
     if path.is_file() and path.stat().st_size and not is_policy_file(path):
         raise InputError(f"{out} exists and is no policy file. Give --out another name.")
+
+
+def _check_period(run: Run, study: Study) -> None:
+    studied, given = (next(iter(market.values())).period_minutes for market in (run.market, study.market))
+    if given != studied:
+        raise InputError(
+            f"--data has {given}-minute periods, and {run.location} tested {studied}-minute ones, so its results say "
+            f"nothing of such a policy. Run a study on this table, or import it with --period {studied}."
+        )
 
 
 def _variant_and_seeds(run: Run, variant: str | None, seed: int | None) -> tuple[str, tuple[int, ...]]:

@@ -10,6 +10,7 @@ from uuid import uuid4
 
 import pandas as pd
 
+from fdrl.runs.versions import UNRECORDED, code_version
 from fdrl.settings.loading import flattened
 from fdrl.settings.model import Settings
 from zones.market.table import Market
@@ -17,7 +18,7 @@ from zones.records import Record
 
 FORMAT_VERSION = 2
 PACKAGES = ("fdrl", "ray", "torch", "numpy", "pandas", "pyarrow", "scipy", "pyomo", "highspy")
-WITHOUT_EFFECT = {"compute", "wandb", "data", "simulate", "plugins", "zones"}  # the last four show in digests
+WITHOUT_EFFECT = {"compute", "wandb", "raised_delays", "data", "simulate", "plugins", "zones"}  # last four: in digests
 
 Kind = Literal["study", "sweep"]
 
@@ -31,6 +32,7 @@ class Manifest(Record):
     data_digests: dict[str, str]  # by zone
     plugin_digests: list[str]
     versions: dict[str, str]
+    code: str = UNRECORDED  # that which started the run
 
     @classmethod
     def of(cls, kind: Kind, settings: Settings, market: Market) -> "Manifest":
@@ -43,6 +45,7 @@ class Manifest(Record):
             data_digests={name: _digest(zone.frame) for name, zone in market.items()},
             plugin_digests=[hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in settings.plugins],
             versions={"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+            code=code_version(),
         )
 
 

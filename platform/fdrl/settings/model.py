@@ -103,6 +103,7 @@ class Settings(Record):
     timezones: dict[str, str] = Field(default_factory=dict)
     gate_minutes: GateMinutes = GATE_MINUTES
     publication: Publication = Field(default=Publication(), validate_default=True)
+    raised_delays: dict[str, int] = Field(default_factory=dict)  # written by fdrl, so that it raises each only once
     execution: Execution = Execution()
     orders: Orders = Orders()
     forecast: Forecasting = Forecasting()

@@ -7,12 +7,13 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run, open_run
 from fdrl.runs.remote import local_copy
 from fdrl.settings.loading import Config, load_settings
 from fdrl.settings.model import Settings
 from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
-from zones.market.columns import GATE_COLUMN, VALUE_COLUMNS, Publication
+from zones.market.columns import VALUE_COLUMNS
 from zones.market.files import read_table
 from zones.market.gate import check_gate, earliest_price_gate
 from zones.market.headers import COLUMNS
@@ -28,17 +29,36 @@ DELAYS = {"pv_actual": "meter_delay_minutes", "price_imbalance": "imbalance_dela
 REST_OF_HOUR_MINUTES = 45
 
 
-def load_study(config: Config, changes: Mapping[str, Any] | None, data: Data) -> tuple[Study, pd.DataFrame]:
-    """The study that the arguments describe, and its market table."""
-    settings = load_settings(config, changes)
+def load_study(config: Config | Run, changes: Mapping[str, Any] | None, data: Data) -> tuple[Study, pd.DataFrame]:
+    """The study that the arguments describe, and its market table. Studies, sweeps, audits and refits start here."""
+    settings = load_settings(_stored_settings(config), changes)
     table, market = load_inputs(settings, data)
-    for column, key in DELAYS.items():
-        given, usual = getattr(settings.publication, key), getattr(Publication(), key)
-        minutes = usual + REST_OF_HOUR_MINUTES if given == usual else max(given, REST_OF_HOUR_MINUTES)
-        if minutes != given and any(repeats_hours(zone, column) for zone in market.values()):
-            settings = load_settings(settings, {f"publication.{key}": minutes})
+    for column, key in _hourly_delays(market).items():
+        if (given := getattr(settings.publication, key)) != settings.raised_delays.get(key):
+            minutes = given + REST_OF_HOUR_MINUTES
+            settings = load_settings(settings, {f"publication.{key}": minutes, f"raised_delays.{key}": minutes})
             print(f"Note: {column} repeats hourly values, so publication.{key} is {minutes}.", file=sys.stderr)
     return Study(settings, market), table
+
+
+def _hourly_delays(market: Market) -> dict[str, str]:
+    return {
+        column: key for column, key in DELAYS.items() if any(repeats_hours(zone, column) for zone in market.values())
+    }
+
+
+def _stored_settings(config: Config | Run) -> Config:
+    """A run's delays have been raised for its table already, though format 1 does not say so."""
+    if isinstance(config, str | Path) and Path(config).name == SETTINGS:
+        folder = Path(config).parent
+        config = open_run(folder) if (folder / MANIFEST).is_file() and (folder / MARKET).is_file() else config
+    if not isinstance(config, Run):
+        return config
+    settings = config.settings
+    if config.manifest.format_version > 1:
+        return settings
+    raised = {key: getattr(settings.publication, key) for key in _hourly_delays(config.market).values()}
+    return load_settings(settings, {"raised_delays": raised})
 
 
 def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
@@ -79,14 +99,12 @@ def _table(settings: Settings, data: Data) -> pd.DataFrame:
 def _known_columns_of(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """A misspelt `id_price` would silently leave the zone with the more flattering proxy book."""
     for name in map(str, table):
-        if name not in (*COLUMNS, GATE_COLUMN, *settings.data.ignore_columns):
+        if name not in (*COLUMNS, *settings.data.ignore_columns):
             raise InputError(
                 f"The market table has the unknown column '{name}'. {suggestion(name.lower(), COLUMNS)} "
                 "If it is not needed, drop it or list it in data.ignore_columns."
             )
-    return table.filter(dict.fromkeys([*COLUMNS, GATE_COLUMN])).drop(
-        columns=list(settings.data.ignore_columns), errors="ignore"
-    )
+    return table.filter(COLUMNS).drop(columns=list(settings.data.ignore_columns), errors="ignore")
 
 
 def _check_zone_keys(settings: Settings, zones: set[str]) -> None:

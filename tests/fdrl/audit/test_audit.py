@@ -54,6 +54,7 @@ def leaks(table, config, changes):
         ("paper", {"variants": ["fdrl", "pooled_cvar"]}),
         ("paper", {"variants": []}),
         ("recommended", {"orders.daily_cap_mwh": 2}),
+        ("recommended", {"gate_minutes": 5, "publication.meter_delay_minutes": 55, "variants": ["fdrl"]}),
     ],
 )
 def test_the_shipped_configs_are_clean(small_table, config, changes):

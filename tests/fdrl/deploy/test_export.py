@@ -7,6 +7,7 @@ import pytest
 from fdrl.deploy.export import export_policy
 from fdrl.deploy.printing import policy_summary
 from zones.errors import InputError
+from zones.market.simulate import simulate
 from zones.policy.live import load_policy
 
 HOUR = pd.Timedelta("1h")
@@ -75,3 +76,9 @@ def test_fewer_seeds_than_were_backtested_are_not_averaged(finished_run, tmp_pat
     (run / "policies/fdrl/2024-04-01/zone-DK2-seed-1.json").unlink()
     with pytest.raises(InputError, match=r"DK2, seed 1\. Finish the run"):
         export_policy(run, out=tmp_path / "policy.json")
+
+
+def test_a_refit_does_not_turn_an_hourly_study_into_a_quarter_hourly_policy(finished_run, tmp_path):
+    quarters = simulate(start="2024-03-01", end="2024-04-15", period_minutes=15, zones=("DK1",))
+    with pytest.raises(InputError, match=r"--data has 15-minute periods.*tested 60-minute"):
+        export_policy(finished_run.path, out=tmp_path / "policy.json", refit=True, data=quarters)

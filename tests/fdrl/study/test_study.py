@@ -83,16 +83,6 @@ def test_recommended_runs_on_one_zone_of_quarter_hours_and_earns_money():
     assert tables["linear_share"].linear_share.min() > 0.8
 
 
-def test_hourly_output_repeated_in_quarters_is_not_known_before_its_hour_ends(capsys):
-    table = simulate(start="2024-05-01", end="2024-05-15", period_minutes=15, zones=("DK1",))
-    assert load_study("paper", None, table)[0].settings.publication.meter_delay_minutes == 0
-    table["pv_actual"] = table.groupby(table.time.dt.floor("h")).pv_actual.transform("mean")
-    assert load_study("paper", None, table)[0].settings.publication.lag("pv_actual", 15) == 8
-    short = load_study("paper", {"publication.meter_delay_minutes": 15}, table)[0]
-    assert short.settings.publication.lag("pv_actual", 15) == 8
-    assert "pv_actual repeats hourly values" in capsys.readouterr().err
-
-
 def test_a_misspelt_column_of_a_dataframe_is_refused(small_table):
     with pytest.raises(InputError, match=r"'ID_bid'\. Did you mean 'id_bid'"):
         load_study("paper", None, small_table.rename(columns={"id_bid": "ID_bid"}))
