@@ -41,6 +41,7 @@ class EntryRecord(Record):
     signals: list[Signals]
     signals_of_policy: list[int]  # places in `signals`
     test_days: list[date]
+    code: str | None = None  # the version that trained them, where the caller records it
 
 
 @dataclass(frozen=True, eq=False)

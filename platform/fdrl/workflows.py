@@ -12,6 +12,7 @@ from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed
 from fdrl.publishing.running import logging_to_wandb
 from fdrl.runs.folder import LOG, Run, edit_run, start_run
+from fdrl.runs.retraining import discard_other_code, warn_of_other_code
 from fdrl.settings.loading import Config
 from fdrl.study.experiment import train_and_score
 from fdrl.study.inputs import Data, load_study
@@ -28,14 +29,19 @@ def run_study(
     data: Data = None,
     address: str | None = None,
     changes: Mapping[str, Any] | None = None,
+    retrain: bool = False,
 ) -> Run:
     """Train and score a walk-forward study into the folder `out`, or finish the one that is there.
 
+    `retrain` replaces the folder's policies that other code trained.
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is scored.
     """
     study, table = load_study(config, changes, data)
     study.check()
     with start_run(out, "study", study.settings, table, study.market) as run, logging_to_wandb(run) as log:
+        if retrain:
+            discard_other_code(run)
+        warn_of_other_code(run)
         with Session(study.settings.compute, address, run.path / LOG) as session:
             scores, failures = train_and_score(study, run, session, log)
         for name, rows in joined(study, scores).items():
@@ -53,6 +59,7 @@ def run_transfer(run: str | Path, *, address: str | None = None, changes: Mappin
     TrialsFailed once all that did not fail is in the tables.
     """
     with edit_run(run) as folder:
+        warn_of_other_code(folder)
         tables, failures = transfer_policies(folder, address, changes or {})
         if tables:
             with logging_to_wandb(folder):

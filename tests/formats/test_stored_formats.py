@@ -43,10 +43,13 @@ def test_the_run_opens(stored):
     assert_stored_uplift(run, stored)
 
 
-def test_the_run_resumes_and_is_scored_as_before(stored):
+def test_the_run_resumes_and_is_scored_as_before(stored, capsys):
     folder = stored / "run"
+    stored_format = open_run(folder).manifest.format_version
     (folder / "trades.parquet").unlink()
     assert_stored_uplift(run_study(folder / "settings.yaml", data=folder / "market.parquet", out=folder), stored)
+    if stored_format == 1:
+        assert "did not record its code" in capsys.readouterr().err
 
 
 def test_the_policy_decides_as_before(stored):

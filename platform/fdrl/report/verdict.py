@@ -11,6 +11,7 @@ from fdrl.results.comparisons import SIGNIFICANCE, Comparison
 from fdrl.results.console import OLD_BOOK_WARNING, SIMULATED_WARNING
 from fdrl.results.daily import Daily
 from fdrl.results.trading import SOLVER_FAULTS, fault_counts, missing_policies
+from fdrl.runs.retraining import stored_versions
 
 FULL_YEAR_DAYS = 350  # a few missing days bring in no season
 Tone = Literal["good", "open", "bad", "plain"]
@@ -34,6 +35,8 @@ def cautions(daily: Daily) -> Iterator[str]:
     if set(daily.books.values()) != {"quoted"}:
         yield OLD_BOOK_WARNING
     yield from daily.table_warnings
+    if len(versions := sorted(set(stored_versions(daily.run).values()))) > 1:
+        yield f"The policies were trained by different code: {' and '.join(versions)}. Run the study with --retrain."
     if len(missing := missing_policies(daily)):
         yield (
             f"INCOMPLETE: policies of {', '.join(missing.variant.unique())} are missing, and figures rest on the "

@@ -10,7 +10,18 @@ from fdrl.report import verdict
 from fdrl.report.blocks import Absent, Chart, Section, Table
 from fdrl.report.charts.canvas import house_style
 from fdrl.report.evidence import Evidence
-from fdrl.report.sections import day, execution, portfolio, profit, record, robustness, training, transfer, weights
+from fdrl.report.sections import (
+    day,
+    execution,
+    late_inputs,
+    portfolio,
+    profit,
+    record,
+    robustness,
+    training,
+    transfer,
+    weights,
+)
 from fdrl.results.daily import Daily
 from fdrl.runs.folder import Run, edit_run
 from zones.errors import InputError
@@ -21,6 +32,7 @@ SECTIONS = (
     ("benchmarks", "Benchmarks", profit.benchmarks),
     ("recovery", "Recovery", profit.recovery),
     ("robustness", "Robustness", robustness.blocks),
+    ("late-inputs", "Late inputs", late_inputs.blocks),
     ("day", "One day", day.blocks),
     ("weights", "Weights", weights.blocks),
     ("cvar", "CVaR", training.cvar),

@@ -3,6 +3,7 @@
 import atexit
 import json
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -215,6 +216,12 @@ def start_run(
         elif stored.format_version < FORMAT_VERSION:  # an older fdrl cannot read what is written from here on
             run.manifest = stored.model_copy(update={"format_version": FORMAT_VERSION})
             run.write_text(MANIFEST, run.manifest.model_dump_json(indent=2))
+        if kind == "sweep" and run.manifest.code != manifest.code:  # it keeps scores, and no policies to ask
+            print(
+                f"Warning: {run.location} was started by {run.manifest.code}, and this is {manifest.code}. "
+                "Its scores may mix versions. To train all candidates again, give --out a new folder.",
+                file=sys.stderr,
+            )
         run.write_settings(SETTINGS, settings)
         if not run.has(MARKET):
             run.write_table("market", table)

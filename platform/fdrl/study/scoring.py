@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from fdrl.runs.policies import SavedPolicy, averaged
-from fdrl.settings.model import AVERAGE_SUFFIX
+from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
+from fdrl.study.late_inputs import late_input_days
 from fdrl.study.plan import Study
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
@@ -56,14 +57,23 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
             tests[signals] = Backtest.of(actor.signals, study.market, study.test_sample(window, zone))
         test = tests[signals]
         features = test.situation.features[test.situation.decisions]
+        late_inputs = {}
+        if strategy == _exported_strategy(study):
+            late_inputs["late_inputs"] = late_input_days(actor, study.market, study.test_sample(window, zone), test)
         add(
             strategy,
             seed,
             test.trades(actor.advise(test.situation)),
             weights=pd.DataFrame(actor.weights_by_feature().items(), columns=["feature", "weight"]),
             linear_share=pd.DataFrame({"linear_share": [actor.network.linear_share(features)]}),
+            **late_inputs,
         )
     return scores
+
+
+def _exported_strategy(study: Study) -> str:
+    variants = study.settings.variants
+    return (MAIN_VARIANT if MAIN_VARIANT in variants else variants[0]) + AVERAGE_SUFFIX
 
 
 def actors_of(study: Study, window: Window, zone: str, policies: Iterable[SavedPolicy]) -> Actors:

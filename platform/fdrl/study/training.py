@@ -6,6 +6,7 @@ from functools import cache
 
 from fdrl.compute.trials import Failure
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
+from fdrl.runs.versions import code_version
 from fdrl.study.plan import Study, Unit
 from rllib_ext.team import Team, ZoneDays
 from zones.errors import InputError
@@ -49,6 +50,7 @@ def train_block(study: Study, units: Sequence[Unit]) -> list[SavedPolicy | Failu
             variant=unit.variant,
             window=unit.window.start,
             seed=unit.seed,
+            code=code_version(),
             action=variant.training.action,
             signals={zone: prepared(unit.window, zone)[0] for zone in unit.zones},
             curve_eur=result.curve_eur,

@@ -1,6 +1,7 @@
 """The transfer study, from a run's policies to its transfer tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure, run_units
 from fdrl.runs.folder import LOG, Run
+from fdrl.runs.versions import code_version
 from fdrl.transfer_study.plan import plan_transfer
 from fdrl.transfer_study.settings import load_options, store_settings
 from transfer.plan import Entry, Setup
@@ -59,7 +61,8 @@ def _enter_block(setup: Setup, entries: Sequence[Entry]) -> list[EntryResult | F
     results: list[EntryResult | Failure] = []
     for entry in entries:
         try:
-            results.append(enter(setup, entry))
+            result = enter(setup, entry)
+            results.append(replace(result, record=result.record.model_copy(update={"code": code_version()})))
         except (InputError, RunError) as error:
             results.append(Failure(str(entry), str(error)))
     return results

@@ -36,6 +36,7 @@ def test_export_and_every_format_carry_the_order_and_the_label(tmp_path):
     row, (record,) = rows_of(as_csv.stdout)[SALE["zone"]], json.loads(as_json.stdout)
     assert list(row)[:5] == list(record)[:5] == ["time", "zone", "side", "order", "limit_price"]
     assert float(row["order"]) == record["order"] == SALE["order"]
+    assert float(row["order_mw"]) == record["order_mw"] == SALE["order"]  # in an hour; test_replay has quarters
     assert (row["simulated"], record["simulated"]) == ("True", True)
     assert sum(term["mwh"] for term in record["terms"]) == pytest.approx(record["recommendation"])
 

@@ -201,3 +201,12 @@ def test_a_gate_that_is_no_multiple_of_the_period(table, tmp_path):
         policy.decide(table, GATE)
     with pytest.raises(InputError, match="imported for a gate 5 minutes before"):
         policy.decide(table.assign(gate_minutes=5), "2024-06-03T09:30Z")
+
+
+def test_a_trade_on_the_other_side_is_unwound_and_too_much_on_the_same_side_is_not(policy, table):
+    first, after_buying, after_selling = (
+        policy.decide(table, GATE, traded={"DK1": mwh}, zones=["DK1"])[0] for mwh in (0.0, -3.0, 3.0)
+    )
+    assert after_buying.order == pytest.approx(first.order + 3)
+    assert after_buying.order > first.gap > 0
+    assert after_selling.order == 0
