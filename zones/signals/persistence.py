@@ -62,7 +62,10 @@ class Persistence(Record):
     def estimate(self, neighbours: Floats, offsets: Ints) -> Floats:
         """Each row's value at offset 0, from its neighbours at these offsets in periods, the nearest first."""
         present = np.isfinite(neighbours)
-        deviation = (self._weights(offsets, present) * np.where(present, neighbours - self.mean, 0.0)).sum(axis=1)
+        # Neighbouring rows mostly have their values at the same ages, and so share their weights.
+        new = np.append(True, ((offsets[1:] != offsets[:-1]) | (present[1:] != present[:-1])).any(axis=1))
+        weights = self._weights(offsets[new], present[new])[new.cumsum() - 1]
+        deviation = (weights * np.where(present, neighbours - self.mean, 0.0)).sum(axis=1)
         age = np.where((present & (offsets > 0)).any(axis=1), 0, -offsets[:, 0])
         return self.mean + np.take([1.0, *self.gains], age, mode="clip") * deviation
 
@@ -81,6 +84,8 @@ def estimates(values: Floats, back: int, wanted: Mask, reach: int, persistence: 
     unlike a zero, that cannot turn the sign of a weighted difference of two values.
     """
     result, places = np.full(len(values), np.nan), np.arange(len(values))
+    if not wanted.any() or np.isnan(values).all():
+        return result
     last_finite = np.maximum.accumulate(np.where(np.isfinite(values), places, -np.inf))
     rows = places[wanted & (places >= back)]
     rows = rows[rows - back - last_finite[rows - max(back, 0)] <= reach]

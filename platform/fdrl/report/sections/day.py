@@ -35,7 +35,7 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
     yield Chart(
         "Forecasts, prices and orders",
         charts.one_day(periods, market.period_hours, market.timezone),
-        "Each order is made an hour before delivery, when neither the metered output nor the imbalance price is known. "
+        "Each order is made at its gate, when neither the metered output nor the imbalance price is known. "
         "A sale gains when it fills above the imbalance price, and a purchase when it fills below.",
     )
     yield Table(

@@ -41,5 +41,5 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
             Column("break_even_without", "The same without top day", PRICE),
         ],
         "The fills are held as they were, and every MWh pays the wider spread in full. Blank where there is no "
-        "uplift to lose. Compare with the spread and slippage that you really pay an hour before delivery.",
+        "uplift to lose. Compare with the spread and slippage that you really pay at the gate.",
     )
