@@ -1,5 +1,6 @@
 """A delivery day as an RLlib episode, with one agent per zone."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,65 +8,70 @@ from gymnasium.spaces import Box
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
 from rllib_ext.team import Team
+from rllib_ext.zone_days import Lanes
+from zones.policy.network import action_bounds
 
-ACTION_SPACE = Box(-np.inf, np.inf, (2,), np.float32)
 
-
-def observation_space(size: int) -> Box:
-    return Box(-np.inf, np.inf, (size,), np.float32)
+def zone_names(teams: Sequence[Team]) -> list[str]:
+    """In the order of an observation's last inputs."""
+    return list(dict.fromkeys(zone.zone for team in teams for zone in team.zones))
 
 
 class IntradayEnv(MultiAgentEnv):
-    """Made from `{"team": Team}`. An agent steps through its zone's decision periods of a random day, then ends.
+    """An agent steps through its zone's gates of a random day. Give it the `env_config` of `fdrl.algorithm_config`.
 
-    A zone without that day sits the episode out. Rewards are EUR over `team.reward_scale_eur`. An agent's info
-    gives the `day` and the `row` that it observes; `reset(options={"day": index})` picks the day.
+    An observation is the standardised features, the state, and a one-hot of the zone. Rewards are EUR over
+    `reward_scale_eur[agent]`. Zones of one portfolio play the same day, and one that lacks the day sits it out. An
+    agent's info gives the `day` as an index; `reset(options={"day": index})` picks it.
     """
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__()
-        self.team: Team = config["team"]
-        self._index = {zone.zone: index for index, zone in enumerate(self.team.zones)}
-        self.possible_agents = list(self._index)
-        self.agents = list(self._index)
-        observed = observation_space(self.team.observation_size)
-        self.observation_spaces = dict.fromkeys(self._index, observed)
-        self.action_spaces = dict.fromkeys(self._index, ACTION_SPACE)
-        self._random = self.team.random("env")
+        self._teams: Sequence[Team] = config["teams"]
+        self._half_life_days: float | None = config.get("half_life_days")
+        self.possible_agents = zone_names(self._teams)
+        self.agents = list(self.possible_agents)
+        # Of several seeds for one zone, the first plays.
+        owners = {zone.zone: (team, zone) for team in reversed(self._teams) for zone in team.zones}
+        self._zones = {agent: owners[agent][1] for agent in self.agents}
+        self.reward_scale_eur = {agent: owners[agent][0].reward_scale_eur for agent in self.agents}
+        self._one_hot = dict(zip(self.agents, np.eye(len(self.agents), dtype=np.float32), strict=True))
+
+        first = self._teams[0].zones[0]
+        observed = Box(-np.inf, np.inf, (first.input_size + len(self.agents),), np.float32)
+        self.observation_spaces = dict.fromkeys(self.agents, observed)
+        self.action_spaces = dict.fromkeys(self.agents, Box(*action_bounds(first.action).astype(np.float32)))
+        self._random = np.random.default_rng()
         self._seed: int | None = None
-        self._day = 0
-        self._rows_left: dict[str, range] = {}
+        self._lanes: dict[str, Lanes] = {}
+        self._infos: dict[str, dict[str, int]] = {}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
         # RLlib repeats its seed whenever it samples whole episodes, which would replay one day forever.
         if seed not in (None, self._seed):
-            self._seed = seed
-            self._random = self.team.random(f"env {seed}")
-        self._day = int(options["day"] if options else self.team.draw_days(self._random, 1)[0])
-        self._rows_left = {}
-        for agent, zone in self._index.items():
-            (first,), (count,) = self.team.rows_of(zone, np.array([self._day]))
-            if count:
-                self._rows_left[agent] = range(first, first + count)
-        self.agents = list(self._rows_left)
-        return self._observe({agent: rows[0] for agent, rows in self._rows_left.items()})
+            self._seed, self._random = seed, np.random.default_rng(seed)
+        self._lanes, self._infos = {}, {}
+        for team in reversed(self._teams):
+            day = int(options["day"] if options else team.draw_days(self._random, 1, self._half_life_days)[0])
+            for zone, place in zip(team.zones, team.zone_day[:, day], strict=True):
+                if place >= 0 and zone is self._zones[zone.zone]:
+                    self._lanes[zone.zone], self._infos[zone.zone] = zone.start(zone.first_step[[place]]), {"day": day}
+        self.agents = [agent for agent in self.possible_agents if agent in self._lanes]
+        return {agent: self._observe(agent, self._lanes[agent]) for agent in self.agents}, self._infos_of(self.agents)
 
     def step(self, actions: dict[str, np.ndarray]) -> tuple[dict, dict, dict, dict, dict]:
-        rewards, ended, shown = {}, {}, {}
+        observations, rewards, ended = {}, {}, {}
         for agent, action in actions.items():
-            rows = self._rows_left[agent]
-            reward_eur = self.team.zones[self._index[agent]].rewards_eur(np.array(rows[:1]), np.array([action], float))
-            rewards[agent] = float(reward_eur[0]) / self.team.reward_scale_eur
-            self._rows_left[agent] = rows[1:]
-            ended[agent] = len(rows) == 1
-            shown[agent] = rows[0] if ended[agent] else rows[1]
-        ended["__all__"] = not any(self._rows_left.values())
-        observations, infos = self._observe(shown)
-        return observations, rewards, ended, dict.fromkeys(ended, False), infos
+            lanes, rewards_eur, done = self._zones[agent].step(self._lanes.pop(agent), np.array([action], float))
+            observations[agent] = self._observe(agent, lanes)
+            rewards[agent], ended[agent] = float(rewards_eur[0]) / self.reward_scale_eur[agent], bool(done[0])
+            if not ended[agent]:
+                self._lanes[agent] = lanes
+        ended["__all__"] = not self._lanes
+        return observations, rewards, ended, dict.fromkeys(ended, False), self._infos_of(list(actions))
 
-    def _observe(self, rows: dict[str, int]) -> tuple[dict, dict]:
-        observations = {
-            agent: self.team.observations(self._index[agent], np.array([row]))[0].astype(np.float32)
-            for agent, row in rows.items()
-        }
-        return observations, {agent: {"day": self._day, "row": row} for agent, row in rows.items()}
+    def _observe(self, agent: str, lanes: Lanes) -> np.ndarray:
+        return np.concatenate([self._zones[agent].observe(lanes)[0], self._one_hot[agent]], dtype=np.float32)
+
+    def _infos_of(self, agents: Sequence[str]) -> dict[str, dict[str, int]]:
+        return {agent: dict(self._infos[agent]) for agent in agents}

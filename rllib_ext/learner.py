@@ -1,90 +1,87 @@
-"""The PPO Learner, for modules that hold any number of independent members."""
+"""The loss that training minimises. RLlib's own loop, autograd and torch's Adam do the rest."""
 
-import math
-from collections.abc import Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import torch
-from ray.rllib.core.learner.torch.torch_learner import TorchLearner
-from ray.rllib.core.learner.training_data import TrainingData
-from ray.rllib.utils.metrics import NUM_MODULE_STEPS_TRAINED
+from ray.rllib.algorithms.ppo.ppo import LEARNER_RESULTS_KL_KEY
+from ray.rllib.algorithms.ppo.torch.ppo_torch_learner import PPOTorchLearner
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.learner.learner import ENTROPY_KEY, POLICY_LOSS_KEY, VF_LOSS_KEY
+from torch import Tensor
 
-from rllib_ext.credit import OBSERVATION
-from rllib_ext.gradient import actor_gradient, critic_gradient
-from rllib_ext.loss import ppo_loss
-from rllib_ext.module import LinearHeadModule
-from rllib_ext.optimizer import Adam
-from rllib_ext.settings import Training
-from zones.records import Floats, Ints
-
-SAMPLES, MEMBER = "samples", "member"
+BY_POLICY = "by_policy"  # the results' list of each policy's figures, in the order of LOSS_KEYS
+LOSS_KEYS = (POLICY_LOSS_KEY, VF_LOSS_KEY, LEARNER_RESULTS_KL_KEY, ENTROPY_KEY)
 
 
-def train_batch(samples: Sequence[Floats], module: LinearHeadModule) -> dict[str, torch.Tensor]:
-    """What both samplers hand to the Learner: the members' samples in turn, with observations of one width."""
-    width = module.observation_space.shape[0] - OBSERVATION.stop
-    padded = [
-        rows if rows.shape[1] == width else np.insert(rows, [OBSERVATION.stop] * (width - rows.shape[1]), 0, axis=1)
-        for rows in samples
-    ]
-    members = np.repeat(np.arange(len(samples)), [len(rows) for rows in samples])
-    return {SAMPLES: torch.from_numpy(np.concatenate(padded)), MEMBER: torch.from_numpy(members)}
+class StackedPPOLearner(PPOTorchLearner):
+    """Clipped PPO with an entropy bonus and L2, on batches of rows × policies. The advantages carry the CVaR.
 
+    The policies' losses are summed and their gradients clipped apart. Adam works element by element, so no policy
+    affects another.
+    """
 
-def minibatches(rows: int, random: np.random.Generator, training: Training) -> Iterator[Ints]:
-    """Each pass is cut into as few minibatches as `training.minibatch` allows, of even size."""
-    count = math.ceil(rows / training.minibatch)
-    for _ in range(training.passes):
-        order = random.permutation(rows)
-        yield from (order[first::count] for first in range(count))
-
-
-class MemberLearner:
-    """One member's own shuffling, optimiser state and gradient clipping."""
-
-    def __init__(self, module: LinearHeadModule, member: int) -> None:
-        team, place = module.members[member]
-        layout, flat, gradient = module.layout, module.flat(member), module.layout.zeros()
-        self._training = training = team.training
-        self._random = team.random(f"shuffle {place}")
-        self._parts, self._gradient_parts = layout.parts(flat), layout.parts(gradient)
-        self._actor, critic = np.split(flat, [layout.actor_size])
-        self._actor_gradient, self._critic_gradient = np.split(gradient, [layout.actor_size])
-        self._l2_slopes = 2 * layout.l2_rates()[: layout.actor_size]
-        self._actor_adam = Adam(self._actor, training.actor_lr, training.gradient_clip)
-        self._critic_adam = Adam(critic, training.critic_lr, training.gradient_clip)
-
-    def learn(self, samples: Floats) -> None:
-        for rows in minibatches(len(samples), self._random, self._training):
-            minibatch = samples.take(rows, axis=0)
-            actor_gradient(self._parts, minibatch, self._training, out=self._gradient_parts)
-            self._actor_gradient += self._l2_slopes * self._actor
-            self._actor_adam.step(self._actor_gradient)
-            if self._training.baseline == "critic":
-                critic_gradient(self._parts, minibatch, out=self._gradient_parts)
-                self._critic_adam.step(self._critic_gradient)
-
-
-class CvarPPOLearner(TorchLearner):
-    """Clipped PPO with an entropy bonus, L2 and two learning rates. The advantages carry the CVaR weights."""
-
-    def configure_optimizers(self) -> None:
-        self._member_learners = {
-            module_id: [MemberLearner(module, member) for member in range(len(module.members))]
-            for module_id, module in self.module.items()
+    def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
+        module = self.module[module_id]
+        groups = {
+            "actor": (module.actor_parameters(), config.lr),
+            "critic": (list(module.critic.parameters()), config.critic_lr),
         }
+        for name, (parameters, lr) in groups.items():
+            self.register_optimizer(
+                module_id=module_id,
+                optimizer_name=name,
+                optimizer=torch.optim.Adam(parameters),  # the fused one rounds by position in the stack
+                params=parameters,
+                lr_or_lr_schedule=lr,
+            )
 
-    def compute_loss_for_module(self, *, module_id: str, batch: dict[str, Any], **kwargs: Any) -> torch.Tensor:
-        return ppo_loss(self.module[module_id], 0, batch[SAMPLES])
+    def compute_loss_for_module(
+        self, *, module_id: str, config: Any, batch: dict[str, Tensor], fwd_out: dict[str, Tensor]
+    ) -> Tensor:
+        module = self.module[module_id]
+        distribution = module.get_train_action_dist_cls()
+        new, old = (distribution.from_logits(each[Columns.ACTION_DIST_INPUTS]) for each in (fwd_out, batch))
+        mask = batch[Columns.LOSS_MASK]
+        share = mask / mask.sum(dim=0).clamp(min=1)
 
-    def update(self, *, training_data: TrainingData, **kwargs: Any) -> dict[str, Any]:
-        """RLlib's own loop gives all members the same minibatches, and here each has its own."""
-        self._weights_seq_no += 1
-        for module_id, batch in self._make_batch_if_necessary(training_data).policy_batches.items():
-            learners = self._member_learners[module_id]
-            starts = batch[MEMBER].numpy().searchsorted(range(1, len(learners)))
-            for learner, samples in zip(learners, np.split(batch[SAMPLES].numpy(), starts), strict=True):
-                learner.learn(samples)
-            self.metrics.log_value((module_id, NUM_MODULE_STEPS_TRAINED), len(batch), reduce="sum")
-        return self.metrics.reduce()
+        def mean(values: Tensor) -> Tensor:
+            """Over each policy's own rows."""
+            return (values * share).sum(dim=0)
+
+        actions, advantages = batch[Columns.ACTIONS], batch[Columns.ADVANTAGES]
+        ratio = torch.exp(new.logp(actions) - old.logp(actions))
+        clipped = ratio.clamp(1 - config.clip_param, 1 + config.clip_param)
+        policy_loss = -mean(torch.minimum(ratio * advantages, clipped * advantages))
+        entropy = mean(new.entropy())
+        value_loss = torch.zeros_like(policy_loss)
+        if config.baseline == "critic":
+            values = module.compute_values(batch, fwd_out.get(Columns.EMBEDDINGS))
+            value_loss = mean((values - batch[Columns.VALUE_TARGETS]).square().clamp(max=config.vf_clip_param))
+
+        # Logging costs as much as a small update, so only the last minibatch's figures are worked out.
+        self._last_figures = lambda: (module_id, torch.stack([policy_loss, value_loss, mean(old.kl(new)), entropy]))
+        entropy_coeff = self.entropy_coeff_schedulers_per_module[module_id].get_current_value()
+        loss = policy_loss + config.vf_loss_coeff * value_loss - entropy_coeff * entropy
+        return loss.sum() + module.l2_penalty(config.l2, config.mlp_l2)
+
+    def postprocess_gradients_for_module(
+        self, *, module_id: str, config: Any = None, module_gradients_dict: dict[Any, Tensor]
+    ) -> dict[Any, Tensor]:
+        """Clip the norm of each policy's actor, and of its critic."""
+        if config.grad_clip is None:
+            return module_gradients_dict
+        policies = len(self.module[module_id].policies)
+        for _, optimizer in self.get_optimizers_for_module(module_id):
+            gradients = self.filter_param_dict_for_optimizer(module_gradients_dict, optimizer).values()
+            if rows := [gradient.view(policies, -1) for gradient in gradients]:
+                factor = (config.grad_clip / (torch.cat(rows, dim=1).norm(dim=1, keepdim=True) + 1e-6)).clamp(max=1)
+                for row in rows:
+                    row.mul_(factor)
+        return module_gradients_dict
+
+    def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
+        super().after_gradient_based_update(timesteps=timesteps)
+        with torch.no_grad():
+            module_id, figures = self._last_figures()
+        self.metrics.log_dict(dict(zip(LOSS_KEYS, figures.mean(dim=1).tolist(), strict=True)), key=module_id, window=1)
+        self.metrics.log_value((module_id, BY_POLICY), tuple(figures.T.tolist()), reduce="item")

@@ -1,5 +1,6 @@
-"""The RLModule: a linear head W·x plus a small MLP, Gaussian over volume and patience, with a critic."""
+"""The RLModule: a Gaussian policy whose mean is a linear head W·x plus a small MLP, and a critic."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -8,52 +9,158 @@ import torch
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.apis import ValueFunctionAPI
 from ray.rllib.core.rl_module.torch import TorchRLModule
-from torch import Tensor
+from torch import Tensor, nn
 
-from rllib_ext.parameters import Layout
-from rllib_ext.team import Team
-from zones.policy.network import Weights
-from zones.records import Floats
+from rllib_ext.team import random_stream
+from zones.policy.network import Network, Weights
 
 
-class Member(NamedTuple):
-    """One policy: its team, and its place in it."""
+class PolicySpec(NamedTuple):
+    """One of a module's independent policies."""
 
-    team: Team
-    place: int
+    seed: str
+    zones: tuple[str, ...]  # those that it trades
+    zone_bias: bool
+    start: Weights | None
+
+
+class StackedLinear(nn.Module):
+    """`nn.Linear` for each of several policies: policies × rows × inputs to policies × rows × outputs."""
+
+    def __init__(self, weight: Tensor, bias: bool = True) -> None:
+        super().__init__()
+        self.weight = nn.Parameter(weight)  # policies × outputs × inputs
+        self.bias = nn.Parameter(weight.new_zeros(*weight.shape[:2], 1)) if bias else None
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        # With rows as the last axis in memory, a layer of few outputs is five times as fast.
+        if self.bias is None:
+            return torch.bmm(self.weight, inputs.mT).mT
+        return torch.baddbmm(self.bias, self.weight, inputs.mT).mT
 
 
 class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
-    """Made from `model_config={"members": [Member, ...]}`: any number of independent policies, stacked.
+    """Independent policies, stacked on the first axis of every parameter so that one update trains them all.
 
-    `stack` is members × parameters. RLlib's own forward passes use the first member.
+    It takes observations as rows × inputs, and answers each with the first policy that trades its zone. The batched
+    sampler and the Learner give rows × policies × inputs, with a column for each policy.
     """
 
     def setup(self) -> None:
-        self.members: list[Member] = self.model_config["members"]
-        first = self.members[0].team
-        self.layout = Layout(first.feature_count, max(team.bias_count for team, _ in self.members), first.training)
-        rows = [
-            self.layout.from_weights(team.start) if team.start else self.layout.fresh(team.random(f"start {place}"))
-            for team, place in self.members
+        self.policies: Sequence[PolicySpec] = self.model_config["policies"]
+        self.zones: Sequence[str] = self.model_config["zones"]
+        self._streams = [random_stream(policy.seed, "start") for policy in self.policies]
+        self._inputs = inputs = self.observation_space.shape[0] - len(self.zones)
+        actions = self.action_space.shape[0]
+
+        self.linear = self.layer(inputs, actions, gain=0)
+        self.residual = self.build_residual(inputs, actions)
+        self.critic = self.build_critic(inputs)
+        self.zone_bias = (
+            self.layer(len(self.zones), actions, gain=0, bias=False) if self.policies[0].zone_bias else None
+        )
+        self.log_std = nn.Parameter(torch.full_like(self.linear.bias, math.log(self.model_config["initial_std"])))
+        traders = [[zone in policy.zones for policy in self.policies].index(True) for zone in self.zones]
+        self.register_buffer("policy_of_zone", torch.tensor(traders), persistent=False)
+
+        if len(self.policies) > 1 and any(isinstance(layer, nn.Linear | nn.LayerNorm) for layer in self.modules()):
+            raise ValueError(
+                f"This module holds {len(self.policies)} policies, which would share a plain torch layer. "
+                "Make layers with self.layer(inputs, outputs)."
+            )
+        with torch.no_grad():
+            self.linear.bias[:, 0, 0] = self.model_config["initial_action"]
+            for index, policy in enumerate(self.policies):
+                if policy.start:
+                    self._load(index, policy.start)
+
+    def build_residual(self, inputs: int, actions: int) -> nn.Module:
+        """What is added to the linear head. It starts at 0, and its small weights let W learn ahead of it."""
+        units = self.model_config["hidden_units"]
+        hidden = self.layer(inputs, units, gain=units**-0.5)
+        return nn.Sequential(hidden, nn.ReLU(), self.layer(units, actions, gain=0, bias=False))
+
+    def build_critic(self, inputs: int) -> nn.Module:
+        units = self.model_config["critic_units"]
+        return nn.Sequential(self.layer(inputs, units), nn.ReLU(), self.layer(units, 1, gain=0))
+
+    def layer(self, inputs: int, outputs: int, gain: float = 1.0, bias: bool = True) -> Any:
+        """A linear layer for each policy, with weights of deviation gain / √inputs from the policy's own stream."""
+        shape = (outputs, inputs)
+        draws = [
+            stream.normal(0, gain / math.sqrt(inputs), shape) if gain else np.zeros(shape) for stream in self._streams
         ]
-        self.stack = torch.nn.Parameter(torch.from_numpy(np.stack(rows)))
+        return StackedLinear(torch.tensor(np.stack(draws), dtype=torch.float32), bias)
 
-    def flat(self, member: int) -> Floats:
-        """A member's parameters, sharing their memory."""
-        return self.stack.detach().numpy()[member]
+    def actor_parameters(self) -> list[nn.Parameter]:
+        return [parameter for name, parameter in self.named_parameters() if not name.startswith("critic.")]
 
-    def weights(self, member: int, zone: int | None = None) -> Weights:
-        return self.layout.to_weights(self.flat(member), zone if self.members[member].team.bias_count else None)
+    def l2_penalty(self, l2: float, mlp_l2: float) -> Tensor:
+        """Summed over policies. `mlp_l2` falls on the residual's last layer, which keeps the policy linear."""
+        *hidden, output = [weight for name, weight in self.residual.named_parameters() if name.endswith("weight")]
+        weights = [self.linear.weight, *hidden, *([self.zone_bias.weight] if self.zone_bias else [])]
+        return l2 * sum(weight.square().sum() for weight in weights) + (l2 + mlp_l2) * output.square().sum()
 
-    def weights_by_feature(self, names: Sequence[str], member: int = 0) -> dict[str, float]:
-        """W for the volume action, per training deviation of each feature."""
-        return dict(zip(names, self.weights(member).network.linear[:, 0].tolist(), strict=True))
-
-    def compute_values(self, batch: dict[str, Any], embeddings: Any = None) -> Tensor:
-        return self.layout.parts(self.stack[0]).values(batch[Columns.OBS].double()).float()
+    def compute_values(self, batch: dict[str, Any], embeddings: Tensor | None = None) -> Tensor:
+        observations = batch[Columns.OBS]
+        inputs = self._by_policy(observations[..., : self._inputs]) if embeddings is None else embeddings
+        return self._by_row(self.critic(inputs), observations)[..., 0]
 
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Tensor]:
-        parts = self.layout.parts(self.stack[0])
-        mean = parts.mean_action(batch[Columns.OBS].double())
-        return {Columns.ACTION_DIST_INPUTS: torch.cat([mean, parts.log_std.expand_as(mean)], dim=1).float()}
+        return {Columns.ACTION_DIST_INPUTS: self._forward_train(batch)[Columns.ACTION_DIST_INPUTS]}
+
+    def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Tensor]:
+        observations = batch[Columns.OBS]
+        inputs = self._by_policy(observations[..., : self._inputs])
+        mean = self.linear(inputs) + self.residual(inputs)
+        if self.zone_bias:
+            mean = mean + self.zone_bias(self._by_policy(observations[..., self._inputs :]))
+        dist_inputs = torch.cat([mean.mT, self.log_std.expand_as(mean.mT)], dim=1).mT
+        return {Columns.ACTION_DIST_INPUTS: self._by_row(dist_inputs, observations), Columns.EMBEDDINGS: inputs}
+
+    def _by_policy(self, rows: Tensor) -> Tensor:
+        return rows.expand(len(self.policies), -1, -1) if rows.dim() == 2 else rows.permute(1, 2, 0).contiguous().mT
+
+    def _by_row(self, outputs: Tensor, observations: Tensor) -> Tensor:
+        if observations.dim() == 3:
+            if outputs.requires_grad:
+                # Summed across the policies' columns, a gradient's last digits would depend on how many there are.
+                outputs.register_hook(lambda gradient: gradient.mT.contiguous().mT)
+            return outputs.transpose(0, 1)
+        policies = self.policy_of_zone[observations[:, self._inputs :].argmax(dim=1)]
+        return outputs[policies, torch.arange(len(policies), device=policies.device)]
+
+    def weights(self, zone: str, policy: int | None = None) -> Weights:
+        """A zone's policy as plain arrays, with the zone's own bias added in."""
+        place = self.zones.index(zone)
+        policy = int(self.policy_of_zone[place]) if policy is None else policy
+        *actor, log_std, hidden, hidden_bias, output, bias = (
+            parameter[policy].detach().cpu().numpy().T.copy() for parameter in self._stored_parameters()
+        )
+        actor[1], actor[3] = actor[1][0], actor[3][0]
+        if self.zone_bias:
+            actor[1] += self.zone_bias.weight[policy, :, place].detach().cpu().numpy()
+        critic = np.concatenate([part.ravel() for part in (hidden, hidden_bias, output, bias)])
+        return Weights(
+            Network(*(array.astype(float) for array in actor)), log_std[0].astype(float), critic.astype(float)
+        )
+
+    def _load(self, policy: int, weights: Weights) -> None:
+        """Inputs that the stored network lacks start with weights of 0."""
+        units = self.model_config["critic_units"]
+        hidden, hidden_bias, output, bias = np.split(weights.critic, [-2 * units - 1, -units - 1, -1])
+        arrays = (*vars(weights.network).values(), weights.log_std, hidden, hidden_bias, output, bias)
+        for parameter, array in zip(self._stored_parameters(), arrays, strict=True):
+            rows = torch.as_tensor(np.array(array)).reshape(-1, parameter.shape[1])
+            parameter[policy] = 0
+            parameter[policy, :, : len(rows)] = rows.T
+
+    def _stored_parameters(self) -> list[Any]:
+        """In the order of `Weights`."""
+        kind = type(self)
+        if (kind.build_residual, kind.build_critic) != (LinearHeadModule.build_residual, LinearHeadModule.build_critic):
+            raise ValueError(
+                f"{kind.__name__} has layers that a policy file cannot hold. Keep it as an RLlib checkpoint, "
+                "or give zones/policy/network.py the same layers."
+            )
+        return [*self.linear.parameters(), *self.residual.parameters(), self.log_std, *self.critic.parameters()]

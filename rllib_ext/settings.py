@@ -10,7 +10,10 @@ from zones.trading.reward import Reward
 
 
 class Cvar(Record):
-    """The objective is (1 − weight) × mean + weight × CVaR of the day's return (mend 7)."""
+    """The objective is (1 − weight) × mean + weight × CVaR of the day's return.
+
+    Pure CVaR would teach never to trade: that has a CVaR of 0, which beats any policy whose worst days lose.
+    """
 
     weight: float = Field(default=0.1, ge=0, le=1)
     level: float = Field(default=0.95, gt=0, lt=1)
@@ -19,12 +22,14 @@ class Cvar(Record):
 
 class Training(Record):
     sampler: Literal["batched", "env"] = "batched"
+    env_runners: int = Field(default=0, ge=0)  # for the `env` sampler: processes beside the trial's own
+    envs_per_runner: int = Field(default=15, ge=1)
     iterations: int = Field(default=30, ge=1)
     days: int = Field(default=30, ge=1)  # drawn for each iteration
     passes: int = Field(default=4, ge=1)
     minibatch: int = Field(default=256, ge=1)
     clip: float = Field(default=0.2, gt=0)
-    gamma: float = Field(default=0.0, ge=0, le=1)  # the paper has 0.99, but a trade changes no later state (mend 3)
+    gamma: float = Field(default=0.0, ge=0, le=1)  # the paper has 0.99, but a trade changes no later state
     gae_lambda: float = Field(default=0.95, ge=0, le=1)
     actor_lr: float = Field(default=0.001, gt=0)
     critic_lr: float = Field(default=0.003, gt=0)

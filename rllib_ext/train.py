@@ -1,122 +1,116 @@
-"""Training teams with RLlib, under either sampler."""
+"""Training teams to the end, each with the result that it would get alone."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-from ray.rllib.algorithms.ppo import PPO, PPOConfig
-from ray.rllib.core import ALL_MODULES, DEFAULT_MODULE_ID
-from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
-from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+import ray
 from ray.rllib.utils.metrics import LEARNER_RESULTS
 from threadpoolctl import threadpool_limits
 
-from rllib_ext.batched import BatchedPPO
-from rllib_ext.connector import MEAN_DAY_EUR, DaysToBatch, module_id
-from rllib_ext.env import ACTION_SPACE, IntradayEnv, observation_space
-from rllib_ext.learner import CvarPPOLearner
-from rllib_ext.module import LinearHeadModule, Member
+from rllib_ext.algorithm import DAY_REWARD_EUR
+from rllib_ext.config import config_for
+from rllib_ext.env_runner import MODULE_ID
+from rllib_ext.learner import BY_POLICY
+from rllib_ext.progress import Progress
 from rllib_ext.team import Team
 from zones.policy.network import Weights
+
+OnIteration = Callable[[int, list[dict[str, Progress]]], None]
 
 
 class Trained(NamedTuple):
     weights: dict[str, Weights]  # by zone
-    curve_eur: list[float]  # the mean reward of a sampled day, by iteration
+    curves: dict[str, list[Progress]]  # by zone and iteration
+    curve_eur: list[float]  # the mean reward of the portfolio's day, by iteration
 
     @property
     def finite(self) -> bool:
         return all(np.isfinite(array).all() for weights in self.weights.values() for array in weights.arrays().values())
 
 
-def train(teams: Sequence[Team]) -> list[Trained]:
-    """Train teams that share their settings and features. Each gets the result that it would get alone."""
-    if any(team.training != teams[0].training or team.feature_count != teams[0].feature_count for team in teams):
-        raise ValueError("Teams that train together need the same settings and the same number of features.")
-    with threadpool_limits(1):  # parallel work is Tune's job, and threads change the order of sums
-        return [_train_in_env(team) for team in teams] if teams[0].training.sampler == "env" else _train_batched(teams)
+def train(teams: Sequence[Team], on_iteration: OnIteration | None = None) -> list[Trained]:
+    """Train teams that share their settings. `on_iteration` gets the iteration, from 1, and each team's progress."""
+    if any(team.training != teams[0].training for team in teams):
+        raise ValueError("Teams that train together need the same settings.")
+    if not ray.is_initialized():
+        raise RuntimeError("Start Ray first. RLlib would start one that asks cloud metadata addresses where it is.")
+    if teams[0].training.sampler == "batched":
+        return _train_stacked(teams, on_iteration or _ignore)
+    # RLlib's env runners explore with torch's global stream, so each team runs by itself. All report with the last.
+    done = [_train_stacked([team], _ignore)[0] for team in teams[:-1]]
+
+    def report(iteration: int, last: list[dict[str, Progress]]) -> None:
+        earlier = [{zone: curve[iteration - 1] for zone, curve in each.curves.items()} for each in done]
+        (on_iteration or _ignore)(iteration, earlier + last)
+
+    return done + _train_stacked(teams[-1:], report)
 
 
-def _train_batched(teams: Sequence[Team]) -> list[Trained]:
-    with built(BatchedPPO, batched_config(teams)) as algorithm:
-        for _ in range(teams[0].training.iterations):
-            algorithm.train()
-    module: LinearHeadModule = algorithm.stacked
-    first_members = [index for index, member in enumerate(module.members) if member.place == 0]
+def _ignore(iteration: int, progress: list[dict[str, Progress]]) -> None:
+    pass
+
+
+def _train_stacked(teams: Sequence[Team], on_iteration: OnIteration) -> list[Trained]:
+    stacks: dict[Hashable, list[Team]] = defaultdict(list)
+    for team in teams:
+        stacks[stack_shape(team)].append(team)
+    curves: dict[Team, dict[str, list[Progress]]] = {team: {zone.zone: [] for zone in team.zones} for team in teams}
+    # Parallel work is Tune's job, and threads change the order of sums.
+    with threadpool_limits(1), ExitStack() as running:
+        algorithms = [(running.enter_context(built(config_for(stack))), stack) for stack in stacks.values()]
+        for iteration in range(1, teams[0].training.iterations + 1):
+            for algorithm, stack in algorithms:
+                result = algorithm.train()
+                losses = result[LEARNER_RESULTS][MODULE_ID][BY_POLICY]
+                for (team, zone, policy), reward_eur in zip(_agents(stack), result[DAY_REWARD_EUR], strict=True):
+                    curves[team][zone].append(Progress(reward_eur, *losses[policy]))
+            on_iteration(iteration, [{zone: curve[-1] for zone, curve in curves[team].items()} for team in teams])
+        weights = {
+            (team, zone): algorithm.get_module().weights(zone, policy)
+            for algorithm, stack in algorithms
+            for team, zone, policy in _agents(stack)
+        }
     return [
         Trained(
-            {zone.zone: module.weights(first + team.member_of(index), index) for index, zone in enumerate(team.zones)},
-            list(curve),
+            {zone.zone: weights[team, zone.zone] for zone in team.zones},
+            curves[team],
+            np.sum([zone.weight * np.array(curves[team][zone.zone])[:, 0] for zone in team.zones], axis=0).tolist(),
         )
-        for team, first, curve in zip(teams, first_members, zip(*algorithm.curves, strict=True), strict=True)
+        for team in teams
     ]
 
 
-def batched_config(teams: Sequence[Team]) -> PPOConfig:
-    spec = module_spec([Member(team, place) for team in teams for place in range(team.member_count)])
-    config = _base_config().environment(observation_space=spec.observation_space, action_space=ACTION_SPACE)
-    config._is_online = False  # RLlib's switch for "make no env runners"
-    return config.rl_module(rl_module_spec=MultiRLModuleSpec(rl_module_specs={DEFAULT_MODULE_ID: spec}))
-
-
-def env_config(team: Team) -> PPOConfig:
-    """Stock PPO and env runners on IntradayEnv. The policy mapping gives a module per zone, or one for all."""
-    specs = {module_id(place): module_spec([Member(team, place)]) for place in range(team.member_count)}
-    mapping = {zone.zone: module_id(team.member_of(index)) for index, zone in enumerate(team.zones)}
-    return (
-        on_env(_base_config(), team)
-        .multi_agent(policies=set(specs), policy_mapping_fn=lambda agent, *args, **kwargs: mapping[agent])
-        .rl_module(rl_module_spec=MultiRLModuleSpec(rl_module_specs=specs))
-        .learners(learner_connector=lambda *spaces: DaysToBatch(team), add_default_connectors_to_learner_pipeline=False)
-    )
-
-
-def on_env(config: Any, team: Team) -> Any:
-    """Point any RLlib config at the team's env, for about `training.days` whole days an iteration."""
-    every_day = np.arange(len(team.dates))
-    steps_per_day = np.max([team.rows_of(zone, every_day)[1] for zone in range(len(team.zones))], axis=0).mean()
-    # With several envs, RLlib ends an iteration on the first days to finish and drops the rest: the long ones.
-    return (
-        config.environment(IntradayEnv, env_config={"team": team}, normalize_actions=False, disable_env_checking=True)
-        .env_runners(num_env_runners=0, num_envs_per_env_runner=1, batch_mode="complete_episodes")
-        .training(train_batch_size_per_learner=round(team.training.days * steps_per_day), minibatch_size=None)
-        .debugging(seed=int(team.random("rllib").integers(2**30)))
-    )
+def stack_shape(team: Team) -> Hashable:
+    """Teams that agree in this can share a module without changing each other's arithmetic."""
+    biased_zones = team.policy_zones[0] if team.pooled and team.zone_bias else ()
+    minibatches = team.minibatch_shape(team.training.days, team.training.minibatch)
+    return team.zones[0].input_size, minibatches, len(team.policy_zones[0]), biased_zones
 
 
 @contextmanager
-def built(algorithm_class: type[PPO], config: PPOConfig) -> Iterator[Any]:
-    """An Algorithm that leaves nothing behind; by itself it would make a folder in ~/ray_results."""
+def built(config: Any) -> Iterator[Any]:
+    """An Algorithm that leaves nothing behind. RLlib has no public way to keep it out of ~/ray_results."""
     with tempfile.TemporaryDirectory() as scratch:
 
-        class InScratch(algorithm_class):
+        class InScratch(config.algo_class):
             def _setup_logdir(self) -> None:
                 self._logdir = scratch
 
-        algorithm = InScratch(config)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*Overriding environment")  # RLlib registers each env under one name
+            algorithm = InScratch(config)
         try:
             yield algorithm
         finally:
             algorithm.stop()
 
 
-def _train_in_env(team: Team) -> Trained:
-    with built(PPO, env_config(team)) as algorithm:
-        results = [algorithm.train() for _ in range(team.training.iterations)]
-        modules = algorithm.learner_group._learner.module
-        weights = {
-            zone.zone: modules[module_id(team.member_of(index))].weights(0, index)
-            for index, zone in enumerate(team.zones)
-        }
-    return Trained(weights, [float(result[LEARNER_RESULTS][ALL_MODULES][MEAN_DAY_EUR]) for result in results])
-
-
-def _base_config() -> PPOConfig:
-    return PPOConfig().learners(learner_class=CvarPPOLearner).debugging(log_sys_usage=False)
-
-
-def module_spec(members: list[Member]) -> RLModuleSpec:
-    size = max(team.observation_size for team, _ in members)
-    return RLModuleSpec(LinearHeadModule, observation_space(size), ACTION_SPACE, model_config={"members": members})
+def _agents(teams: Sequence[Team]) -> list[tuple[Team, str, int]]:
+    """Each team's zones in turn, with the place of their policy in the module."""
+    policies = [(team, zones) for team in teams for zones in team.policy_zones]
+    return [(team, zone, place) for place, (team, zones) in enumerate(policies) for zone in zones]

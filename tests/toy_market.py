@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from rllib_ext.config import config_for
+from rllib_ext.env import IntradayEnv
+from rllib_ext.module import LinearHeadModule
 from rllib_ext.team import ZoneDays
 from zones.evaluation.backtest import Backtest
 from zones.market.table import Span, align
 from zones.signals.model import Recipe, Sample, fit_signals
-from zones.trading.desk import Desk, Execution
+from zones.trading.desk import Desk, Execution, Orders
 
 FEATURES = ("temperature", "cloud_cover", "price_da", "hour_sin")
 
@@ -34,11 +37,16 @@ def toy_table(zone="A", days=60, edge=30.0, seed=0):
     )
 
 
-def history(table, features=FEATURES, **execution):
+def history(table, features=FEATURES, orders=(), **execution):
     """A one-zone table's whole span, with the signals fitted on it."""
     market = align(table)
     (zone,) = market.values()
-    desk = Desk(zone=zone.zone, period_minutes=zone.period_minutes, execution=Execution(**execution))
+    desk = Desk(
+        zone=zone.zone,
+        period_minutes=zone.period_minutes,
+        execution=Execution(**execution),
+        orders=Orders(**dict(orders)),
+    )
     sample = Sample(desk, Span(zone.times[0], zone.times[-1]))
     signals = fit_signals(market, [sample], Recipe(features=features))
     return signals, Backtest.of(signals, market, sample)
@@ -46,3 +54,13 @@ def history(table, features=FEATURES, **execution):
 
 def zone_days(table, training, weight=1.0, **arguments):
     return ZoneDays(history(table, **arguments)[1], training, weight)
+
+
+def module_for(*teams):
+    config = config_for(teams)
+    env = IntradayEnv(config.env_config)
+    spaces = {
+        "observation_space": env.observation_spaces[env.agents[0]],
+        "action_space": env.action_spaces[env.agents[0]],
+    }
+    return LinearHeadModule(**spaces, model_config=config.model_config)

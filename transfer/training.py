@@ -97,7 +97,7 @@ class _Lesson:
         self.counts = {
             "days": days,
             "scored_days": scored_days(setup.market[entry.target], sample.span),
-            "decisions": int(self._zone.row_count.sum()),
+            "decisions": int(self._zone.step_count.sum()),
         }
 
     def team(self, seed: int, start: Weights | None) -> Team | None:

@@ -30,6 +30,9 @@ variant_changes:
   separate: {policy: {sharing: separate}, training: {cvar: {weight: 0}}}
   pooled: {policy: {sharing: pooled}, training: {cvar: {weight: 0}}}
   pooled_cvar: {policy: {sharing: pooled}}
+  # The paper's own timing: imbalances are paid at the day's end, and discounted. Add them to `variants` to run them.
+  day_end: {training: {gamma: 0.99, reward: {settlement: day_end}}}
+  day_end_absolute: {training: {gamma: 0.99, reward: {settlement: day_end, kind: absolute}}}
 
 # `fdrl sweep paper` searches what the paper leaves open, on July to December 2022.
 sweep:

@@ -1,5 +1,6 @@
 """Base types shared by settings and array code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -24,3 +25,9 @@ class Arrays:
 
     def take(self, rows: Any) -> Self:
         return type(self)(*[values[rows] for values in vars(self).values()])
+
+    __getitem__ = take  # so that records can hold records
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))

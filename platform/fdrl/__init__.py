@@ -7,8 +7,11 @@ from zones.exports import lazy_getattr
 
 _HOMES = {
     "Cluster": "fdrl.cluster.jobs",
+    "IntradayEnv": "rllib_ext.env",
+    "LinearHeadModule": "rllib_ext.module",
     "Run": "fdrl.runs.folder",
     "TrialsFailed": "fdrl.compute.trials",
+    "algorithm_config": "fdrl.study.teams",
     "export_policy": "fdrl.deploy.export",
     "fetch": "fdrl.cluster.fetching",
     "open_run": "fdrl.runs.folder",

@@ -1,16 +1,15 @@
 import numpy as np
 import pytest
-from ray.rllib.algorithms.ppo import PPO, PPOConfig
-from ray.rllib.core.rl_module.multi_rl_module import MultiRLModuleSpec
 
-from rllib_ext.module import Member
 from rllib_ext.settings import Training
 from rllib_ext.team import Team, ZoneDays
-from rllib_ext.train import built, module_spec, on_env, train
-from tests.toy_market import FEATURES, history, toy_table, zone_days
+from rllib_ext.train import train
+from tests.toy_market import history, toy_table, zone_days
 from zones.errors import InputError
 from zones.policy.actor import Actor
 from zones.trading import rules
+
+pytestmark = pytest.mark.usefixtures("local_ray")
 
 QUICK = {"iterations": 10, "days": 12, "minibatch": 32, "actor_lr": 0.003, "initial_std": 0.15}
 SHARE = {"action": "share", "initial_action": 1.0, "initial_std": 0.5, "baseline": "mean_action"}
@@ -24,14 +23,16 @@ def learned(table, training, **execution):
 
 def same(first, second):
     return all(
-        np.allclose(array, second.weights[zone].arrays()[name], rtol=1e-6, atol=1e-9)
+        np.allclose(array, second.weights[zone].arrays()[name], rtol=1e-9, atol=1e-12)
         for zone, weights in first.weights.items()
         for name, array in weights.arrays().items()
     )
 
 
-@pytest.mark.parametrize("changes", [{}, {"sampler": "env"}, SHARE, {"gamma": 0.99, "iterations": 30}], ids=str)
-def test_a_planted_signal_is_learned_and_shows_in_w(local_ray, changes):
+@pytest.mark.parametrize(
+    "changes", [{}, {"sampler": "env"}, SHARE, {"gamma": 0.99, "iterations": 30}, SHARE | {"gamma": 0.5}], ids=str
+)
+def test_a_planted_signal_is_learned_and_shows_in_w(changes):
     actor, backtest = learned(toy_table(), Training(**QUICK | changes))
     weights = actor.weights_by_feature()
     assert weights.pop("temperature") > 2 * max(map(abs, weights.values()))
@@ -51,7 +52,7 @@ def test_with_no_edge_and_real_costs_it_unlearns_trading(changes):
 
 
 @pytest.mark.parametrize("sampler", ["batched", "env"])
-def test_one_seed_gives_one_result(local_ray, sampler):
+def test_one_seed_gives_one_result(sampler):
     training = Training(sampler=sampler, iterations=2, days=5)
     days = zone_days(toy_table(), training)
     first, again, other = (train([Team([days], training, seed)])[0] for seed in ("0", "0", "1"))
@@ -60,14 +61,15 @@ def test_one_seed_gives_one_result(local_ray, sampler):
     assert not same(first, other)
 
 
-def test_stacked_policies_equal_those_trained_alone():
+@pytest.mark.parametrize("changes", [{}, SHARE, {"gamma": 0.9, "reward": {"settlement": "day_end"}}], ids=str)
+def test_stacked_policies_equal_those_trained_alone(changes):
     """They differ in rows and zone biases, and one of them turns to NaN."""
-    training = Training(iterations=5, days=10, minibatch=50)
+    training = Training(iterations=3, days=10, minibatch=50, **changes)
     a, b, c, broken = (
         zone_days(toy_table(zone, days, seed=days), training)
         for zone, days in zip("ABCD", (60, 20, 40, 30), strict=True)
     )
-    broken.inputs[:] = np.nan
+    broken._situation.features[:] = np.nan
     teams = [
         Team([a], training, "0"),
         Team([broken], training, "0"),
@@ -83,7 +85,7 @@ def test_stacked_policies_equal_those_trained_alone():
 
 @pytest.mark.parametrize("sampler", ["batched", "env"])
 @pytest.mark.parametrize("pooled", [False, True])
-def test_a_portfolio_with_zones_that_end_at_different_dates(local_ray, sampler, pooled):
+def test_a_portfolio_with_zones_that_end_at_different_dates(sampler, pooled):
     """Selling always pays in A, and never in B."""
     training = Training(**QUICK | SHARE | {"sampler": sampler, "iterations": 4, "initial_action": 0.5})
     tables = [
@@ -104,20 +106,41 @@ def test_training_goes_on_from_given_weights():
     assert same(train([Team([days], still, "1", start=first.weights["A"])])[0], first)
 
 
-def test_the_env_and_module_work_with_rllibs_own_learner(local_ray):
-    training = Training(days=10, initial_std=0.15)
-    team = Team([zone_days(toy_table(), training)], training, "0")
-    config = (
-        on_env(PPOConfig(), team)
-        .multi_agent(policies={"one"}, policy_mapping_fn=lambda *args, **kwargs: "one")
-        .rl_module(rl_module_spec=MultiRLModuleSpec(rl_module_specs={"one": module_spec([Member(team, 0)])}))
-        .training(lr=0.003, gamma=0.0, num_epochs=4, minibatch_size=40)
+def test_a_policy_from_before_the_state_was_observed_is_fine_tuned_under_a_cap():
+    training = Training(**QUICK | {"iterations": 2})
+    (first,) = train([Team([zone_days(toy_table(), training)], training, "0")])
+    capped, old = zone_days(toy_table(), training, orders={"daily_cap_mwh": 3}), first.weights["A"]
+    slow = training.model_copy(update={"actor_lr": 1e-6})
+    new = train([Team([capped], slow, "1", start=old)])[0].weights["A"]
+    np.testing.assert_allclose(new.network.linear[:-1], old.network.linear, atol=1e-4)
+    assert 0 < abs(new.network.linear[-1, 0]) < 1e-4
+
+
+def test_under_a_daily_cap_it_learns_to_wait_for_the_better_hours():
+    """Every sale gains, so only a learner that sees the cap run out has a reason to hold back."""
+    table = toy_table(edge=0).assign(price_imbalance=lambda t: t.price_da - np.where(t.time.dt.hour < 12, 10, 100))
+    earned = {}
+    for gamma in (0.0, 1.0):
+        training = Training(**QUICK | SHARE | {"gamma": gamma, "iterations": 25, "actor_lr": 0.02})
+        actor, backtest = learned(table, training, orders={"daily_cap_mwh": 4}, features=("hour_sin",))
+        earned[gamma] = backtest.daily_uplift(actor.advise(backtest.situation)).mean()
+    assert earned[1.0] > 0.8 * 4 * 98 > 1.2 * earned[0.0]
+
+
+def test_progress_is_reported_by_zone_for_each_iteration():
+    training, seen = Training(iterations=3, days=5), []
+    a, b = (zone_days(toy_table(zone, seed=seed), training, 1 + seed) for seed, zone in enumerate("AB"))
+    alone, pooled = train(
+        [Team([a], training, "0"), Team([a, b], training, "0", pooled=True)], lambda *progress: seen.append(progress)
     )
-    with built(PPO, config) as algorithm:
-        for _ in range(4):
-            algorithm.train()
-        weights = algorithm.get_module("one").weights_by_feature(FEATURES)
-    assert max(weights, key=weights.get) == "temperature"
+    assert seen == [
+        (index + 1, [{zone: curve[index] for zone, curve in each.curves.items()} for each in (alone, pooled)])
+        for index in range(3)
+    ]
+    last_a, last_b = (curve[-1] for curve in pooled.curves.values())
+    assert pooled.curve_eur[-1] == pytest.approx(last_a.day_reward_eur + 2 * last_b.day_reward_eur)
+    assert last_a[1:] == last_b[1:] != alone.curves["A"][-1][1:]
+    assert last_a.entropy == pytest.approx(2 * np.log(0.3 * np.sqrt(2 * np.pi * np.e)), abs=0.05)
 
 
 def test_a_span_without_any_gap_is_refused():

@@ -2,79 +2,117 @@ import numpy as np
 import pytest
 import torch
 
-from rllib_ext.batched import BatchedSampler
 from rllib_ext.env import IntradayEnv
-from rllib_ext.module import Member
+from rllib_ext.rollout import roll_out
 from rllib_ext.settings import Training
 from rllib_ext.team import Team, ZoneDays
-from rllib_ext.train import module_spec
-from tests.toy_market import history, toy_table, zone_days
+from tests.toy_market import history, module_for, toy_table, zone_days
+from zones.policy.actor import Actor
 from zones.policy.network import Weights
 from zones.signals.catalogue import SINGLE_ZONE
 from zones.trading.reward import Reward
 
 
-def sampler_for(team):
-    module = module_spec([Member(team, place) for place in range(team.member_count)]).build()
-    return BatchedSampler(team, [module.layout.parts(module.flat(place)) for place in range(team.member_count)])
+def scrambled(module):
+    torch.manual_seed(0)
+    for parameter in module.parameters():
+        torch.nn.init.normal_(parameter, std=0.1)
+    return module
 
 
-@pytest.mark.parametrize("pooled", [False, True])
-@pytest.mark.parametrize("kind", ["corrected", "absolute"])
-def test_both_samplers_give_the_same_rewards_for_the_same_actions(small_table, pooled, kind):
-    training = Training(reward=Reward(kind=kind, beta=5), initial_std=0.3)
+def every_day(zone, module, training, noise=None):
+    return roll_out([Team([zone], training, "0")], np.arange(len(zone.dates))[None], module, noise)
+
+
+@pytest.mark.parametrize(
+    ("pooled", "reward", "cap"),
+    [(False, {}, None), (True, {"kind": "absolute"}, None), (True, {}, 1.0), (False, {"settlement": "day_end"}, None)],
+)
+def test_both_samplers_give_the_same_rewards_for_the_same_actions(small_table, pooled, reward, cap):
+    training = Training(reward=Reward(beta=5, **reward), initial_std=0.3)
     tables = [small_table.query("zone == 'DK1'"), small_table.query("zone == 'SE3' and time < '2024-04-01T00:00Z'")]
-    zones = [zone_days(table, training, features=SINGLE_ZONE, fill="surrogate") for table in tables]
-    team, env_rewards = Team(zones, training, "0", pooled=pooled), {"DK1": [], "SE3": []}
+    terms = {"features": SINGLE_ZONE, "fill": "surrogate", "orders": {"daily_cap_mwh": cap}}
+    team = Team([zone_days(table, training, **terms) for table in tables], training, "0", pooled=pooled)
     days = np.array([5, 100, 110, len(team.dates) - 1])
-    rollouts = {agent: sampler_for(team).roll_out(zone, days) for zone, agent in enumerate(env_rewards)}
+    noise = np.random.default_rng(0).normal(size=(2, 4, 25, 2))
+    rollout = roll_out([team], team.zone_day[:, days], scrambled(module_for(team)), noise)
 
-    env = IntradayEnv({"team": team})
-    for day in days:
-        observations, _ = env.reset(options={"day": day})
+    env, rewards_eur = IntradayEnv({"teams": [team]}), np.zeros(rollout.mask.shape)
+    for place, day in enumerate(days):
+        (observations, _), step = env.reset(options={"day": day}), 0
         while observations:
-            step = {agent: len(env_rewards[agent]) for agent in observations}
+            cells = {agent: (env.possible_agents.index(agent), place, step) for agent in observations}
             for agent, observation in observations.items():
-                np.testing.assert_allclose(observation, rollouts[agent].observations[step[agent]], atol=1e-6)
-            observations, rewards, ended, _, _ = env.step({a: rollouts[a].actions[step[a]] for a in observations})
-            observations = {agent: value for agent, value in observations.items() if not ended[agent]}
-            for agent, reward in rewards.items():
-                env_rewards[agent].append(reward * team.reward_scale_eur)
+                np.testing.assert_allclose(observation, rollout.observations[cells[agent]], atol=1e-6)
+            observations, rewards, ended, _, _ = env.step({a: rollout.actions[cell] for a, cell in cells.items()})
+            observations, step = {agent: value for agent, value in observations.items() if not ended[agent]}, step + 1
+            for agent, value in rewards.items():
+                rewards_eur[cells[agent]] = value * env.reward_scale_eur[agent]
         assert ended["__all__"]
     assert env.agents == ["DK1"]
-    for agent, rollout in rollouts.items():
-        assert rollout.rewards_eur.any()
-        np.testing.assert_allclose(env_rewards[agent], rollout.rewards_eur)
+    assert rollout.rewards_eur.any(axis=(1, 2)).all()
+    np.testing.assert_allclose(rewards_eur, rollout.rewards_eur)
+
+
+@pytest.mark.parametrize("cap", [None, 2.0])
+def test_training_earns_what_the_backtest_does_on_the_same_terms(cap):
+    orders = {"daily_cap_mwh": cap, "lot_mw": 0, "tick": 0, "alpha": 0, "kappa": 1e12}
+    training = Training(calibrate_impact=False, action="share", initial_action=0.7)
+    signals, backtest = history(toy_table(), orders=orders)
+    zone = ZoneDays(backtest, training)
+    module = module_for(Team([zone], training, "0"))
+    torch.nn.init.constant_(module.linear.weight[:, 0], -0.2)
+    actor = Actor(signals, module.weights("A").network, "share")
+    expected = backtest.daily_uplift(actor.advise(backtest.situation))[zone.dates]
+    np.testing.assert_allclose(every_day(zone, module, training).rewards_eur[0].sum(axis=1), expected, atol=1e-3)
 
 
 def test_not_trading_earns_nothing_and_the_absolute_reward_adds_the_settlement(small_table):
     _, backtest = history(small_table.query("zone == 'DK1'"), imbalance_fee=0.0)
+    training = Training()
     corrected, absolute = (ZoneDays(backtest, Training(reward=Reward(kind=kind))) for kind in ("corrected", "absolute"))
-    rows = np.arange(len(corrected.inputs))
-    idle, busy = np.zeros((len(rows), 2)), np.random.default_rng(0).normal(size=(len(rows), 2))
-    assert not corrected.rewards_eur(rows, idle).any()
-    constant = absolute.rewards_eur(rows, idle)
-    np.testing.assert_allclose(
-        absolute.rewards_eur(rows, busy) - corrected.rewards_eur(rows, busy), constant, atol=1e-9
-    )
+    module = module_for(Team([corrected], training, "0"))
+    noise = np.random.default_rng(0).normal(size=(1, len(corrected.dates), 25, 2))
+    assert not every_day(corrected, module, training).rewards_eur.any()
+    constant = every_day(absolute, module, training).rewards_eur
+    busy, busy_absolute = (every_day(zone, module, training, noise).rewards_eur for zone in (corrected, absolute))
+    np.testing.assert_allclose(busy_absolute - busy, constant, atol=1e-9)
     on_those_days, outcomes = np.isin(backtest.situation.days, absolute.dates), backtest.outcomes
     assert constant.sum() == pytest.approx(outcomes.settlement_eur(outcomes.error_mwh)[on_those_days].sum())
 
 
-def test_the_saved_network_acts_like_the_module():
-    training, random = Training(), np.random.default_rng(0)
+def test_settlement_at_the_days_end_pays_trades_at_once_and_imbalances_last():
+    table = toy_table(days=4).assign(price_da=51.5, price_imbalance=40.0)
+    training = Training(action="share", initial_action=1, reward=Reward(settlement="day_end"), calibrate_impact=False)
+    zone = zone_days(table, training, impact=0, exchange_fee=0)
+    rewards_eur = every_day(zone, module_for(Team([zone], training, "0")), training).rewards_eur[0, 1]
+    np.testing.assert_allclose(rewards_eur, [0] * 9 + [50] * 8 + [0] * 6 + [-8 * 40], atol=1e-4)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_the_saved_network_acts_like_the_module(pooled):
+    training = Training()
+    team = Team([zone_days(toy_table(zone), training) for zone in "AB"], training, "0", pooled=pooled)
+    module, inputs = scrambled(module_for(team)), np.random.default_rng(0).normal(size=(20, 4))
+    for zone, one_hot in zip("AB", np.eye(2), strict=True):
+        observations = torch.tensor(np.hstack([inputs, np.tile(one_hot, (20, 1))]), dtype=torch.float32)
+        expected = module.forward_inference({"obs": observations})["action_dist_inputs"][:, :2]
+        network = Weights.from_arrays(module.weights(zone).arrays()).network
+        np.testing.assert_allclose(network.mean_action(inputs), expected, atol=1e-5)
+
+
+def test_the_module_makes_no_tensor_off_its_device():
+    """The meta device stands in for a GPU: torch refuses to mix it with the CPU too."""
+    training = Training()
     team = Team([zone_days(toy_table(zone), training) for zone in "AB"], training, "0", pooled=True)
-    module = module_spec([Member(team, 0)]).build()
-    module.stack.data = torch.from_numpy(random.normal(size=module.stack.shape))
-    rows = np.arange(20)
-    for zone in (0, 1):
-        expected = module.forward_inference({"obs": torch.from_numpy(team.observations(zone, rows))})
-        network = Weights.from_arrays(module.weights(0, zone).arrays()).network
-        actions = network.mean_action(team.zones[zone].features[rows])
-        np.testing.assert_allclose(actions, expected["action_dist_inputs"][:, :2].detach(), atol=1e-4)
+    module = module_for(team).to("meta")
+    for shape in (5, 6), (5, 1, 6):
+        batch = {"obs": torch.zeros(shape, device="meta")}
+        total = module.forward_train(batch)["action_dist_inputs"].sum() + module.compute_values(batch).sum()
+        assert (total + module.l2_penalty(1, 1)).device.type == "meta"
 
 
 def test_a_half_life_draws_recent_days_more_often():
-    training = Training(half_life_days=30)
+    training = Training()
     team = Team([zone_days(toy_table(days=60), training)], training, "0")
-    assert (team.draw_days(np.random.default_rng(0), 20_000) >= 30).mean() == pytest.approx(2 / 3, abs=0.02)
+    assert (team.draw_days(np.random.default_rng(0), 20_000, 30) >= 30).mean() == pytest.approx(2 / 3, abs=0.02)

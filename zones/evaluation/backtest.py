@@ -11,8 +11,9 @@ from zones.records import Floats
 from zones.signals.model import Sample, Signals, outcomes_of
 from zones.trading import rules
 from zones.trading.opening import Status
-from zones.trading.orders import Advice, Placed, place, place_oracle
+from zones.trading.orders import Advice, Placed, place_oracle
 from zones.trading.settlement import Outcomes, fees_eur, uplift_eur
+from zones.trading.simulator import Strategy, place
 from zones.trading.situation import Situation
 
 RULES = ("spot", "tracking", "tracking_published", "sign_spread", "imitation", "oracle")
@@ -30,13 +31,13 @@ class Backtest:
     def of(cls, signals: Signals, market: Market, sample: Sample) -> "Backtest":
         return cls(signals.observe(market, sample), outcomes_of(market, sample))
 
-    def trades(self, advice: Advice) -> pd.DataFrame:
+    def trades(self, strategy: Strategy) -> pd.DataFrame:
         """One row per scored period, with the columns of trades.parquet that do not name the strategy."""
-        return self._settle(place(advice, self.situation), self.situation.forecast_mw)
+        return self._settle(place(strategy, self.situation), self.situation.forecast_mw)
 
-    def daily_uplift(self, advice: Advice) -> pd.Series:
+    def daily_uplift(self, strategy: Strategy) -> pd.Series:
         """EUR by local delivery day, for days with a scored period."""
-        return self.daily_uplift_of(place(advice, self.situation))
+        return self.daily_uplift_of(place(strategy, self.situation))
 
     def daily_uplift_of(self, placed: Placed) -> pd.Series:
         scored = self.outcomes.scored

@@ -32,14 +32,15 @@ class PackedNetwork(Record):
         return cls(**{name: b64encode(array.astype(SINGLE_PRECISION).tobytes()).decode() for name, array in arrays})
 
     def unpacked(self, feature_count: int) -> Network:
-        hidden_bias = _array(self.hidden_bias, -1)
-        return Network(
-            linear=_array(self.linear, feature_count, 2),
-            bias=_array(self.bias, 2),
-            hidden=_array(self.hidden, feature_count, len(hidden_bias)),
-            hidden_bias=hidden_bias,
-            output=_array(self.output, len(hidden_bias), 2),
+        bias, hidden_bias = _array(self.bias, -1), _array(self.hidden_bias, -1)
+        linear = _array(self.linear, -1, len(bias))
+        if len(linear) < feature_count or len(bias) < 2:
+            raise ValueError("the network lacks a feature or an action")
+        hidden, output = (
+            _array(self.hidden, len(linear), len(hidden_bias)),
+            _array(self.output, len(hidden_bias), len(bias)),
         )
+        return Network(linear, bias, hidden, hidden_bias, output)
 
 
 def _array(text: str, *shape: int) -> Floats:

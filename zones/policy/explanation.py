@@ -7,6 +7,7 @@ import numpy as np
 from zones.policy.actor import Actor
 from zones.policy.network import advice_from
 from zones.signals.features import lookup
+from zones.trading.simulator import STATE_INPUTS, State, observe, state_inputs
 from zones.trading.situation import Situation
 
 LARGEST_TERMS = 4
@@ -19,21 +20,24 @@ class Term(NamedTuple):
     value: float | None = None  # a feature's, in its own units; None where the training median stood in
 
 
-def explain(actor: Actor, situation: Situation) -> tuple[Term, ...]:
-    """The first period's largest terms of W·x, the other features', the bias and the MLP's remainder.
+def explain(actor: Actor, situation: Situation, state: State) -> tuple[Term, ...]:
+    """One lane's largest terms of W·x, the other features', the bias and the MLP's remainder.
 
     They add up to the recommendation. A period too small for the policy to be asked has none.
     """
-    if not situation.decisions[0]:
+    (row,) = state.row
+    if not situation.decisions[row]:
         return ()
-    network, features, names = actor.network, situation.features[0], actor.signals.recipe.features
-    actions = np.vstack([features[:, None] * network.linear, network.bias, network.mlp_part(features)])
-    advice = advice_from(actions, actor.action, situation.opening.gap_mw[:1], situation.typical_gap_mw)
+    network, (inputs,) = actor.network, observe(situation, state)[:, : len(actor.network.linear)]
+    actions = np.vstack([inputs[:, None] * network.linear, network.bias, network.mlp_part(inputs)])
+    advice = advice_from(actions, actor.action, situation, np.full(len(actions), row))
     *linear, bias, mlp = (advice.recommendation_mw * situation.desk.period_hours + 0.0).tolist()
-    values = [value if np.isfinite(value) else None for value in situation.raw_features[0].tolist()]
+    meanings = {name: lookup(name).meaning for name in actor.signals.recipe.features}
+    meanings |= {name: STATE_INPUTS[name] for name in state_inputs(situation.desk)}
+    values = [*situation.raw_features[row].tolist(), *inputs[situation.features.shape[1] :].tolist()]
     terms = [
-        Term(name, lookup(name).meaning, mwh, value)
-        for name, mwh, value in zip(names, linear, values, strict=True)
+        Term(name, meaning, mwh, value if np.isfinite(value) else None)
+        for (name, meaning), mwh, value in zip(meanings.items(), linear, values, strict=False)
         if mwh
     ]
     terms.sort(key=lambda term: -abs(term.mwh))

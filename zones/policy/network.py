@@ -6,40 +6,47 @@ from typing import Literal
 
 import numpy as np
 
-from zones.records import Floats
+from zones.records import Floats, Ints
 from zones.trading.orders import Advice
+from zones.trading.situation import Situation
 
 Action = Literal["mwh", "share"]
 GAPS_PER_UNIT = 10.0  # one unit of the `mwh` action in typical gaps: about the plant's size, whatever that is
 MOST_PATIENCE = 4.0  # δ in half spreads; it fills under 2% of an order
 
 
-def advice_from(actions: Floats, action: Action, gap_mw: Floats, typical_gap_mw: float) -> Advice:
-    """Read raw actions (..., 2) as a volume and a patience. A share of 1 closes the gap."""
-    return Advice(
-        recommendation_mw=actions[..., 0] * (gap_mw if action == "share" else typical_gap_mw * GAPS_PER_UNIT),
-        patience=actions[..., 1].clip(0, MOST_PATIENCE),
-    )
+def action_bounds(action: Action) -> Floats:
+    """Lows and highs beyond which a raw action has no further effect, or hardly any."""
+    return np.array([(-1.0, 2.0) if action == "share" else (-1.0, 1.0), (0.0, MOST_PATIENCE)]).T
+
+
+def advice_from(actions: Floats, action: Action, situation: Situation, rows: Ints) -> Advice:
+    """Read raw actions, one for each of `rows`, as a volume and a patience. A share of 1 closes the gap."""
+    unit_mw = situation.opening.gap_mw[rows] if action == "share" else situation.typical_gap_mw * GAPS_PER_UNIT
+    return Advice(recommendation_mw=actions[:, 0] * unit_mw, patience=actions[:, 1].clip(0, MOST_PATIENCE))
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Column 0 of `linear`, `bias` and `output` is the volume action, and column 1 the patience."""
+    """Column 0 of `linear`, `bias` and `output` is the volume action, and column 1 the patience.
 
-    linear: Floats  # features × 2
+    Inputs are the features and then the state. A network of format 1 has no rows for the state, and ignores it.
+    """
+
+    linear: Floats  # inputs × actions
     bias: Floats
-    hidden: Floats  # features × units
+    hidden: Floats  # inputs × units
     hidden_bias: Floats
-    output: Floats  # units × 2
+    output: Floats  # units × actions
 
-    def linear_part(self, features: Floats) -> Floats:
-        return features @ self.linear + self.bias
+    def linear_part(self, inputs: Floats) -> Floats:
+        return _weighted(inputs, self.linear) + self.bias
 
-    def mlp_part(self, features: Floats) -> Floats:
-        return np.maximum(features @ self.hidden + self.hidden_bias, 0) @ self.output
+    def mlp_part(self, inputs: Floats) -> Floats:
+        return np.maximum(_weighted(inputs, self.hidden) + self.hidden_bias, 0) @ self.output
 
-    def mean_action(self, features: Floats) -> Floats:
-        return self.linear_part(features) + self.mlp_part(features)
+    def mean_action(self, inputs: Floats) -> Floats:
+        return self.linear_part(inputs) + self.mlp_part(inputs)
 
     def linear_share(self, features: Floats) -> float:
         """The linear head's part of the two heads' variances, for the volume action."""
@@ -47,6 +54,11 @@ class Network:
             return float("nan")
         linear, mlp = self.linear_part(features)[:, 0].var(), self.mlp_part(features)[:, 0].var()
         return float(linear / (linear + mlp)) if linear + mlp else float("nan")
+
+
+def _weighted(inputs: Floats, weights: Floats) -> Floats:
+    """State that one of the two lacks counts as 0."""
+    return inputs[..., : len(weights)] @ weights[: inputs.shape[-1]]
 
 
 def average(networks: Sequence[Network]) -> Network:
@@ -66,7 +78,7 @@ class Weights:
 
     network: Network
     log_std: Floats
-    critic: Floats  # flat
+    critic: Floats  # flat: the hidden weights and bias, then the output weights and bias
 
     def arrays(self) -> dict[str, Floats]:
         return vars(self.network) | {"log_std": self.log_std, "critic": self.critic}

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from zones.records import Floats
-from zones.trading.execution import Fills, execute, within_limits
-from zones.trading.orders import Advice, place
+from zones.trading.execution import Fills
+from zones.trading.orders import Advice
 from zones.trading.settlement import Outcomes, uplift_eur
+from zones.trading.simulator import place, play, surrogate
 from zones.trading.situation import Situation
 
 CALIBRATION_DAYS = 500
@@ -44,17 +44,14 @@ def calibrate_impact(situation: Situation, outcomes: Outcomes) -> float:
 def compare(situation: Situation, outcomes: Outcomes, impact: float, most_days: int = VALIDATION_DAYS) -> pd.DataFrame:
     """Both models' profit on a sample of days, for the same random recommendations between ± the plant's peak."""
     random = np.random.default_rng(0)
-    desk, opening, no_patience = situation.desk, situation.opening, np.zeros(len(situation))
-    recommendation_mw: Floats = random.uniform(-10, 10, len(situation)) * situation.dim_output_mw
-    surrogate = execute(
-        within_limits(recommendation_mw, opening), no_patience, opening, desk.with_execution(impact=impact)
-    )
-    order_mwh = place(Advice(recommendation_mw, no_patience), situation).order_mwh
+    desk, opening = situation.desk, situation.opening
+    advice = Advice(random.uniform(-10, 10, len(situation)) * situation.dim_output_mw, np.zeros(len(situation)))
+    order_mwh = place(advice, situation).order_mwh
     miqp_impact_eur = desk.orders.alpha / 2 * order_mwh**2 / desk.period_hours
     periods = pd.DataFrame(
         {
             "day": situation.days,
-            "surrogate_eur": uplift_eur(surrogate, outcomes, desk),
+            "surrogate_eur": play(advice, surrogate(situation, impact), outcomes).flows.uplift_eur,
             "miqp_eur": uplift_eur(Fills(order_mwh, opening.quote), outcomes, desk) - miqp_impact_eur,
             "traded_mwh": np.abs(order_mwh),
         }

@@ -1,6 +1,7 @@
 """The deployment problem of Abate et al., and its exact solution without a solver. See docs/orders.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ class Problem:
 
     Σ edge·s − α/2·s² − β/2·(gap − s)² − κ/2·(s − recommendation)²
 
-    in EUR/h. One of the paper's two limits is always 0, which fixes its binary (mend 6).
+    in EUR/h. One of the paper's two limits is always 0, which fixes its binary.
+    Arrays run over periods, or over independent problems × periods with a cap for each.
     """
 
     edge: Floats  # EUR/MWh over leaving the energy to imbalance settlement
@@ -26,7 +28,7 @@ class Problem:
     beta: float
     kappa: float
     lot_mw: float = 0.0
-    cap_mw: float = float("inf")
+    cap_mw: Any = float("inf")
 
     @property
     def slope(self) -> Floats:
@@ -36,6 +38,11 @@ class Problem:
     @property
     def curvature(self) -> float:
         return self.alpha + self.beta + self.kappa
+
+    def part(self, index: Any) -> "Problem":
+        """Some periods of a single problem, or some of several problems."""
+        arrays = {name: values[index] for name, values in vars(self).items() if np.ndim(values)}
+        return replace(self, **arrays)
 
     def objective(self, size_mw: Floats) -> float:
         penalty = (
@@ -56,11 +63,17 @@ def closed_form(problem: Problem) -> Floats:
     if problem.lot_mw:
         # A parabola is symmetric, so the nearest lot is the best one.
         best_mw = np.minimum(np.rint(best_mw / problem.lot_mw), problem.lots_in(problem.room_mw)) * problem.lot_mw
-    if best_mw.sum() <= problem.cap_mw:
+    binding = best_mw.sum(axis=-1) > problem.cap_mw
+    if not binding.any():
         return best_mw
-    if problem.lot_mw:
-        return _best_lots(problem, best_mw)
-    return _water_filling(problem) if curvature else _steepest_first(problem, best_mw)
+    if curvature and not problem.lot_mw:
+        return np.where(binding[..., None], _water_filling(problem), best_mw)
+    cut_back = _best_lots if problem.lot_mw else _steepest_first
+    if best_mw.ndim == 1:
+        return cut_back(problem, best_mw)
+    for index in np.flatnonzero(binding):
+        best_mw[index] = cut_back(problem.part(index), best_mw[index])
+    return best_mw
 
 
 def _best_lots(problem: Problem, uncapped_mw: Floats) -> Floats:
@@ -75,10 +88,17 @@ def _best_lots(problem: Problem, uncapped_mw: Floats) -> Floats:
 
 def _water_filling(problem: Problem) -> Floats:
     """Find the cap's shadow price. The total size is linear in it between the kinks."""
-    slope, curvature = problem.slope, problem.curvature
-    kinks = np.sort(np.concatenate([slope, slope - curvature * problem.room_mw]))[::-1]
-    totals_mw = np.clip((slope - kinks[:, None]) / curvature, 0, problem.room_mw).sum(axis=1)
-    return np.clip((slope - np.interp(problem.cap_mw, totals_mw, kinks)) / curvature, 0, problem.room_mw)
+    slope, curvature, cap_mw = problem.slope, problem.curvature, np.asarray(problem.cap_mw)[..., None]
+    kinks = np.concatenate([slope, slope - curvature * problem.room_mw], axis=-1)
+    order = np.argsort(-kinks, axis=-1, kind="stable")
+    # As the shadow price falls, a period starts to fill at its first kink and is full at its second.
+    filling = np.where(order < slope.shape[-1], 1, -1).cumsum(axis=-1)[..., :-1]
+    kinks = np.take_along_axis(kinks, order, axis=-1)
+    growth_mw = filling * -np.diff(kinks) / curvature
+    left_mw = cap_mw - (growth_mw.cumsum(axis=-1) - growth_mw)
+    fall = np.clip(left_mw * curvature / np.maximum(filling, 1e-12), 0, -np.diff(kinks)).sum(axis=-1, keepdims=True)
+    shadow_price = np.where(cap_mw > 0, kinks[..., :1] - fall, np.inf)
+    return np.clip((slope - shadow_price) / curvature, 0, problem.room_mw)
 
 
 def _steepest_first(problem: Problem, uncapped_mw: Floats) -> Floats:

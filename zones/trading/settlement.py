@@ -33,6 +33,11 @@ class Outcomes(Arrays):
             scored=market.scored,
         )
 
+    @classmethod
+    def unknown(cls, periods: int) -> "Outcomes":
+        blank = np.full(periods, np.nan)
+        return cls(blank, blank, blank, blank, blank, np.zeros(periods, bool))
+
     def price_of(self, imbalance: Floats) -> Floats:
         """The price at which a surplus, or a deficit, is settled."""
         return np.where(imbalance < 0, self.price_short, self.price_long)

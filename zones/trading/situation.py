@@ -41,12 +41,24 @@ class Situation:
         """Periods with room for an order. The others, the night's among them, need no policy."""
         return self.opening.room_mw >= self.desk.smallest_room_mw
 
+    @cached_property
+    def day_starts(self) -> Ints:
+        """Each day's first row."""
+        return np.unique(self.days, return_index=True)[1]
+
+    @cached_property
+    def day_end(self) -> Ints:
+        """For each period, the row after its day's last."""
+        return self.days.searchsorted(self.days, side="right")
+
     def opening_for(self, gap_mw: Floats) -> Opening:
         return opening(gap_mw, self.book, self.status, self.desk)
 
-    def gap_outlook_mw(self, rest_of_day: slice) -> Floats:
-        """The gaps after the first period, as seen from its gate: its relative revision is taken to last."""
-        now, later = rest_of_day.start, slice(rest_of_day.start + 1, rest_of_day.stop)
-        day_ahead_mw = self.day_ahead_forecast_mw
-        revision = (self.forecast_mw[now] - day_ahead_mw[now]) / (abs(day_ahead_mw[now]) + self.dim_output_mw)
-        return np.nan_to_num(day_ahead_mw[later] * (1 + revision) - self.commitment_mw[later])
+    def gap_outlook_mw(self, rows: Ints) -> Floats:
+        """Rows × later periods of the day, then zeros: their gaps if the gate's relative revision lasts."""
+        day_ahead_mw, end = self.day_ahead_forecast_mw, self.day_end[rows, None]
+        later = rows[:, None] + np.arange(1, (end[:, 0] - rows).max(initial=1))
+        revision = (self.forecast_mw[rows] - day_ahead_mw[rows]) / (np.abs(day_ahead_mw[rows]) + self.dim_output_mw)
+        within = np.minimum(later, end - 1)
+        gap_mw = day_ahead_mw[within] * (1 + revision[:, None]) - self.commitment_mw[within]
+        return np.where(later < end, np.nan_to_num(gap_mw), 0.0)

@@ -13,7 +13,8 @@ from fdrl.study.training import train_block
 from zones.errors import RunError
 from zones.evaluation.windows import Window
 from zones.records import Floats
-from zones.trading.orders import Placed, place
+from zones.trading.orders import Placed
+from zones.trading.simulator import place
 
 
 class Probe(NamedTuple):

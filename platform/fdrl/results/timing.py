@@ -15,7 +15,7 @@ from zones.records import Floats
 from zones.signals.features import REGISTRY
 from zones.signals.model import Sample
 from zones.trading.opening import Status
-from zones.trading.orders import place
+from zones.trading.simulator import place
 
 SOLVER_SECONDS = 2.0
 

@@ -32,6 +32,8 @@ CHANGES = {
     "training.iterations": 2,
 }
 
+pytestmark = pytest.mark.usefixtures("local_ray")
+
 
 @pytest.fixture
 def plugin(tmp_path):

@@ -15,7 +15,8 @@ from zones.signals.catalogue import CROSS_ZONE, SIGNED, SINGLE_ZONE
 from zones.signals.model import Recipe, Sample, fit_signals
 from zones.signals.pv_forecast import Forecasting
 from zones.trading.desk import Desk, Execution, Orders
-from zones.trading.orders import Advice, place
+from zones.trading.orders import Advice
+from zones.trading.simulator import place
 
 ZONES = ("DK1", "DK2", "SE3", "SE4")
 FEATURES = SINGLE_ZONE + CROSS_ZONE + SIGNED

@@ -7,10 +7,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.small_markets import FREE, advice, backtest, random_backtest
-from zones.errors import InputError
 from zones.trading import rules
 from zones.trading.opening import Status
-from zones.trading.orders import place, place_first
+from zones.trading.settlement import Outcomes
+from zones.trading.simulator import State, place, play, step
+
+
+def place_first(wish, situation, position_mwh, traded_mwh):
+    state = State(np.array([0]), np.array([traded_mwh], float), np.array([position_mwh], float))
+    return step(situation, Outcomes.unknown(len(situation)), state, wish.take([0]))[1].placed
 
 
 def rest_of_day(situation, now):
@@ -116,7 +121,7 @@ def test_an_earlier_trade_is_not_unwound_where_no_order_is_due(settings, wish_mw
     assert (placed.order_mwh[0], placed.status[0]) == (0, status)
 
 
-@pytest.mark.parametrize("traded", [(np.nan, 0), (0, np.nan), (0, -1)])
-def test_traded_volumes_that_cannot_be_are_refused(traded):
-    with pytest.raises(InputError, match=r"DK1.*Give finite numbers"):
-        place_first(advice([1]), backtest([1]).situation, *traded)
+def test_observations_carry_the_share_of_the_cap_that_is_used():
+    situation = backtest(np.ones(27), orders={"daily_cap_mwh": 50}).situation
+    observations = play(rules.tracking(situation), situation).observations
+    assert_allclose(observations, np.column_stack([np.ones(27), np.arange(27) % 24 / 50]))

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tests.small_markets import FREE, advice, backtest, random_backtest
 from zones.trading import rules
 from zones.trading.opening import Status
-from zones.trading.orders import place, place_oracle
+from zones.trading.orders import place_oracle
 from zones.trading.settlement import uplift_eur
+from zones.trading.simulator import place
 
 
 def tracked(test):

@@ -5,9 +5,10 @@ from numpy.testing import assert_allclose
 from tests.small_markets import FREE, advice, backtest, random_backtest
 from zones.trading import rules
 from zones.trading.desk import Desk, Execution
-from zones.trading.execution import Fills, execute, within_limits
+from zones.trading.execution import Fills, execute
 from zones.trading.reward import Reward
 from zones.trading.settlement import uplift_eur
+from zones.trading.simulator import play, surrogate
 
 SURROGATE = FREE | {"fill": "surrogate"}
 
@@ -17,10 +18,19 @@ def fills_of(test, size_mw, patience=0.0):
     return execute(size_mw, np.zeros_like(size_mw) + patience, test.situation.opening, test.situation.desk)
 
 
-def random_fills(test, seed):
+def flows_of(test, recommendation_mw, patience=0.0):
+    """In the smooth market of training."""
+    smooth = surrogate(test.situation, test.situation.desk.execution.impact)
+    return play(advice(recommendation_mw, patience), smooth, test.outcomes).flows
+
+
+def random_flows(test, seed):
     random, count = np.random.default_rng(seed), len(test.situation)
-    size_mw = within_limits(random.normal(0, 2, count), test.situation.opening)
-    return fills_of(test, size_mw, random.uniform(0, 2, count))
+    return flows_of(test, random.normal(0, 2, count), random.uniform(0, 2, count))
+
+
+def random_fills(test, seed):
+    return random_flows(test, seed).placed.fills
 
 
 def test_mend_1_only_the_filled_volume_is_settled():
@@ -38,7 +48,7 @@ def test_mend_2_small_orders_fill_and_large_ones_stop_at_the_depth():
 def test_mend_3_each_period_is_paid_with_its_trade_and_the_last_one_trades():
     test = backtest(np.ones(24), id_bid=100, id_ask=102, price_imbalance=[100] * 23 + [70])
     size_mw = np.isin(np.arange(24), [12, 23])
-    rewards = Reward().corrected_eur(fills_of(test, size_mw), test.outcomes, test.situation.desk)
+    rewards = Reward().corrected_eur(flows_of(test, size_mw), test.situation.desk)
     assert rewards.tolist() == [0] * 23 + [30]
 
 
@@ -63,8 +73,8 @@ def test_impact_worsens_the_price_on_both_sides():
 
 
 def test_only_a_surplus_is_sold_and_only_a_deficit_bought():
-    opening = backtest([2, 2, 2, -2, -2, 0]).situation.opening
-    assert within_limits(np.array([1, 5, -1, -5, 1, 1]), opening).tolist() == [1, 2, 0, 2, 0, 0]
+    test = backtest([2, 2, 2, -2, -2, 0])
+    assert flows_of(test, [1, 5, -1, -5, 1, 1]).placed.order_mwh.tolist() == [1, 2, 0, -2, 0, 0]
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
@@ -107,7 +117,7 @@ def test_not_trading_earns_exactly_nothing(fill):
     trades = test.trades(rules.spot(test.situation))
     assert (trades[["order", "volume", "fees", "uplift"]] == 0).all(axis=None)
     assert trades[["price", "limit_price"]].isna().all(axis=None)
-    rewards = Reward(beta=30).corrected_eur(fills_of(test, np.zeros(24), 1), test.outcomes, test.situation.desk)
+    rewards = Reward(beta=30).corrected_eur(flows_of(test, np.zeros(24), 1), test.situation.desk)
     assert (rewards == 0).all()
 
 
@@ -122,7 +132,7 @@ def test_the_two_rewards_differ_by_a_constant(minutes):
         trade = fills.volume_mwh * fills.price - 0.124 * abs(fills.volume_mwh)
         settlement = left * np.where(left < 0, 200, outcomes.price_long) - 0.13 * abs(left)
         absolute = trade + settlement - 3 / 2 * (left / desk.period_hours) ** 2 * desk.period_hours
-        assert_allclose(absolute - Reward(beta=3).corrected_eur(fills, outcomes, desk), offset, atol=1e-9)
+        assert_allclose(absolute - Reward(beta=3).corrected_eur(random_flows(test, seed), desk), offset, atol=1e-9)
     assert offset.any() and not Reward(beta=3).offset_eur(outcomes, desk).any()
 
 

@@ -9,8 +9,9 @@ from pyscipopt import Model, quicksum
 
 from tests.small_markets import FREE, advice, random_backtest
 from zones.trading.opening import Status
-from zones.trading.orders import place, place_oracle
+from zones.trading.orders import place_oracle
 from zones.trading.problem import Problem, closed_form
+from zones.trading.simulator import place
 from zones.trading.solver import solve_with_highs
 
 

@@ -1,9 +1,9 @@
 """One zone's policy at one gate."""
 
-import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from zones.evaluation.windows import local_midnight
@@ -12,9 +12,9 @@ from zones.market.table import Span
 from zones.policy.contents import ZonePolicy
 from zones.policy.explanation import explain
 from zones.policy.live.decision import Decision
-from zones.policy.single_row import Quote, SingleRow
 from zones.trading.opening import Status
-from zones.trading.orders import place_first
+from zones.trading.settlement import Outcomes
+from zones.trading.simulator import State, step
 from zones.trading.situation import Situation
 
 REASONS = {
@@ -34,11 +34,14 @@ class Traded(NamedTuple):
     period_mwh: float  # net, for this delivery period
     day_mwh: float  # gross, for the delivery day's earlier periods
 
+    def state(self) -> State:
+        """At the gate of a situation's first period."""
+        return State(np.array([0]), np.array([self.day_mwh], float), np.array([self.period_mwh], float))
+
 
 class Trader:
     def __init__(self, policy: ZonePolicy, timezone: str) -> None:
         self.policy, self.timezone, self.actor = policy, timezone, policy.actor()
-        self.single_row = SingleRow(self.actor, policy.desk)
 
     def day_of(self, delivery: pd.Timestamp) -> pd.Timestamp:
         return delivery.tz_convert(self.timezone).tz_localize(None).normalize()
@@ -59,17 +62,15 @@ class Trader:
             limit_price=limit_price if order_mwh else None,
             reason="" if order_mwh else self._why_none(situation, traded),
             gap=float(situation.opening.gap_mw[0]) * desk.period_hours,
-            recommendation=float(self.actor.advise(situation).recommendation_mw[0]) * desk.period_hours + 0.0,
-            terms=explain(self.actor, situation),
+            recommendation=float(self.actor.act(situation, traded.state()).recommendation_mw[0]) * desk.period_hours
+            + 0.0,
+            terms=explain(self.actor, situation, traded.state()),
             book=book,
         )
 
     def _order(self, situation: Situation, traded: Traded) -> tuple[float, float, Status]:
-        orders, quote = situation.desk.orders, Quote.of(situation, 0)
-        plain = orders.daily_cap_mwh is None and orders.solver == "closed_form" and not traded.period_mwh
-        if plain and math.isfinite(sum(quote)):
-            return *self.single_row.order(situation.features[0], quote), Status(situation.opening.status[0])
-        placed = place_first(self.actor.advise(situation), situation, *traded)
+        state = traded.state()
+        placed = step(situation, Outcomes.unknown(len(situation)), state, self.actor.act(situation, state))[1].placed
         return float(placed.order_mwh[0]), float(placed.limit_price[0]), Status(placed.status[0])
 
     def _why_none(self, situation: Situation, traded: Traded) -> str:
