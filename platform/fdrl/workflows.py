@@ -10,14 +10,18 @@ from threadpoolctl import threadpool_limits
 from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed
-from fdrl.publishing.running import logging_to_wandb
+from fdrl.publishing.publish import logging_to_wandb
+from fdrl.runs.candidates import BEST, CANDIDATES
 from fdrl.runs.folder import LOG, Run, edit_run, start_run
 from fdrl.runs.retraining import discard_other_code, warn_of_other_code
 from fdrl.settings.loading import Config
 from fdrl.study.experiment import train_and_score
 from fdrl.study.inputs import Data, load_study
 from fdrl.study.scoring import joined
+from fdrl.sweep.experiment import search
+from fdrl.sweep.validation import Validation
 from fdrl.transfer_study.experiment import transfer_policies
+from zones.errors import RunError
 
 REPORTING = "Writing the report"
 
@@ -43,7 +47,7 @@ def run_study(
             discard_other_code(run)
         warn_of_other_code(run)
         with Session(study.settings.compute, address, run.path / LOG) as session:
-            scores, failures = train_and_score(study, run, session, log)
+            scores, failures = train_and_score(study, run, session, log.policy)
         for name, rows in joined(study, scores).items():
             run.write_table(name, rows)
         _report(run)
@@ -69,6 +73,31 @@ def run_transfer(run: str | Path, *, address: str | None = None, changes: Mappin
     if failures:
         raise TrialsFailed(failures)
     return folder
+
+
+def run_sweep(
+    config: Config,
+    *,
+    out: str | Path,
+    data: Data = None,
+    address: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+) -> Run:
+    """Search `sweep.space` before the first test window, and write best.yaml, candidates.csv and a report to `out`.
+
+    Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is written.
+    """
+    validation, table = Validation.of(*load_study(config, changes, data))
+    settings = validation.settings
+    with start_run(out, "sweep", settings, table, validation.market) as run, logging_to_wandb(run) as log:
+        with Session(settings.compute, address, run.path / LOG) as session:
+            failures = search(validation, run, session, log.candidate)
+        _report(run)
+    if failures:
+        raise TrialsFailed(failures)
+    if not run.has(BEST):
+        raise RunError(f"No candidate reached sweep.min_linear_share. See {CANDIDATES}; lower it, or raise mlp_l2.")
+    return run
 
 
 def _report(run: Run) -> None:

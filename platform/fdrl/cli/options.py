@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 Config = Annotated[str, typer.Argument(metavar="CONFIG", help="A YAML file, or demo, paper or recommended.")]
-RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="The folder of a study.")]
+RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
 Data = Annotated[str | None, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")]
 Out = Annotated[str | None, typer.Option(metavar="DIR", help="The run folder. [default: runs/<config>]")]
 Address = Annotated[str | None, typer.Option(metavar="ADDR", help="A running Ray cluster. [default: a local one]")]

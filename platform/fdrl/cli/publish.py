@@ -12,7 +12,7 @@ Offline = Annotated[bool, typer.Option("--offline", help="Write offline runs eve
 
 def publish(run: RunFolder, offline: Offline = False, changes: Changes = None) -> None:
     """Send a finished run to W&B, or without a key write offline runs into it. Run again, it adds what is missing."""
-    from fdrl.publishing.running import publish_run
+    from fdrl.publishing.publish import publish_run
     from fdrl.settings.loading import parse_changes
 
     result = publish_run(run, offline=offline, changes=parse_changes(changes or []))
@@ -23,4 +23,4 @@ def publish(run: RunFolder, offline: Offline = False, changes: Changes = None) -
         print(f"Nothing was sent. {result.location} has {counts}. To send them:")
         print(f"  wandb sync {quote(result.location)}/offline-run-*")
     if result.report_url:
-        print(f"The transfer's report: {result.report_url}")
+        print(f"Its report: {result.report_url}")

@@ -4,7 +4,7 @@ from fdrl.cli.options import RunFolder
 
 
 def report(run: RunFolder) -> None:
-    """Write a study's report.html, which opens without a network, and its tables as CSV."""
+    """Write a run's report.html, which opens without a network, and its tables as CSV."""
     from fdrl.report.writing import TABLES, write_report
 
     page, folder = write_report(run), run.rstrip("/")

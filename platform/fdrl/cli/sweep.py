@@ -2,24 +2,25 @@
 
 from fdrl.cli.options import Address, Changes, Config, Data, Out, default_out
 
-SHOWN = ["candidate", "status", "windows", "uplift", "without_top_day", "linear_share"]
-
 
 def sweep(config: Config, data: Data = None, out: Out = None, address: Address = None, changes: Changes = None) -> None:
     """Search settings on the data before the first test window. Run again, it resumes."""
-    import pandas as pd
-
-    from fdrl.results.console import SIMULATED_WARNING
+    from fdrl.compute.trials import TrialsFailed
+    from fdrl.results.console import sweep_summary
+    from fdrl.runs.candidates import BEST
+    from fdrl.runs.folder import open_run
     from fdrl.settings.loading import parse_changes
-    from fdrl.sweep.running import BEST, CANDIDATES, run_sweep
     from fdrl.sweep.validation import coverage_notes
+    from fdrl.workflows import run_sweep
 
-    out = out or default_out(config, "-sweep")
-    run = run_sweep(config, data=data, out=out, address=address, changes=parse_changes(changes or []))
-    if run.manifest.simulated:
-        print(SIMULATED_WARNING, end="\n\n")
-    table = pd.read_csv(run.path / CANDIDATES)[SHOWN]
-    print("The best candidates on the validation windows, kEUR a year summed over zones")
-    print(table[(table.index < 10) | (table.status == "rule")].round(2).to_string(index=False, na_rep="-"))
-    print("", *coverage_notes(run), sep="\n")
-    print(f"\nAll are in {out}/{CANDIDATES}. Test the best with: fdrl study {out}/{BEST} --data PATH")
+    out, failed = out or default_out(config, "-sweep"), None
+    try:
+        run = run_sweep(config, data=data, out=out, address=address, changes=parse_changes(changes or []))
+    except TrialsFailed as error:
+        run, failed = open_run(out), error
+        print("INCOMPLETE: some candidates failed. These are the results of the others.\n")
+    print(sweep_summary(run), *coverage_notes(run), sep="\n")
+    print(f"\nThe report is {out}/report.html.", flush=True)
+    if failed:
+        raise failed
+    print(f"Test the best with: fdrl study {out}/{BEST} --data PATH")

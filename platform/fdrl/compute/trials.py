@@ -47,7 +47,7 @@ class Stage(Generic[SharedT, UnitT, ResultT]):
     size: Callable[[UnitT], int] = lambda unit: 1  # in policies
     stays_with: Callable[[UnitT], Hashable] = id  # neighbours for which it is equal are parted last
     config: Callable[[Sequence[UnitT]], dict[str, Any]] = lambda block: {"units": list(map(str, block))}
-    on_iteration: Callable[[dict[str, Any], dict[str, Any]], None] = lambda config, metrics: None
+    on_iteration: Callable[[dict[str, Any], dict[str, Any], bool], None] = lambda config, metrics, last: None
 
 
 class _Block(NamedTuple):
@@ -148,7 +148,7 @@ def _run_blocks(
         if not (block := outstanding.get(number)):
             return
         if not result.last:
-            block.stage.on_iteration(result.config, result.metrics)
+            block.stage.on_iteration(result.config, result.metrics, result.payload == 1)
             bars.show_under_way(block.stage.label, number, block.size * result.payload)
             return
         del outstanding[number]

@@ -1,4 +1,7 @@
-"""The user's W&B server and key, found where the SDK looks for them but without importing it."""
+"""The user's W&B server and key, found where the SDK looks for them.
+
+The SDK's own search would take a netrc's `default` password for a key, and importing it costs a second.
+"""
 
 import configparser
 import netrc

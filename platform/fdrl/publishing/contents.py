@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import pandas as pd
 
@@ -22,7 +23,7 @@ PORTFOLIO = "portfolio"
 RESULT_FILES = (MANIFEST, SETTINGS, "coverage.parquet", "weights.parquet", "linear_share.parquet")
 
 
-class Files(NamedTuple):
+class ArtifactFiles(NamedTuple):
     """An artifact."""
 
     name: str
@@ -37,7 +38,7 @@ class LineChart(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Content:
+class RunContent:
     """One W&B run."""
 
     id: str
@@ -45,12 +46,12 @@ class Content:
     job_type: str
     config: Mapping[str, Any]
     notes: str = ""
-    curve_eur: Sequence[float] = ()
-    summary: Mapping[str, float] = field(default_factory=dict)
+    history: Sequence[Mapping[str, float]] = ()  # a row's first key is what the others are drawn against
+    summary: Mapping[str, float | str] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     charts: Mapping[str, LineChart] = field(default_factory=dict)
-    heat_map: pd.DataFrame | None = None  # rows of the transfer matrix
-    artifacts: Sequence[Files] = ()
+    heat_map: pd.DataFrame | None = None  # the zero-shot rows of `learning_curves`
+    artifacts: Sequence[ArtifactFiles] = ()
     inputs: Sequence[str] = ()  # the artifacts that its policies started from
 
     @cached_property
@@ -66,7 +67,7 @@ class Content:
 
 
 def group_name(run: Run) -> str:
-    return f"study-{run.manifest.created:%Y-%m-%d}-{run.manifest.run_id[:8]}"
+    return f"{run.manifest.kind}-{run.manifest.created:%Y-%m-%d}-{run.manifest.run_id[:8]}"
 
 
 def stable_id(run: Run, name: str) -> str:
@@ -78,8 +79,8 @@ def safe_name(run: Run, name: str) -> str:
     return f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name)[:64]}-{stable_id(run, name)}"
 
 
-def policy_files(run: Run, name: str, metadata: Mapping[str, Any]) -> Files:
-    return Files(safe_name(run, name), "model", [run.path / f"{name}.json", run.path / f"{name}.npz"], metadata)
+def policy_files(run: Run, name: str, metadata: Mapping[str, Any]) -> ArtifactFiles:
+    return ArtifactFiles(safe_name(run, name), "model", [run.path / f"{name}.json", run.path / f"{name}.npz"], metadata)
 
 
 def caveats(daily: Daily) -> str:
@@ -90,28 +91,34 @@ def caveats(daily: Daily) -> str:
     ).strip()
 
 
-def study_contents(daily: Daily, upload_table: bool) -> list[Content]:
+def study_contents(daily: Daily, upload_table: bool) -> list[RunContent]:
     totals_eur = daily.by_seed.groupby(["strategy", "seed", "window", "zone"]).sum()
     policies = [training_content(daily.run, policy, totals_eur) for policy in daily.run.policies()]
     return [_results_content(daily, totals_eur, upload_table), *policies]
 
 
-def training_content(run: Run, policy: SavedPolicy, totals_eur: pd.Series | None = None) -> Content:
+def training_content(run: Run, policy: SavedPolicy, totals_eur: pd.Series | None = None) -> RunContent:
     """`totals_eur` is the test uplift by strategy, seed, window and zone, once the study is scored."""
     record, zones = policy.record, list(policy.weights)
     variant = run.settings.variant(record.variant)
     zone = zones[0] if variant.policy.sharing == "single" else PORTFOLIO
     keys = {"variant": record.variant, "zone": zone, "zones": zones, "window": str(record.window), "seed": record.seed}
     scores = {} if totals_eur is None else dict(_test_scores(record, totals_eur))
-    return Content(
+    return RunContent(
         id=stable_id(run, policy.name),
         name=f"{record.variant} {zone} {record.window} seed {record.seed}",
         job_type="train",
         config=keys | variant.model_dump(mode="json"),
-        curve_eur=record.curve_eur,
+        history=[{"iteration": step, "train/day_reward_eur": eur} for step, eur in enumerate(record.curve_eur, 1)],
         summary={"train/cpu_seconds": record.cpu_seconds, **scores},
         artifacts=[policy_files(run, policy.name, keys)],
     )
+
+
+def trial_content(config: Mapping[str, Any]) -> RunContent:
+    """For the curves of a trial that is under way. A trial that starts again gets a new run."""
+    name = f"trial {config['block']}: {config['variant']}"
+    return RunContent(id=uuid4().hex, name=name, job_type="trial", config=config)
 
 
 def _test_scores(record: TrainingRecord, totals_eur: pd.Series) -> Iterator[tuple[str, float]]:
@@ -123,13 +130,13 @@ def _test_scores(record: TrainingRecord, totals_eur: pd.Series) -> Iterator[tupl
             yield f"test/{label}_eur", float(by_zone.sum())
 
 
-def _results_content(daily: Daily, totals_eur: pd.Series, upload_table: bool) -> Content:
+def _results_content(daily: Daily, totals_eur: pd.Series, upload_table: bool) -> RunContent:
     run, strategies = daily.run, strategy_table(daily)
     zones = pd.concat({name: zone_table(daily, name) for name in daily.uplift}, names=["strategy"]).reset_index()
-    artifacts = [Files(safe_name(run, "results"), "results", [run.path / name for name in RESULT_FILES], {})]
+    artifacts = [ArtifactFiles(safe_name(run, "results"), "results", [run.path / name for name in RESULT_FILES], {})]
     if upload_table:
-        artifacts.append(Files(safe_name(run, "market"), "dataset", [run.path / MARKET], {}))
-    return Content(
+        artifacts.append(ArtifactFiles(safe_name(run, "market"), "dataset", [run.path / MARKET], {}))
+    return RunContent(
         id=stable_id(run, "results"),
         name="results",
         job_type="results",

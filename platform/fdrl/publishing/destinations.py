@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,20 +11,19 @@ from urllib.parse import quote
 import pandas as pd
 import wandb
 
-from fdrl.publishing.contents import Content, Files, group_name
-from fdrl.publishing.messages import Job
+from fdrl.publishing.contents import ArtifactFiles, RunContent, group_name
+from fdrl.publishing.messages import Target
 from fdrl.publishing.transfer_contents import HEAT_MAP
 from fdrl.runs.folder import Run
 from zones.atomic import write_text
 
 DIGEST = "fdrl_digest"  # written last, so a run that has its content's digest is whole
-ITERATION, REWARD = "iteration", "train/day_reward_eur"
 OFFLINE_FOLDER = "wandb"
 
 
 class _Destination:
-    def __init__(self, job: Job, run: Run) -> None:
-        self._job, self._simulated, self._group = job, run.manifest.simulated, group_name(run)
+    def __init__(self, target: Target, run: Run) -> None:
+        self._target, self._simulated, self._group = target, run.manifest.simulated, group_name(run)
         # Nothing about the machine is recorded: no host name, command line, code, packages or system metrics.
         wandb.setup(
             wandb.Settings(
@@ -40,11 +40,11 @@ class _Destination:
             )
         )
 
-    def _start(self, content: Content, **options: Any) -> wandb.Run:
-        """Open the run, and log its curve, tables, charts and summary."""
+    def start(self, content: RunContent, **options: Any) -> wandb.Run:
+        """Open the run, and log its history, tables, charts and summary."""
         remote = wandb.init(
-            entity=self._job.entity,
-            project=self._job.project,
+            entity=self._target.entity,
+            project=self._target.project,
             id=content.id,
             name=content.name,
             group=self._group,
@@ -56,16 +56,14 @@ class _Destination:
             reinit="create_new",
             **options,
         )
-        if content.curve_eur:
-            remote.define_metric(REWARD, step_metric=ITERATION)
-        for step in range(remote.starting_step, len(content.curve_eur)):  # a resumed run has the earlier steps
-            remote.log({ITERATION: step + 1, REWARD: content.curve_eur[step]}, step=step)
+        for row in content.history[remote.starting_step :]:  # a resumed run has the earlier steps
+            log_row(remote, row)
         if media := self._media(content):
             remote.log(media)
         remote.summary.update(dict(content.summary))
         return remote
 
-    def _media(self, content: Content) -> dict[str, Any]:
+    def _media(self, content: RunContent) -> dict[str, Any]:
         media: dict[str, Any] = {
             name: _table(rows.assign(simulated=self._simulated)) for name, rows in content.tables.items()
         }
@@ -73,14 +71,14 @@ class _Destination:
             x, y, line_name = rows.columns
             media[name] = wandb.plot.line(_table(rows), x, y, line_name, title)
         if content.heat_map is not None:
-            from fdrl.publishing.heat_map import draw_heat_map  # only a transfer needs matplotlib
+            from fdrl.report.sections.transfer import heat_map_png  # only a transfer needs matplotlib
 
             picture = Path(f"{content.id}.png").resolve()
-            draw_heat_map(content.heat_map, self._simulated, picture)
+            picture.write_bytes(heat_map_png(content.heat_map, self._simulated))
             media[HEAT_MAP] = wandb.Image(str(picture))
         return media
 
-    def _artifact(self, files: Files) -> wandb.Artifact:
+    def _artifact(self, files: ArtifactFiles) -> wandb.Artifact:
         artifact = wandb.Artifact(files.name, files.type, metadata={**files.metadata, "simulated": self._simulated})
         for path in files.paths:
             artifact.add_file(str(path), skip_cache=True, policy="immutable")
@@ -91,18 +89,18 @@ class Service(_Destination):
     """The server is asked what it holds, so any copy of the run folder can complete what another began."""
 
     def digests(self) -> dict[str, str]:
-        """Of the study's runs that are whole, by id."""
-        if all(project.name != self._job.project for project in self._api.projects(self._entity)):
+        """Of the group's runs that are whole, by id."""
+        if all(project.name != self._target.project for project in self._api.projects(self._entity)):
             return {}
-        path = f"{self._entity}/{self._job.project}"
+        path = f"{self._entity}/{self._target.project}"
         runs = self._api.runs(path, filters={"group": self._group}, per_page=100, lazy=False)
         return {each.id: each.summary_metrics.get(DIGEST) for each in runs if each.state == "finished"}
 
-    def digest(self, content: Content) -> str:
+    def digest(self, content: RunContent) -> str:
         return content.digest
 
-    def write(self, content: Content) -> None:
-        remote, exit_code = self._start(content, resume="allow"), 1
+    def write(self, content: RunContent) -> None:
+        remote, exit_code = self.start(content, resume="allow"), 1
         try:
             for name in content.inputs:
                 remote.use_artifact(f"{name}:latest")
@@ -112,14 +110,23 @@ class Service(_Destination):
         finally:
             remote.finish(exit_code)
 
-    def save_report(self, transfer: Content) -> str:
-        from fdrl.publishing.report import save_report  # only a transfer needs wandb-workspaces
+    def save_report(self, run: Run, contents: Sequence[RunContent]) -> str | None:
+        """The link to it, if the run is one that has a Report."""
+        transfer = next((content for content in contents if content.job_type == "transfer"), None)
+        if not transfer and run.manifest.kind != "sweep":
+            return None
+        from fdrl.publishing import wandb_reports  # only these need wandb-workspaces
 
-        return save_report(self._api, self._entity, self._job.project, self._group, transfer)
+        place = wandb_reports.Place(self._api, self._entity, self._target.project, self._group)
+        if transfer:
+            return wandb_reports.save_transfer_report(place, transfer)
+        return wandb_reports.save_sweep_report(place, run.settings.sweep, contents[0].notes)
 
     @property
     def location(self) -> str:
-        return f"{wandb.setup().settings.app_url}/" + quote(f"{self._entity}/{self._job.project}/groups/{self._group}")
+        return f"{wandb.setup().settings.app_url}/" + quote(
+            f"{self._entity}/{self._target.project}/groups/{self._group}"
+        )
 
     @cached_property
     def _api(self) -> wandb.Api:
@@ -127,30 +134,30 @@ class Service(_Destination):
 
     @property
     def _entity(self) -> str:
-        return self._job.entity or str(self._api.default_entity)
+        return self._target.entity or str(self._api.default_entity)
 
 
 class OfflineFolder(_Destination):
     """The run's `wandb` folder holds one offline run for each id."""
 
-    def __init__(self, job: Job, run: Run) -> None:
-        self._folder = job.folder / OFFLINE_FOLDER
+    def __init__(self, target: Target, run: Run) -> None:
+        self._folder = target.folder / OFFLINE_FOLDER
         self.location = str(self._folder)
         self._marks: dict[Path, str] = {}
         os.environ["WANDB_DATA_DIR"] = self.location  # the SDK keeps tables there until they are synced
-        super().__init__(job, run)
+        super().__init__(target, run)
 
     def digests(self) -> dict[str, str]:
         return dict(mark.read_text("utf-8").split(" ", 1) for mark in self._folder.glob(f"offline-run-*/{DIGEST}"))
 
-    def digest(self, content: Content) -> str:
+    def digest(self, content: RunContent) -> str:
         """An offline run also holds its project, and the full paths of its artifacts' files."""
-        return f"{content.digest} {self._job.entity}/{self._job.project} {self._folder}"
+        return f"{content.digest} {self._target.entity}/{self._target.project} {self._folder}"
 
-    def write(self, content: Content) -> None:
+    def write(self, content: RunContent) -> None:
         for stale in self._folder.glob(f"offline-run-*-{content.id}"):
             shutil.rmtree(stale)
-        with self._start(content, dir=self._job.folder) as remote:
+        with self.start(content, dir=self._target.folder) as remote:
             for files in content.artifacts:
                 remote.log_artifact(self._artifact(files))
         self._marks[Path(remote.settings.sync_dir, DIGEST)] = f"{content.id} {self.digest(content)}"
@@ -160,6 +167,14 @@ class OfflineFolder(_Destination):
         wandb.teardown()
         for path, text in self._marks.items():
             write_text(path, text)
+
+
+def log_row(remote: wandb.Run, row: Mapping[str, float]) -> None:
+    x, *names = row
+    if row[x] == 1:
+        for name in names:
+            remote.define_metric(name, step_metric=x)
+    remote.log(dict(row))
 
 
 def _table(rows: pd.DataFrame) -> wandb.Table:

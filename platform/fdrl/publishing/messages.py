@@ -1,13 +1,16 @@
 """What passes between fdrl and the process that runs the SDK. The key is in none of it."""
 
 from pathlib import Path
+from typing import Any
+
+from pydantic import Field
 
 from zones.records import Record
 
-FINISH = "finish"  # any other line to the child is the name of a policy that has just been kept
 
+class Target(Record):
+    """What is sent, and where."""
 
-class Job(Record):
     folder: Path  # the run's files on this machine
     project: str
     entity: str | None
@@ -15,21 +18,31 @@ class Job(Record):
     online: bool
 
 
-class Publication(Record):
+class PublishResult(Record):
     """What a call to `publish_run` did."""
 
     online: bool
-    location: str  # the study's page in W&B, or the folder of offline runs
-    runs: int  # how many W&B runs the study makes
+    location: str  # the run's page in W&B, or the folder of offline runs
+    runs: int  # how many W&B runs it makes
     written: int  # how many of them were new or had changed
     report_url: str | None = None
 
 
+class Update(Record):
+    """A line to the SDK's process. An empty one asks for all that the run holds, and is the last."""
+
+    policy: str | None = None  # the name of one that has just been written
+    candidate: int | None = None  # one whose record has just been written
+    trial: dict[str, Any] | None = None  # the config of a trial that has ended an iteration, with its `metrics`
+    metrics: dict[str, Any] = Field(default_factory=dict)
+    last: bool = False
+
+
 class Event(Record):
-    """A line from the child. One with neither a publication nor an error is a sign of progress."""
+    """A line from the SDK's process. One with neither a result nor an error is a sign of progress."""
 
     done: int = 0
     total: int = 0
-    publication: Publication | None = None
+    result: PublishResult | None = None
     error: str | None = None
     users_mistake: bool = False

@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from fdrl.publishing.contents import Content, Files, LineChart, caveats, policy_files, safe_name, stable_id
+from fdrl.publishing.contents import ArtifactFiles, LineChart, RunContent, caveats, policy_files, safe_name, stable_id
 from fdrl.results.daily import Daily
 from fdrl.runs.folder import Run
 from fdrl.transfer_study.console import CONTROL_NAMES
@@ -18,14 +18,14 @@ MATRIX, CLUSTERS, CURVES, DAYS_NEEDED = "matrix", "clusters", "fine_tuning", "da
 HEAT_MAP = "heat_map"
 
 
-def transfer_content(daily: Daily) -> Content:
+def transfer_content(daily: Daily) -> RunContent:
     run = daily.run
     days = run.table("transfer_days")
     curves = learning_curves(days)
     matrix = curves[(curves.start == "source") & (curves.days == 0)]
     settings = load_options(run, {}).transfer
     files = [run.path / name for name in ("transfer.parquet", "transfer_training.parquet")]
-    return Content(
+    return RunContent(
         id=stable_id(run, "transfer"),
         name="transfer",
         job_type="transfer",
@@ -33,12 +33,12 @@ def transfer_content(daily: Daily) -> Content:
         notes=caveats(daily),
         tables={MATRIX: matrix, CLUSTERS: zone_clusters(days), CURVES: curves, DAYS_NEEDED: days_needed(days)},
         charts=dict(_charts(run, curves)),
-        heat_map=matrix,
-        artifacts=[Files(safe_name(run, "transfer"), "results", files, {})],
+        heat_map=curves[curves.days == 0],
+        artifacts=[ArtifactFiles(safe_name(run, "transfer"), "results", files, {})],
     )
 
 
-def entry_contents(run: Run) -> Iterator[Content]:
+def entry_contents(run: Run) -> Iterator[RunContent]:
     policies = run.table("transfer_training").merge(run.table("transfer")).rename(columns={"uplift": "uplift_eur"})
     policies["source_artifact"] = policies.source_policy.map(lambda name: safe_name(run, name), na_action="ignore")
     variant = load_options(run, {}).transfer.variant
@@ -46,7 +46,7 @@ def entry_contents(run: Run) -> Iterator[Content]:
         name = entry_name(date.fromisoformat(window), target)
         keys = {"variant": variant, "zone": target, "window": window}
         sources = sorted(set(rows.source_artifact[(rows.start == "source") & (rows.source != target)]))
-        yield Content(
+        yield RunContent(
             id=stable_id(run, name),
             name=f"transfer to {target} {window}",
             job_type="fine-tune",

@@ -1,8 +1,9 @@
 """Writing a run's report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -18,13 +19,14 @@ from fdrl.report.sections import (
     profit,
     record,
     robustness,
+    sweep,
     training,
     transfer,
     weights,
 )
 from fdrl.results.daily import Daily
+from fdrl.results.sweep import SweepResults
 from fdrl.runs.folder import Run, edit_run
-from zones.errors import InputError
 
 PAGE, TABLES = "report.html", "report"
 SECTIONS = (
@@ -43,10 +45,15 @@ SECTIONS = (
     ("timings", "Timings", execution.timing),
     ("data", "Data", record.blocks),
 )
+SWEEP_SECTIONS = (
+    ("settings", "Settings", sweep.settings),
+    ("candidates", "Candidates", sweep.candidates),
+    ("data", "Data", sweep.data),
+)
 
 
 def write_report(run: str | Path) -> Path:
-    """Write report.html and its CSV tables into a study's folder, and return the page's path.
+    """Write report.html and its CSV tables into a study's or a sweep's folder, and return the page's path.
 
     For a run on S3 both are stored there, and the path is that of a copy which lasts as long as this process.
     """
@@ -55,38 +62,59 @@ def write_report(run: str | Path) -> Path:
 
 
 def section_count(run: Run) -> int:
-    return len(SECTIONS)
+    return len(SWEEP_SECTIONS if run.manifest.kind == "sweep" else SECTIONS)
 
 
 def report_on(run: Run, on_section: Callable[[], None] = lambda: None) -> Path:
     """The same, for a run that the caller has open as its only writer."""
-    if run.manifest.kind != "study":
-        raise InputError(f"{run.location} holds a {run.manifest.kind}, which has no report. Give the --out of a study.")
-    evidence = Evidence(Daily(run))
     with house_style():
-        overview, sections = profit.overview(evidence), []
-        for anchor, title, blocks in SECTIONS:
-            sections.append(Section(anchor, title, list(blocks(evidence))))
-            on_section()
-    page = (
-        _environment()
-        .get_template("page.html")
-        .render(
-            run=run,
-            main=evidence.daily.main,
-            zones=list(evidence.daily.books),
-            cautions=list(verdict.cautions(evidence.daily)),
-            answers=verdict.answers(evidence),
-            overview=overview,
-            sections=sections,
-            tables_folder=TABLES,
-            written=datetime.now(UTC),
-        )
-    )
+        if run.manifest.kind == "sweep":
+            results = SweepResults(run)
+            top, sections = _sweep_top(results), _sections(SWEEP_SECTIONS, results, on_section)
+        else:
+            evidence = Evidence(Daily(run))
+            top, sections = _study_top(evidence), _sections(SECTIONS, evidence, on_section)
+    template = _environment().get_template("page.html")
+    page = template.render(run=run, **top, sections=sections, tables_folder=TABLES, written=datetime.now(UTC))
     for table in (block for section in sections for block in section.blocks if isinstance(block, Table)):
         run.write_text(f"{TABLES}/{table.name}.csv", table.csv(run.manifest.simulated))
     run.write_text(PAGE, page)
     return run.path / PAGE
+
+
+def _study_top(evidence: Evidence) -> dict[str, Any]:
+    daily = evidence.daily
+    return {
+        "heading": "Intraday trading of solar output",
+        "zones": list(daily.books),
+        "subject": f"strategy {daily.main}",
+        "seeds": daily.run.settings.seeds,
+        "cautions": list(verdict.cautions(daily)),
+        "answers": verdict.answers(evidence),
+        "overview": profit.overview(evidence),
+    }
+
+
+def _sweep_top(results: SweepResults) -> dict[str, Any]:
+    return {
+        "heading": "A search of settings",
+        "zones": list(results.run.market),
+        "subject": "validation windows only",
+        "seeds": results.run.settings.sweep.seeds,
+        "cautions": list(sweep.cautions(results)),
+        "answers": sweep.answers(results),
+        "overview": None,
+    }
+
+
+def _sections(
+    contents: Iterable[tuple[str, str, Any]], figures: object, on_section: Callable[[], None]
+) -> list[Section]:
+    sections = []
+    for anchor, title, blocks in contents:
+        sections.append(Section(anchor, title, list(blocks(figures))))
+        on_section()
+    return sections
 
 
 def _environment() -> Environment:

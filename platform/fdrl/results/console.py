@@ -5,12 +5,17 @@ from collections.abc import Iterable, Iterator, Sequence
 import pandas as pd
 
 from fdrl.results import paper
+from fdrl.results.comparisons import SIGNIFICANCE
 from fdrl.results.daily import Daily
+from fdrl.results.sweep import SweepResults, value_text
 from fdrl.results.tables import strategy_table, zone_table
 from fdrl.runs.folder import Run
 
 SIMULATED_WARNING = "SIMULATED DATA: these figures say nothing about real markets."
 OLD_BOOK_WARNING = "Traded and proxy books are older than the information traded on, so they flatter every strategy."
+FLATTERING_BEST = "The best score flatters, as it is the best of many. Only a study with best.yaml is out of sample."
+METRIC_NAMES = {"uplift": "uplift", "without_top_day": "uplift without top days"}
+SHOWN_CANDIDATES = 3
 
 
 def text_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -36,6 +41,35 @@ def study_summary(run: Run) -> str:
     if run.manifest.simulated:
         parts = [SIMULATED_WARNING, *parts]
     return "\n\n".join(parts)
+
+
+def sweep_summary(run: Run) -> str:
+    """A column for each of the best candidates and for the config itself, with the values that made them."""
+    results = SweepResults(run)
+    rows = results.candidates
+    rows = rows.loc[list(dict.fromkeys([*rows.index[:SHOWN_CANDIDATES], 0]))]
+    lines = [
+        [name, *(number(value, form) for value in (*rows[key], results.tracking[key]))]
+        for key, name, form in (
+            *((key, name, ".2f") for key, name in METRIC_NAMES.items()),
+            ("linear_share", "linear share", ".2f"),
+            ("windows", "windows", ".0f"),
+        )
+    ]
+    lines.append(["status", *rows.status, "rule"])
+    for key in run.settings.sweep.space:
+        lines.append([key, *(value_text(results.values[each][key]) for each in rows.index), ""])
+    header = ["candidate", *(str(each) if each else "0, the config" for each in rows.index), "tracking"]
+    title = f"The best of {len(results.candidates)} candidates by {METRIC_NAMES[results.metric]}"
+    parts = [
+        f"{title}, kEUR a year summed over zones\n{text_table(header, lines)}",
+        f"Settings shown to matter: {', '.join(settings_that_matter(results)) or 'none'}.\n{FLATTERING_BEST}",
+    ]
+    return "\n\n".join([SIMULATED_WARNING] * run.manifest.simulated + parts)
+
+
+def settings_that_matter(results: SweepResults) -> list[str]:
+    return list(results.importance.index[results.importance.p_holm < SIGNIFICANCE])
 
 
 def _zones(daily: Daily, strategy: str) -> str:

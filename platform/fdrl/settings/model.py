@@ -43,7 +43,7 @@ class Variant(Record):
 
 
 class Compute(Record):
-    """None of these changes a result."""
+    """None of these changes a result, but for which candidates a sweep draws and stops."""
 
     workers: int | None = Field(default=None, ge=1)  # trials at a time; null: one per core
     block_size: int | None = Field(default=None, ge=1)  # policies per trial; null: so that every core has work
@@ -82,8 +82,8 @@ class Sweep(Record):
     space: dict[str, Search] = Field(default_factory=dict)
     search: Literal["random", "optuna"] = "random"
     candidates: int = Field(default=16, ge=1)
-    batch: int = Field(default=16, ge=1)  # candidates drawn together, and compared for early stopping
-    keep: float = Field(default=0.5, gt=0, le=1)  # the share of a batch that goes on after each window
+    batch: int = Field(default=16, ge=1)  # the most that run at a time; Optuna learns only after as many
+    keep: float = Field(default=0.5, gt=0, le=1)  # the share of candidates that goes on after each window
     windows: int = Field(default=1, ge=1)
     months: int = Field(default=6, ge=1)
     seeds: int = Field(default=3, ge=1)

@@ -1,46 +1,75 @@
 """Scoring candidates on data from which the test windows are cut."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
 
 import pandas as pd
 
 from fdrl.compute.trials import Failure
+from fdrl.runs.candidates import candidate_folder
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import policy_name
 from fdrl.settings.loading import load_settings
 from fdrl.settings.model import MAIN_VARIANT, Settings
 from fdrl.study.plan import Study, Unit
 from fdrl.study.training import train_block
-from fdrl.sweep.space import Candidate
+from fdrl.sweep.space import check_space
 from zones.errors import InputError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.statistics import keur_per_year
 from zones.evaluation.windows import scored_days
 from zones.market.book import BOOK_KINDS, best_book
 from zones.market.gate import AtGate
-from zones.market.table import Market, Span
+from zones.market.table import Market, Span, align
 from zones.sources.plausibility import plausibility_warnings
 from zones.trading.orders import place_oracle
 from zones.trading.rules import tracking
 
 
-class Job(NamedTuple):
-    candidate: Candidate
-    unit: Unit
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """A sweep's settings, with a market that ends before the first test window."""
 
-    @property
-    def name(self) -> str:
-        name = policy_name(
-            f"candidate-{self.candidate.number}", self.unit.window.start, self.unit.zones, self.unit.seed
+    settings: Settings
+    market: Market
+    yardsticks: pd.DataFrame  # daily uplift of `tracking` and the `oracle`, by zone and day
+
+    @classmethod
+    def of(cls, whole: Study, table: pd.DataFrame) -> tuple["Validation", pd.DataFrame]:
+        """With the table's rows that it may see."""
+        settings = whole.settings
+        check_space(settings)
+        table = _before_tests(settings, table, whole.market)
+        market = align(table, timezones=settings.timezones)
+        unchanged = _study(settings, market, {})
+        unchanged.check(
+            "Shorten the validation with --set sweep.months=N, set a later windows.first_test, or give more data."
         )
-        return name.replace("policies/", "trials/", 1)
+        return cls(settings, market, _yardsticks(unchanged)), table
 
-    def __str__(self) -> str:
-        return f"candidate {self.candidate.number} ({self.unit})"
+    def study(self, changes: Mapping[str, Any]) -> Study:
+        return _study(self.settings, self.market, changes)
+
+    def figures(self, days: Sequence[pd.DataFrame]) -> dict[str, float]:
+        """A candidate's, from its `validation_days` so far."""
+        rows = pd.concat(days)
+        figures = yearly_figures(rows.groupby(["zone", "day"]).uplift.mean(), self.yardsticks["oracle"])
+        return figures | {"linear_share": float(rows.linear_share.mean())}
 
 
-def before_tests(settings: Settings, table: pd.DataFrame, market: Market) -> pd.DataFrame:
+def units_by_window(study: Study) -> list[list[Unit]]:
+    return [list(units) for _, units in groupby(study.units(), lambda unit: unit.window)]
+
+
+def days_name(number: int, unit: Unit) -> str:
+    """The table in which the run keeps a unit's `validation_days`."""
+    name = policy_name(unit.variant, unit.window.start, unit.zones, unit.seed)
+    return name.replace(f"policies/{unit.variant}", candidate_folder(number), 1)
+
+
+def _before_tests(settings: Settings, table: pd.DataFrame, market: Market) -> pd.DataFrame:
     """The rows that the first test window's own training may see, of the zones that have any to score."""
     end = settings.windows.windows()[0].training(market, settings.publication).end
     with_history = [name for name, zone in market.items() if scored_days(zone, Span(zone.times[0], end))]
@@ -50,26 +79,25 @@ def before_tests(settings: Settings, table: pd.DataFrame, market: Market) -> pd.
     return earlier
 
 
-def validation_study(settings: Settings, market: Market, candidate: Candidate) -> Study:
+def _study(settings: Settings, market: Market, changes: Mapping[str, Any]) -> Study:
     sweep = settings.sweep
     first = (pd.Timestamp(settings.windows.first_test) - pd.DateOffset(months=sweep.windows * sweep.months)).date()
     windows = {"windows.first_test": first, "windows.months": sweep.months, "windows.count": sweep.windows}
-    changes = {**candidate.changes, **windows, "seeds": sweep.seeds, "variants": [MAIN_VARIANT]}
+    changes = {**changes, **windows, "seeds": sweep.seeds, "variants": [MAIN_VARIANT]}
     return Study(load_settings(settings, changes), market)
 
 
-def score_block(base: Study, jobs: Sequence[Job]) -> list[pd.DataFrame | Failure]:
-    """The work of one trial: train a candidate's units, and give their daily uplift on the validation window."""
-    study = validation_study(base.settings, base.market, jobs[0].candidate)
+def validation_days(study: Study, units: Sequence[Unit]) -> list[pd.DataFrame | Failure]:
+    """Train a candidate's units, and give their daily uplift on the validation window."""
     results: list[pd.DataFrame | Failure] = []
-    for job, policy in zip(jobs, train_block(study, [job.unit for job in jobs]), strict=True):
+    for unit, policy in zip(units, train_block(study, units), strict=True):
         if isinstance(policy, Failure):
-            results.append(Failure(str(job), policy.reason))
+            results.append(policy)
             continue
         days = []
-        for zone in sorted(set(job.unit.zones) & set(study.tested_zones(job.unit.window))):
+        for zone in sorted(set(unit.zones) & set(study.tested_zones(unit.window))):
             actor = policy.actor(zone)
-            test = Backtest.of(actor.signals, study.market, study.test_sample(job.unit.window, zone))
+            test = Backtest.of(actor.signals, study.market, study.test_sample(unit.window, zone))
             share = actor.network.linear_share(test.situation.features[test.situation.decisions])
             uplift = test.daily_uplift(actor.advise(test.situation))
             days.append(uplift.reset_index().assign(zone=zone, linear_share=share))
@@ -77,8 +105,7 @@ def score_block(base: Study, jobs: Sequence[Job]) -> list[pd.DataFrame | Failure
     return results
 
 
-def yardsticks(study: Study) -> pd.DataFrame:
-    """Daily uplift of `tracking` and the `oracle`, by zone and day."""
+def _yardsticks(study: Study) -> pd.DataFrame:
     days = []
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
@@ -91,7 +118,7 @@ def yardsticks(study: Study) -> pd.DataFrame:
 
 def coverage_notes(run: Run) -> Iterator[str]:
     """What a sweep's figures rest on: each zone's kinds of book, and the windows that it skips."""
-    study = validation_study(run.settings, run.market, Candidate(0, {}))
+    study = _study(run.settings, run.market, {})
     yield f"Zones with data before {run.settings.windows.first_test}: {', '.join(study.market)}."
     for name, zone in study.market.items():
         book = best_book(AtGate(zone, run.settings.publication), 0.0, 0.0)

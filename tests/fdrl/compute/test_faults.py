@@ -1,4 +1,4 @@
-"""A study is cut short in several ways, as a user's command, and then finished."""
+"""A study or a sweep is cut short in several ways, as a user's command, and then finished."""
 
 import re
 import shlex
@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 from fdrl.runs.folder import edit_run, open_run
+from tests.sweeps import toy_sweep
 from zones.errors import InputError
 
 PATIENCE_SECONDS = 600
@@ -91,6 +92,30 @@ def test_ctrl_c_and_sigkill_lose_nothing_and_leave_no_process(finished_run, unfi
         assert line in done.stderr
     assert kept.items() <= written(unfinished).items()
     pd.testing.assert_frame_equal(open_run(unfinished).table("trades"), finished_run.table("trades"), check_exact=True)
+
+
+def test_a_sweep_that_loses_a_worker_and_then_its_driver_ends_as_a_clean_one(finished_sweep, tmp_path):
+    folder, source = tmp_path / "run", finished_sweep.path
+    inputs = [f"{source}/settings.yaml", f"--data={source}/market.parquet", "--set=compute.tune_dir=null"]
+    with psutil.Popen([sys.executable, "-m", "fdrl", "sweep", *inputs, f"--out={folder}"]) as driver:
+
+        def wait_for(pattern):
+            while not any(folder.glob(pattern)):
+                assert driver.poll() is None
+                time.sleep(0.02)
+
+        try:
+            wait_for("trials/candidate-1/*/*.parquet")
+            (worker,) = [each for each in driver.children(recursive=True) if each.name().startswith("ray::Implicit")]
+            worker.kill()
+            wait_for("trials/candidate-3/*/*.parquet")
+        finally:
+            driver.kill()
+    kept = {path: path.stat().st_mtime_ns for path in folder.glob("trials/*/*/*.parquet")}
+    assert not (folder / "candidates.csv").exists()
+    toy_sweep(folder)
+    assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
+    assert (folder / "candidates.csv").read_text() == (source / "candidates.csv").read_text()
 
 
 def test_a_full_disk_is_named_and_damages_nothing(finished_run, unfinished, tmp_path):

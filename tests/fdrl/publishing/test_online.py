@@ -9,8 +9,9 @@ import pandas as pd
 import psutil
 import pytest
 
-from fdrl.publishing import running
-from fdrl.publishing.running import logging_to_wandb, publish_run
+from fdrl.publishing import publish
+from fdrl.publishing.publish import logging_to_wandb, publish_run
+from fdrl.runs.candidates import read_candidate, write_candidate
 from fdrl.runs.folder import open_run
 from fdrl.settings.loading import load_settings
 from tests.wandb_server import KEY
@@ -19,12 +20,12 @@ from zones.errors import InputError
 
 A_STUDY = """
 import sys
-from fdrl.publishing.running import logging_to_wandb
+from fdrl.publishing.publish import logging_to_wandb
 from fdrl.runs.folder import open_run
 
 run = open_run(sys.argv[1])
 with logging_to_wandb(run) as log:
-    log(run.policies()[0])
+    log.policy(run.policies()[0])
     sys.stdin.read()
 print("finished", "wandb" in sys.modules)
 """
@@ -58,9 +59,10 @@ def alive(process):
 
 def test_a_study_logs_as_it_runs_and_publishing_completes_it(logged, add_transfer, server, home, monkeypatch, capfd):
     monkeypatch.setenv("WANDB_RUN_ID", "the-users-own")
+    monkeypatch.setenv("WANDB_APP_URL", f"{server.url}/wandb")
     policy = logged.policy("policies/pooled/2024-04-01/portfolio-seed-0")
     with logging_to_wandb(logged) as log:
-        log(policy)
+        log.policy(policy)
         wait_until(lambda: [run.state for run in server.of_type("train")] == ["finished"])
         portfolio = server.of_type("train")[0]
         assert "test/uplift_eur" not in portfolio.summary
@@ -89,7 +91,9 @@ def test_a_study_logs_as_it_runs_and_publishing_completes_it(logged, add_transfe
     }
     assert len({run.fields["groupName"] for run in server.runs.values()}) == 1
     check_transfer(server, logged)
-    assert result.report_url.endswith("--view0")
+    group = server.of_type("transfer")[0].fields["groupName"]
+    assert result.location == f"{server.url}/wandb/desk/solar/groups/{group}"
+    assert result.report_url == f"{server.url}/wandb/desk/solar/reports/Transfer-between-zones-in-{group}--view0"
 
     moved = shutil.move(logged.path, home / "moved")
     server.operations.clear()
@@ -129,12 +133,50 @@ def check_transfer(server, run):
         assert set(table(server, transfer, key)) == set(chart["fieldSettings"].values())
 
 
+def test_a_sweep_is_a_run_for_each_candidate_filed_for_parallel_coordinates(finished_sweep, server, home):
+    folder = shutil.copytree(finished_sweep.path, home / "sweep")
+    open_run(folder).write_settings("settings.yaml", load_settings(finished_sweep.settings, {"wandb.project": "solar"}))
+    sweep = open_run(folder)
+    whole = read_candidate(sweep, 0)
+    with logging_to_wandb(sweep) as log:
+        write_candidate(sweep, whole.model_copy(update={"status": "running", "figures": whole.figures[:1]}))
+        log.candidate(whole)
+        wait_until(lambda: [run.state for run in server.of_type("candidate")] == ["finished"])
+        (first,) = server.of_type("candidate")
+        assert (first.summary["status"], len(first.rows), "score" in first.summary) == ("running", 1, False)
+        write_candidate(sweep, whole)
+
+    runs = {run.config["candidate"]: run for run in server.runs.values()}
+    rows = pd.read_csv(folder / "candidates.csv").query("status != 'rule'").astype({"candidate": int})
+    assert sorted(runs) == sorted(rows.candidate)
+    assert set(rows.status) == {"finished", "stopped early"}
+    for row in rows.to_dict("records"):
+        run = runs[row["candidate"]]
+        assert run.config["training"]["actor_lr"] == row["training.actor_lr"]
+        assert run.config["training"]["cvar"] in ("{weight: 0}", "{weight: 0.1, of: result}")
+        assert [each["windows"] for each in run.rows] == list(range(1, row["windows"] + 1))
+        assert run.rows[-1]["validation/uplift_keur_per_year"] == pytest.approx(row["uplift"])
+        assert run.summary["first_window_score"] == pytest.approx(row["first_window"])
+        score = pytest.approx(row["without_top_day"]) if row["status"] == "finished" else None
+        assert run.summary.get("score") == score
+    (report,) = server.reports.values()
+    grid = json.loads(report["spec"])["blocks"][-2]["metadata"]
+    assert first.fields["groupName"] in json.dumps(grid["runSets"][0]["filters"])
+    columns = grid["panelBankSectionConfig"]["panels"][0]["config"]["columns"]
+    assert [column["accessor"] for column in columns] == [
+        "config:training.value.actor_lr",
+        "config:training.value.cvar",
+        "summary:score",
+    ]
+    assert publish_run(folder).written == 0
+
+
 def test_a_silent_service_costs_a_study_only_a_warning(logged, server, monkeypatch, capsys):
-    monkeypatch.setattr(running, "STUDY_SILENCE_SECONDS", 1)
+    monkeypatch.setattr(publish, "STUDY_SILENCE_SECONDS", 1)
     server.hangs_at = "UpsertBucket"
     before, policy = set(psutil.Process().children(recursive=True)), logged.policies()[0]
     with logging_to_wandb(logged) as log:
-        log(policy)
+        log.policy(policy)
         assert server.hanging.wait(120)
         started = [each for each in psutil.Process().children(recursive=True) if each not in before]
         started = [each for each in started if "wandb" in " ".join(each.cmdline())]
@@ -176,5 +218,5 @@ def test_without_a_key_a_study_says_so_and_never_imports_wandb(logged):
 
 def test_a_key_alone_sends_nothing(study, server, capsys):
     with logging_to_wandb(study) as log:
-        log(study.policies()[0])
+        log.policy(study.policies()[0])
     assert (server.operations, capsys.readouterr().err) == ([], "")

@@ -159,8 +159,8 @@ def test_the_command_reports_on_one_zone_one_day_and_no_policy(tmp_path, small_t
     assert "nan" not in page.text.lower().split()
 
 
-@pytest.mark.parametrize(("kind", "cause"), [("study", "no trades.parquet yet"), ("sweep", "holds a sweep")])
-def test_a_folder_without_a_finished_study_is_refused(tmp_path, small_table, kind, cause):
+@pytest.mark.parametrize(("kind", "cause"), [("study", "no trades.parquet yet"), ("sweep", "no candidates.csv yet")])
+def test_a_folder_without_results_is_refused(tmp_path, small_table, kind, cause):
     with start_run(tmp_path, kind, load_settings("demo"), small_table, align(small_table)):
         pass
     with pytest.raises(InputError, match=cause):

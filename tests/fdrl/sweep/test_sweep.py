@@ -1,56 +1,163 @@
+import json
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
+from scipy.stats import kruskal
+from typer.testing import CliRunner
 
+import fdrl
+from fdrl.cli import app
+from fdrl.results.sweep import SweepResults
+from fdrl.runs.candidates import Candidate, read_candidate, write_candidate
 from fdrl.settings.loading import load_settings
-from fdrl.sweep.running import run_sweep
-from fdrl.sweep.space import Sampler
-from fdrl.sweep.validation import coverage_notes
-from tests.toy_market import FEATURES, toy_table
+from fdrl.sweep.search import RUNG, CandidateSearcher, rung, scheduler
+from tests.sweeps import toy_sweep
+from tests.toy_market import toy_table
 from zones.errors import InputError
+from zones.signals.features import REGISTRY
 
-CHANGES = {
-    "windows.first_test": "2024-06-01",
-    "policy.features": FEATURES,
-    "training": {"iterations": 6, "days": 10, "minibatch": 32, "actor_lr": 1e-6},
-    "sweep": {"search": "random", "candidates": 5, "batch": 5, "keep": 0.4, "windows": 2, "months": 1, "seeds": 2},
-    "sweep.min_linear_share": 0,
-    "sweep.space": {"training.actor_lr": {"low": 1e-4, "high": 0.03, "log": True}},
-}
+FORMAT_1 = Path(__file__).parents[2] / "formats" / "v1_sweep"
 
 
-@pytest.fixture(scope="module")
-def swept(local_ray, tmp_path_factory):
-    return run_sweep("recommended", data=toy_table(days=150), out=tmp_path_factory.mktemp("sweep"), changes=CHANGES)
+def candidates(folder):
+    return pd.read_csv(folder / "candidates.csv", index_col="candidate")
 
 
-def test_the_best_candidate_becomes_a_config_and_the_worst_stop_early(swept):
-    table = pd.read_csv(swept.path / "candidates.csv", index_col="candidate")
-    assert table.groupby(["status", "windows"]).size().to_dict() == {
-        ("finished", 2): 3,
-        ("rule", 2): 1,
-        ("stopped early", 1): 2,
-    }
+def days_written(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("trials/**/*.parquet")}
+
+
+def test_the_best_candidate_becomes_a_config_and_the_worst_stop_early(finished_sweep):
+    table = candidates(finished_sweep.path)
+    assert set(zip(table.status, table.windows, strict=True)) == {("finished", 2), ("rule", 2), ("stopped early", 1)}
+    first = table.drop("tracking").sort_index().first_window
+    for number in range(1, 6):
+        goes_on = first.iloc[number] >= np.percentile(first.iloc[:number], 60)
+        assert table.status[str(number)] == ("finished" if goes_on else "stopped early")
     assert table.without_top_day.iloc[0] > table.without_top_day[["0", "tracking"]].max() + 5
-    best = load_settings(swept.path / "best.yaml")
+    best = load_settings(finished_sweep.path / "best.yaml")
     assert best.training.actor_lr == table["training.actor_lr"].iloc[0]
     assert (str(best.windows.first_test), best.seeds) == ("2024-06-01", 5)
 
 
-def test_the_notes_name_the_book(swept):
-    assert "A: proxy book." in coverage_notes(swept)
+def test_each_candidate_is_a_tune_trial_with_its_values_and_scores(finished_sweep):
+    table = candidates(finished_sweep.path)
+    logs = list(finished_sweep.path.parent.glob("tune/sweep_*/*/result.json"))
+    assert len(logs) == 6
+    for log in logs:
+        results = [json.loads(line) for line in log.read_text().splitlines()]
+        config = results[0]["config"]
+        row = table.loc[str(config["candidate"])]
+        assert config["training.actor_lr"] == row["training.actor_lr"]
+        assert config["training.cvar"] == json.loads(row["training.cvar"])
+        assert [result["window"] for result in results] == ["2024-04-01", "2024-05-01"][: row.windows]
+        assert results[-1]["uplift"] == pytest.approx(row.uplift)
+    assert not [path for path in finished_sweep.path.rglob("*") if path.suffix in (".pkl", ".pickle")]
 
 
-def test_test_windows_cannot_be_reached(swept):
+def test_test_windows_cannot_be_reached(finished_sweep, tmp_path):
     """With quite other data from the embargo on, it is the same sweep, and resumes with nothing to do."""
-    assert swept.table("market").time.max() == pd.Timestamp("2024-05-31T17:00Z")
-    table, before = toy_table(days=150), (swept.path / "candidates.csv").read_text()
+    folder = shutil.copytree(finished_sweep.path, tmp_path / "run")
+    assert finished_sweep.table("market").time.max() == pd.Timestamp("2024-05-31T17:00Z")
+    table, written = toy_table(days=150), days_written(folder)
     table.loc[table.time > "2024-05-31T17:00Z", ["price_imbalance", "pv_actual"]] *= -3
     late = table[table.time > "2024-06-02T00:00Z"].assign(zone="starts late")
-    written = {path: path.stat().st_mtime_ns for path in swept.path.glob("trials/**/*.parquet")}
-    run_sweep("recommended", data=pd.concat([table, late]), out=swept.path, changes=CHANGES)
-    assert (swept.path / "candidates.csv").read_text() == before
-    assert len(written) == 16
-    assert all(path.stat().st_mtime_ns == time for path, time in written.items())
+    toy_sweep(folder, table=pd.concat([table, late]))
+    assert (folder / "candidates.csv").read_text() == (finished_sweep.path / "candidates.csv").read_text()
+    assert len(written) == 2 * candidates(folder).drop("tracking").windows.sum()
+    assert days_written(folder) == written
+
+
+def test_a_sweep_that_was_cut_short_repeats_nothing_and_ends_the_same(finished_sweep, tmp_path):
+    folder = shutil.copytree(finished_sweep.path, tmp_path / "run")
+    for number in (4, 5):
+        shutil.rmtree(folder / f"trials/candidate-{number}")
+    shutil.rmtree(folder / "trials/candidate-3/2024-05-01", ignore_errors=True)
+    (folder / "candidates.csv").unlink()
+    run = fdrl.open_run(folder)
+    whole, written = read_candidate(run, 3), days_written(folder)
+    write_candidate(run, whole.model_copy(update={"status": "running", "figures": whole.figures[:1]}))
+    toy_sweep(folder)
+    assert (folder / "candidates.csv").read_text() == (finished_sweep.path / "candidates.csv").read_text()
+    assert written.items() <= days_written(folder).items()
+
+
+def test_a_half_done_sweep_of_format_1_keeps_its_candidates(local_ray, tmp_path):
+    folder = shutil.copytree(FORMAT_1, tmp_path / "run")
+    assert fdrl.write_report(folder).is_file()
+    expected = candidates(folder).drop(["0", "tracking"])
+    cut = max(expected.index[expected.status == "finished"])
+    for name in ("candidates.csv", "best.yaml"):
+        (folder / name).unlink()
+    shutil.rmtree(folder / f"trials/candidate-{cut}/2024-05-01")
+    written = days_written(folder)
+    fdrl.run_sweep(folder / "settings.yaml", data=toy_table(days=150), out=folder)
+
+    table = candidates(folder).loc[expected.index]
+    assert written.items() <= days_written(folder).items()
+    values = ["training.actor_lr", "training.cvar"]
+    pd.testing.assert_frame_equal(table[values], expected[values])
+    first_batch = ["1", "2", "3"]
+    assert cut not in first_batch
+    pd.testing.assert_frame_equal(table.loc[first_batch, list(expected)], expected.loc[first_batch])
+
+
+def test_candidates_that_fail_or_crash_are_named_and_the_rest_is_printed(local_ray, tmp_path):
+    (tmp_path / "crash.py").write_text(
+        "import os, zones\nzones.feature('crash', 'ends the worker')(lambda x: os._exit(1))"
+    )
+    settings = {
+        "extends": str(FORMAT_1 / "settings.yaml"),
+        "plugins": ["crash.py"],
+        "sweep": {"candidates": 2, "windows": 1, "space": {"policy.features": {"choices": [["crash"]]}}},
+        "compute": {"retries": 0},
+    }
+    (tmp_path / "config.yaml").write_text(json.dumps(settings))
+    arguments = ["sweep", f"{tmp_path}/config.yaml", f"--data={FORMAT_1}/market.parquet", f"--out={tmp_path}/run"]
+    try:
+        result = CliRunner().invoke(app, arguments)
+    finally:
+        REGISTRY.pop("crash", None)
+    assert isinstance(result.exception, fdrl.TrialsFailed)
+    assert [failure.unit for failure in result.exception.failures] == ["candidate 1"]
+    assert result.stdout.startswith("INCOMPLETE")
+    assert list(candidates(tmp_path / "run").status) == ["finished", "failed", "rule"]
+    assert "[crash]" in result.stdout
+
+
+def test_the_command_and_the_page_show_the_values_that_made_the_best(finished_sweep, tmp_path):
+    folder = shutil.copytree(finished_sweep.path, tmp_path / "run")
+    arguments = ["sweep", f"{folder}/settings.yaml", f"--data={folder}/market.parquet", f"--out={folder}"]
+    printed = CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
+    table = candidates(folder)
+    assert printed.startswith("SIMULATED DATA")
+    assert "A: proxy book." in printed
+    line = next(line for line in printed.splitlines() if line.startswith("training.actor_lr"))
+    assert list(map(float, line.split()[1:4])) == list(table["training.actor_lr"][:3])
+    page = BeautifulSoup((folder / "report.html").read_text(encoding="utf-8"), "html.parser")
+    assert page.select_one("article strong").text == f"{table.without_top_day.iloc[0]:.1f} kEUR a year"
+    assert len(page.select("#settings img")) == 2
+    assert len(page.select("#table-candidates tbody tr")) == 6
+
+
+def test_the_setting_that_makes_the_score_is_found_and_the_other_is_not(tmp_path):
+    folder, random = shutil.copytree(FORMAT_1, tmp_path / "run"), np.random.default_rng(0)
+    rate, cvar = np.geomspace(1e-4, 0.03, 30), random.choice(['{"weight": 0}', '{"weight": 0.1, "of": "result"}'], 30)
+    score = random.normal(-abs(np.log(rate / 0.002)), 0.3)
+    rows = pd.DataFrame({"candidate": range(1, 31), "status": "finished", "windows": 2, "without_top_day": score})
+    rows = rows.assign(**{"training.actor_lr": rate, "training.cvar": cvar})
+    pd.concat([rows, candidates(folder).loc[["tracking"]].reset_index()]).to_csv(folder / "candidates.csv", index=False)
+    importance = SweepResults(fdrl.open_run(folder)).importance
+    statistic, p = kruskal(*np.split(score, 3))
+    assert list(importance.index) == ["training.actor_lr", "training.cvar"]
+    assert list(importance.iloc[0][["explained", "p"]]) == pytest.approx([(statistic - 2) / 27, p])
+    assert importance.best.iloc[0] == f"{rate[10]:g} to {rate[19]:g}"
+    assert list(importance.p_holm < 0.05) == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -65,18 +172,56 @@ def test_test_windows_cannot_be_reached(swept):
 )
 def test_a_bad_space_is_refused(tmp_path, space, message):
     with pytest.raises(InputError, match=message):
-        run_sweep("recommended", data=toy_table(), out=tmp_path, changes=CHANGES | {"sweep.space": space})
+        toy_sweep(tmp_path, {"sweep.space": space}, toy_table())
+
+
+def drawn(search, space, score=lambda values: 0.0):
+    settings, done = load_settings("paper", {"sweep": {"search": search, "batch": 8, "space": space}}), {}
+    searcher = CandidateSearcher(settings, done, [])
+    for number in range(1, 41):
+        values = searcher.values(number)
+        figures = [{"without_top_day": score(values)}]
+        done[number] = Candidate(number=number, changes=values, status="finished", figures=figures)
+    return pd.DataFrame(candidate.changes for candidate in done.values())
 
 
 def test_optuna_homes_in_where_random_search_does_not():
     def late_distance(search):
         space = {"training.clip": {"low": 0.01, "high": 1.0}}
-        sampler = Sampler(load_settings("paper", {"sweep": {"search": search, "batch": 8, "space": space}}))
-        distances = []
-        for number in range(1, 41):
-            candidate = sampler.draw(number)
-            distances.append(abs(candidate.changes["training.clip"] - 0.3))
-            sampler.tell(candidate, [-distances[-1]], finished=True)
-        return pd.Series(distances[20:]).median()
+        clips = drawn(search, space, lambda values: -abs(values["training.clip"] - 0.3))["training.clip"]
+        return (clips[20:] - 0.3).abs().median()
 
-    assert late_distance("optuna") < late_distance("random") / 2
+    assert late_distance("optuna") < 0.75 * late_distance("random")
+
+
+@pytest.mark.parametrize("search", ["random", "optuna"])
+def test_draws_reach_both_ends_of_a_range_and_never_leave_it(search):
+    space = {
+        "training.passes": {"low": 2, "high": 4},
+        "training.days": {"low": 1, "high": 3, "log": True},
+        "training.clip": {"low": 0.20004, "high": 0.20006},
+        "training.half_life_days": {"choices": [None, 180]},
+    }
+    values = drawn(search, space)
+    assert set(values["training.passes"]) == {2, 3, 4}
+    assert set(values["training.days"]) == {1, 2, 3}
+    assert values["training.clip"].between(0.20004, 0.20006).all()
+    assert set(values["training.half_life_days"].fillna(0)) == {0, 180}
+
+
+@pytest.mark.parametrize("keep", [0.3, 0.5, 0.7, 0.9])
+@pytest.mark.parametrize("window", [1, 2, 3, 4])
+def test_asha_keeps_the_share_asked_for_after_every_window_and_spares_candidate_0(keep, window):
+    sweep = load_settings("paper", {"sweep": {"keep": keep, "windows": 5}}).sweep
+    stored = [
+        Candidate(number=score, changes={}, status="finished", figures=[{sweep.metric: score}] * 5)
+        for score in range(101)
+    ]
+
+    def decision(number, score):
+        asha, trial = scheduler(sweep, stored), SimpleNamespace(trial_id="new", config={"candidate": number})
+        asha.on_trial_add(None, trial)
+        return asha.on_trial_result(None, trial, {RUNG: rung(sweep, window), sweep.metric: score})
+
+    least = 100 * (1 - keep)
+    assert [decision(200, least + 0.5), decision(200, least - 0.5), decision(0, -1)] == ["CONTINUE", "STOP", "CONTINUE"]

@@ -120,6 +120,10 @@ class Canvas:
 
     def address(self) -> str:
         """The finished figure as a data: address."""
+        picture = self.picture(format="svg", metadata={"Date": None, "Creator": None})
+        return f"data:image/svg+xml;base64,{base64.b64encode(picture).decode()}"
+
+    def picture(self, **options: Any) -> bytes:
         width, height = self.figure.get_size_inches()
         if self._legend:
             handles, names = list(self._legend.values()), list(self._legend)
@@ -127,8 +131,8 @@ class Canvas:
         else:
             height -= LEGEND_INCHES
         picture, frame = io.BytesIO(), Bbox.from_bounds(0, 0, width, height)
-        self.figure.savefig(picture, format="svg", bbox_inches=frame, metadata={"Date": None, "Creator": None})
-        return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
+        self.figure.savefig(picture, bbox_inches=frame, **options)
+        return picture.getvalue()
 
 
 def zero_line(panel: Axes) -> None:

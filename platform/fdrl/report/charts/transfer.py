@@ -14,11 +14,11 @@ CONTROL_LOOKS = {"scratch": (INK, "x"), "others": (GREY, "+")}
 MOST_ZONES_WITH_DETAIL = 5
 
 
-def heat_map(zero_shot: pd.DataFrame) -> str:
+def heat_map(zero_shot: pd.DataFrame, title: str = "") -> Canvas:
     """The rows also need an `origin`, and are drawn in its order."""
     origins, targets = list(zero_shot.origin.unique()), sorted(zero_shot.target.unique())
     detailed = len(targets) <= MOST_ZONES_WITH_DETAIL
-    canvas = Canvas([""], height=len(origins) * (0.62 if detailed else 0.3), left=1.9)
+    canvas = Canvas([title], height=len(origins) * (0.62 if detailed else 0.3), left=1.9)
     panel = canvas.panels[0]
     box, width = panel.get_position(), min(0.74, 2 * len(targets) / WIDTH_INCHES)
     panel.set_position((box.x0, box.y0, width, box.height))
@@ -41,7 +41,7 @@ def heat_map(zero_shot: pd.DataFrame) -> str:
     panel.spines[:].set_visible(False)
     scale = canvas.figure.add_axes((box.x0 + width + 0.015, box.y0, 0.012, box.height))
     canvas.figure.colorbar(mesh, scale, label="ratio to in-zone", ticks=range(-LARGEST_RATIO, LARGEST_RATIO + 1))
-    return canvas.address()
+    return canvas
 
 
 def fine_tuning(adapted: pd.DataFrame) -> str:

@@ -6,6 +6,7 @@ import pandas as pd
 
 from fdrl.report.blocks import COUNT, EUR, RATIO, TEXT, Absent, Block, Chart, Column, Table
 from fdrl.report.charts import transfer as charts
+from fdrl.report.charts.canvas import house_style
 from fdrl.report.evidence import Evidence
 from fdrl.transfer_study.console import CONTROL_NAMES, UNDEFINED
 from fdrl.transfer_study.settings import stored_settings
@@ -30,7 +31,7 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
     )
     yield Chart(
         "Zero-shot: with no data from the target",
-        charts.heat_map(curves[curves.days == 0]),
+        charts.heat_map(curves[curves.days == 0]).address(),
         f"Ratios with their 95% intervals, and both uplifts over the common windows. Colours end at "
         f"±{charts.LARGEST_RATIO}. The paper has 1.66 from DK1 to DK2.",
     )
@@ -64,6 +65,13 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
         ],
         folded=True,
     )
+
+
+def heat_map_png(zero_shot: pd.DataFrame, simulated: bool) -> bytes:
+    """The page's figure, for W&B, which has no heat map of ratios."""
+    with house_style():
+        title = "Zero-shot transfer" + " (SIMULATED DATA)" * simulated
+        return charts.heat_map(_with_origins(zero_shot), title).picture(format="png", dpi=120)
 
 
 def _with_origins(rows: pd.DataFrame) -> pd.DataFrame:

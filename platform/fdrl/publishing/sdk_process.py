@@ -13,29 +13,28 @@ from queue import Empty, SimpleQueue
 import psutil
 
 from fdrl.publishing.account import Account
-from fdrl.publishing.messages import FINISH, Event, Job, Publication
+from fdrl.publishing.messages import Event, PublishResult, Target, Update
 from zones.errors import InputError, RunError
 
 # The user's other WANDB_ variables describe a run of their own, and would rename or merge ours.
 CONNECTION_VARIABLES = ("WANDB_APP_URL", "WANDB_INSECURE_DISABLE_SSL", "WANDB_HTTP_TIMEOUT", "WANDB_X_", "WANDB__")
 
 
-class Child:
+class SdkProcess:
     def __init__(self, process: subprocess.Popen[bytes], account: Account | None) -> None:
-        assert process.stdin
-        self._process, self._account, self._orders = process, account, process.stdin.fileno()
+        self._process, self._account = process, account
+        self._updates: SimpleQueue[Update | None] = SimpleQueue()
         self._events: SimpleQueue[Event] = SimpleQueue()
-        os.set_blocking(self._orders, False)
-        threading.Thread(target=self._listen, daemon=True).start()
+        for relay in (self._speak, self._listen):
+            threading.Thread(target=relay, daemon=True).start()
 
-    def tell(self, line: str) -> None:
-        """Never blocks or fails. A policy that is lost here is sent with the results."""
-        with suppress(OSError):
-            os.write(self._orders, f"{line}\n".encode())
+    def tell(self, update: Update) -> None:
+        """Never blocks or fails."""
+        self._updates.put(update)
 
-    def finish(self, silence_seconds: float, total_seconds: float, show: Callable[[Event], None]) -> Publication:
+    def finish(self, silence_seconds: float, total_seconds: float, show: Callable[[Event], None]) -> PublishResult:
         """Have all that the run holds sent, and wait for as long as that makes progress."""
-        self.tell(FINISH)
+        self.tell(Update())
         deadline = time.monotonic() + total_seconds
         while (left := deadline - time.monotonic()) > 0:
             try:
@@ -44,13 +43,29 @@ class Child:
                 if left > silence_seconds:
                     raise RunError(f"W&B made no progress for {silence_seconds:.0f} seconds.") from None
                 break
-            if event.publication:
-                return event.publication
+            if event.result:
+                return event.result
             if event.error:
                 text = event.error.replace(self._account.key, "(the key)") if self._account else event.error
                 raise InputError(text) if event.users_mistake else RunError(text)
             show(event)
         raise RunError(f"W&B needed more than {total_seconds:.0f} seconds.")
+
+    def end(self) -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(self._process.pid)
+            process.suspend()  # or it could start another meanwhile
+            kill_descendants(process)
+        self._process.kill()
+        self._process.wait()
+        self._updates.put(None)
+
+    def _speak(self) -> None:
+        assert self._process.stdin
+        with suppress(OSError), self._process.stdin as lines:
+            for update in iter(self._updates.get, None):
+                lines.write(f"{update.model_dump_json()}\n".encode())
+                lines.flush()
 
     def _listen(self) -> None:
         assert self._process.stdout
@@ -62,11 +77,11 @@ class Child:
 
 
 @contextmanager
-def started(job: Job, account: Account | None) -> Iterator[Child]:
-    """The child has its own session, so Ctrl-C reaches only the caller, who then ends it."""
+def started(target: Target, account: Account | None) -> Iterator[SdkProcess]:
+    """The process has its own session, so Ctrl-C reaches only the caller, who then ends it."""
     with tempfile.TemporaryDirectory(prefix="fdrl-wandb-", ignore_cleanup_errors=True) as scratch:
         process = subprocess.Popen(
-            [sys.executable, "-m", "fdrl.publishing.worker", job.model_dump_json(), scratch],
+            [sys.executable, "-m", "fdrl.publishing.uploader", target.model_dump_json(), scratch],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -74,10 +89,11 @@ def started(job: Job, account: Account | None) -> Iterator[Child]:
             env=_environment(account, scratch),
             start_new_session=True,
         )
+        sdk = SdkProcess(process, account)
         try:
-            yield Child(process, account)
+            yield sdk
         finally:
-            _end(process)
+            sdk.end()
 
 
 def kill_descendants(process: psutil.Process) -> None:
@@ -85,17 +101,6 @@ def kill_descendants(process: psutil.Process) -> None:
     for descendant in process.children(recursive=True):
         with suppress(psutil.NoSuchProcess):
             descendant.kill()
-
-
-def _end(process: subprocess.Popen[bytes]) -> None:
-    with suppress(psutil.NoSuchProcess):
-        child = psutil.Process(process.pid)
-        child.suspend()  # or it could start another meanwhile
-        kill_descendants(child)
-    process.kill()
-    process.wait()
-    assert process.stdin
-    process.stdin.close()
 
 
 def _environment(account: Account | None, scratch: str) -> dict[str, str]:

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from shlex import quote
-from typing import Any
+from typing import Any, NamedTuple
 
 from fdrl.publishing.account import find_account
-from fdrl.publishing.child import started
-from fdrl.publishing.messages import Event, Job, Publication
+from fdrl.publishing.messages import Event, PublishResult, Target, Update
+from fdrl.publishing.sdk_process import started
+from fdrl.runs.candidates import CANDIDATES, Candidate
 from fdrl.runs.folder import Run, edit_run, open_run
 from fdrl.runs.policies import SavedPolicy
 from fdrl.runs.remote import is_remote
@@ -27,8 +28,8 @@ PUBLISH_SILENCE_SECONDS = 180.0
 PROGRESS_EVERY_SECONDS = 10.0
 
 
-def publish_run(run: str | Path, *, offline: bool = False, changes: Mapping[str, Any] | None = None) -> Publication:
-    """Send a finished study and its transfer to W&B. Without a key, or if `offline`, write offline runs into it.
+def publish_run(run: str | Path, *, offline: bool = False, changes: Mapping[str, Any] | None = None) -> PublishResult:
+    """Send a finished sweep, or a study with its transfer, to W&B. Without a key, or if `offline`, write offline runs.
 
     Only what is new or has changed is sent. `changes` maps dotted keys, like `wandb.project`, to values.
     Raises InputError for a mistake in the input, and RunError if W&B cannot be reached.
@@ -37,36 +38,50 @@ def publish_run(run: str | Path, *, offline: bool = False, changes: Mapping[str,
     if not account and is_remote(run):
         raise InputError(f"Offline W&B runs need a local folder. Set WANDB_API_KEY, or copy {run} to this machine.")
     with nullcontext(open_run(run)) if account else edit_run(run) as folder:
-        if folder.manifest.kind != "study":
-            raise InputError(f"{run} holds a {folder.manifest.kind}. Give the --out of a study.")
-        if not folder.has("trades.parquet"):
-            raise InputError(f"{run} has no results yet. Finish the study by giving its command again.")
-        with started(_job(folder, _changed(folder, changes or {}), online=bool(account)), account) as child:
+        kind = folder.manifest.kind
+        if not folder.has(CANDIDATES if kind == "sweep" else "trades.parquet"):
+            raise InputError(f"{run} has no results yet. Finish the {kind} by giving its command again.")
+        with started(_target(folder, _changed(folder, changes or {}), online=bool(account)), account) as sdk:
             try:
-                return child.finish(PUBLISH_SILENCE_SECONDS, math.inf, _progress_lines())
+                return sdk.finish(PUBLISH_SILENCE_SECONDS, math.inf, _progress_lines())
             except RunError as error:
                 raise RunError(f"{error} What was sent is kept, and the same command sends the rest.") from None
 
 
+class LiveLog(NamedTuple):
+    """What an experiment tells W&B as it goes. None of it blocks or fails."""
+
+    tell: Callable[[Update], None]
+
+    def iteration(self, trial: dict[str, Any], metrics: dict[str, Any], last: bool) -> None:
+        self.tell(Update(trial=trial, metrics=metrics, last=last))
+
+    def policy(self, policy: SavedPolicy) -> None:
+        self.tell(Update(policy=policy.name))
+
+    def candidate(self, candidate: Candidate) -> None:
+        self.tell(Update(candidate=candidate.number))
+
+
 @contextmanager
-def logging_to_wandb(run: Run) -> Iterator[Callable[[SavedPolicy], None]]:
-    """Yield a function to call with each policy once it is written. The block's end sends all that the run holds.
+def logging_to_wandb(run: Run) -> Iterator[LiveLog]:
+    """The block's end sends all that the run holds.
 
     It does nothing without `wandb.project` and a key. It raises nothing of its own: a fault is one line on stderr.
     """
-    child = None
+    sdk = None
     with ExitStack() as stack:
         if run.settings.wandb.project and (account := find_account()):
             with _as_warning(run):
-                child = stack.enter_context(started(_job(run, run.settings.wandb, online=True), account))
+                sdk = stack.enter_context(started(_target(run, run.settings.wandb, online=True), account))
         elif run.settings.wandb.project:
             _say(f"W&B has no key or is set offline, so nothing is sent. {_later(run)}")
-        yield lambda policy: child.tell(policy.name) if child else None
-        if child:
+        yield LiveLog(sdk.tell if sdk else lambda update: None)
+        if sdk:
             with _as_warning(run):
                 try:
                     _say("Sending the results to W&B. Ctrl-C skips this.")
-                    sent = child.finish(STUDY_SILENCE_SECONDS, STUDY_TOTAL_SECONDS, _progress_lines())
+                    sent = sdk.finish(STUDY_SILENCE_SECONDS, STUDY_TOTAL_SECONDS, _progress_lines())
                 except KeyboardInterrupt:
                     raise RunError("Sending was skipped.") from None
                 _say(f"In W&B: {sent.report_url or sent.location}")
@@ -79,7 +94,7 @@ def _changed(run: Run, changes: Mapping[str, Any]) -> Wandb:
     return load_settings(run.settings, changes).wandb
 
 
-def _job(run: Run, settings: Wandb, *, online: bool) -> Job:
+def _target(run: Run, settings: Wandb, *, online: bool) -> Target:
     project = settings.project or os.environ.get("WANDB_PROJECT") or DEFAULT_PROJECT
     if not re.fullmatch(r"[^/\\#?%:,]{1,128}", project):
         raise InputError(
@@ -87,7 +102,7 @@ def _job(run: Run, settings: Wandb, *, online: bool) -> Job:
             "or commas, and name a team in wandb.entity."
         )
     entity = settings.entity or os.environ.get("WANDB_ENTITY") or None
-    return Job(
+    return Target(
         folder=run.path.resolve(), project=project, entity=entity, upload_table=settings.upload_table, online=online
     )
 

@@ -1,28 +1,71 @@
-"""The W&B Report of a transfer study."""
+"""The W&B Reports of a transfer and of a sweep."""
+
+from typing import NamedTuple
+from urllib.parse import quote
 
 import wandb
 import wandb_workspaces.reports.v2 as wr
 
-from fdrl.publishing.contents import Content, LineChart
+from fdrl.publishing.contents import LineChart, RunContent
+from fdrl.publishing.sweep_contents import FIRST_WINDOW_SCORE, SCORE
 from fdrl.publishing.transfer_contents import CLUSTERS, CURVES, DAYS_NEEDED, HEAT_MAP, MATRIX
+from fdrl.results.console import FLATTERING_BEST, METRIC_NAMES
+from fdrl.settings.model import Sweep
 from transfer.matrix import ENOUGH_RATIO
 
 FULL_WIDTH, HEIGHT = 24, 10
 
 
-def save_report(api: wandb.Api, entity: str, project: str, group: str, transfer: Content) -> str:
-    """A study has one report, found by its title. It is rewritten only if the results changed, so edits last."""
-    title, stamp = f"Transfer between zones in {group}", f"Results {transfer.digest}."
-    report = wr.Report(project, entity, title, f"{transfer.notes} {stamp}", _blocks(entity, project, transfer))
+class Place(NamedTuple):
+    api: wandb.Api
+    entity: str
+    project: str
+    group: str
+
+
+def save_transfer_report(place: Place, transfer: RunContent) -> str:
+    """It is rewritten only if the results changed, so edits last."""
+    blocks = _transfer_blocks(place.entity, place.project, transfer)
+    return _save(
+        place, f"Transfer between zones in {place.group}", transfer.notes, f"Results {transfer.digest}.", blocks
+    )
+
+
+def save_sweep_report(place: Place, sweep: Sweep, notes: str) -> str:
+    """It shows whatever candidates the group has, so it is written once."""
+    runs = wr.Runset(place.entity, place.project, "Candidates", filters=f"Metric('Group') == '{place.group}'")
+    settings = [wr.ParallelCoordinatesPlotColumn(wr.Config(key), log=search.log) for key, search in sweep.space.items()]
+    scores = {SCORE: "Finished candidates, on all validation windows"}
+    if sweep.windows > 1:
+        scores[FIRST_WINDOW_SCORE] = "All candidates, on the first validation window"
+    panels: list[wr.interface.PanelTypes] = [
+        wr.ParallelCoordinatesPlot(
+            columns=[*settings, wr.ParallelCoordinatesPlotColumn(wr.SummaryMetric(score))],
+            title=title,
+            layout=wr.Layout(0, row * HEIGHT, FULL_WIDTH, HEIGHT),
+        )
+        for row, (score, title) in enumerate(scores.items())
+    ]
+    text = f"A score is the {METRIC_NAMES[sweep.metric]}, in kEUR a year summed over zones. {FLATTERING_BEST}"
+    blocks: list[wr.interface.BlockTypes] = [wr.P(text), wr.PanelGrid(runsets=[runs], panels=panels)]
+    return _save(place, f"Candidates of {place.group}", notes, "", blocks)
+
+
+def _save(place: Place, title: str, notes: str, stamp: str, blocks: list[wr.interface.BlockTypes]) -> str:
+    """A group has one report, found by its title. One whose description has the `stamp` is left as it is."""
+    api, entity, project, _ = place
+    report = wr.Report(project, entity, title, f"{notes} {stamp}".strip(), blocks)
     earlier = next((each for each in api.reports(f"{entity}/{project}") if each.display_name == title), None)
     if earlier:
         report.id = earlier.id
     if not earlier or stamp not in (earlier.description or ""):
         report.save()
-    return str(report.url).replace(" ", "%20")
+    # `report.url` would drop the path of the app's address.
+    page = f"{entity}/{project}/reports/{title.replace(' ', '-')}--{report.id.replace('=', '')}"
+    return f"{wandb.setup().settings.app_url.rstrip('/')}/{quote(page)}"
 
 
-def _blocks(entity: str, project: str, transfer: Content) -> list[wr.interface.BlockTypes]:
+def _transfer_blocks(entity: str, project: str, transfer: RunContent) -> list[wr.interface.BlockTypes]:
     def grid(*panels: wr.interface.PanelTypes) -> wr.PanelGrid:
         runs = wr.Runset(entity, project, "Transfer", filters=f"Metric('ID') == '{transfer.id}'")
         return wr.PanelGrid(runsets=[runs], panels=list(panels), hide_run_sets=True)
