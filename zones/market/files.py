@@ -1,5 +1,6 @@
 """Reading and writing market tables."""
 
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,16 +14,20 @@ from pyarrow import csv as arrow_csv
 from zones.atomic import replacing
 from zones.errors import InputError
 from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
-from zones.market.headers import COLUMNS, column_named, known_columns, stated_timezone
-from zones.reading.grids import LIMIT_BYTES, Grid, NoHeaderError, check_row_count, read_grid
+from zones.market.headers import COLUMNS, column_named, is_index, known_columns
+from zones.reading.formats import WORKBOOK_SUFFIXES, read_grid
+from zones.reading.grid import Grid, NoHeaderError
+from zones.reading.limits import LIMIT_BYTES, check_limits
 from zones.reading.options import ReadOptions
 from zones.reading.sheet import Sheet
 from zones.reading.text import read_head, reading
 
-READ_SUFFIXES = (".csv", ".tsv", ".parquet", ".pq", ".xlsx")
+READ_SUFFIXES = (".csv", ".tsv", ".parquet", ".pq", *WORKBOOK_SUFFIXES)
 WRITE_SUFFIXES = (".csv", ".parquet")
 # A spreadsheet would run a cell that starts with one of these, so CSV has an apostrophe before it.
 _FORMULA_START = r"'*[=+\-@]"
+
+logger = logging.getLogger(__name__)
 
 
 def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataFrame:
@@ -31,8 +36,9 @@ def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataF
     `path` is a file or a folder of them. Rows come back by zone and time.
     """
     options = options or ReadOptions()
-    table = pd.concat([_read_file(file, options) for file in files_in(Path(path), READ_SUFFIXES)], ignore_index=True)
-    check_row_count(Path(path), len(table))
+    files = files_in(Path(path), READ_SUFFIXES)
+    check_limits(files)
+    table = pd.concat([_read_file(file, options) for file in files], ignore_index=True)
     if SIMULATED in table:
         table[SIMULATED] = table[SIMULATED].eq(True)
     return table.filter(COLUMNS).sort_values(["zone", "time"], ignore_index=True)
@@ -62,21 +68,26 @@ def check_destination(path: Path) -> None:
 
 
 def files_in(path: Path, suffixes: Sequence[str]) -> list[Path]:
-    """The file itself, or a folder's files at any depth, without hidden ones and Excel's lock files."""
+    """The file itself, or a folder's files at any depth, without hidden ones and Excel's lock files.
+
+    Files of other kinds are named in a warning.
+    """
     with reading(path):
         if not path.is_dir():
             return [path]
-        files = [
+        visible = [
             file
             for file in sorted(path.rglob("*"))
-            if file.suffix.lower() in suffixes
-            and not file.is_dir()
+            if not file.is_dir()
             and not any(part.startswith((".", "~$", "__MACOSX")) for part in file.relative_to(path).parts)
         ]
-        if sum(file.stat().st_size for file in files) > LIMIT_BYTES:
-            raise InputError(f"{path} holds more than the limit of {LIMIT_BYTES // 10**9} GB. Give fewer files.")
+    files = [file for file in visible if file.suffix.lower() in suffixes]
     if not files:
-        raise InputError(f"The folder {path} has no {', '.join(suffixes)} files. Check the path.")
+        raise InputError(f"The folder {path} has no {', '.join(suffixes)} files. Check the path, or name a file.")
+    # Writers of Parquet folders leave marks like _SUCCESS.
+    if skipped := [file.name for file in visible if file.suffix.lower() not in suffixes and file.name[0] != "_"]:
+        names = ", ".join(skipped[:10]) + f" and {len(skipped) - 10:,} more" * (len(skipped) > 10)
+        logger.warning("Warning: %s: these files are not read, as their names end otherwise: %s.", path, names)
     return files
 
 
@@ -92,16 +103,18 @@ def _read_file(path: Path, options: ReadOptions) -> pd.DataFrame:
             f"{path} is no market table: it needs the columns 'time' and 'zone', and has {error.first_row}. "
             "Make one from it with `fdrl data import`."
         ) from None
-    found = known_columns(sheet)
+    found = ({"time": 0} if is_index(sheet.header) else {}) | known_columns(sheet)
     # Parquet that is partitioned by zone has it only in the folder's name.
     partition = next((part.removeprefix("zone=") for part in path.parent.parts if part.startswith("zone=")), None)
     for column in ("time",) if partition else KEY_COLUMNS:
         if column not in found:
             raise InputError(f"{path} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
+    sheet.drop_totals(found["time"])
     zones = zone_names(sheet, found["zone"]) if "zone" in found else None
     values = {column: sheet.numbers(found[column]) for column in (*VALUE_COLUMNS, GATE_COLUMN) if column in found}
-    timezone = stated_timezone(sheet.header[found["time"]])
-    times = sheet.times(found["time"], timezone, series=zones, values=list(values.values()))
+    times = sheet.times(found["time"], series=zones, values=list(values.values()))
+    for warning in sheet.warnings + ([f"{sheet.contradiction} The file holds."] if sheet.contradiction else []):
+        logger.warning("Warning: %s", warning)
     labels = {SIMULATED: sheet.truths(found[SIMULATED])} if SIMULATED in found else {}
     zone = unquote(partition or "") if zones is None else zones
     return pd.DataFrame({"time": times, "zone": zone, **values, **labels}).dropna(subset="time")
@@ -123,10 +136,12 @@ def _clean_csv(path: Path, options: ReadOptions) -> Grid | None:
             parse_options=arrow_csv.ParseOptions(ignore_empty_lines=False),
             convert_options=arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
         )
+    except MemoryError:
+        raise
     except (pa.ArrowException, UnicodeError):
         return None
     cells = table.rename_columns(list(map(str, range(len(header))))).to_pandas()
-    return Grid(header, cells.set_axis(pd.RangeIndex(2, len(cells) + 2)), unit="line") if len(cells) else None
+    return Grid(header, cells.set_axis(pd.RangeIndex(2, len(cells) + 2)), row_word="line") if len(cells) else None
 
 
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:

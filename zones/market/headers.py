@@ -3,12 +3,13 @@
 import difflib
 import logging
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from zones.errors import InputError
 from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
-from zones.reading.options import remedy
-from zones.reading.sheet import Sheet, key
+from zones.reading.header import key, one_line
+from zones.reading.options import clock_named_in
+from zones.reading.sheet import Sheet
 
 COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS, GATE_COLUMN, SIMULATED)
 MISSPELT_LIKENESS = 0.8
@@ -27,36 +28,41 @@ _BY_KEY = {key(column + unit): column for column in COLUMNS for unit in ("", uni
 
 
 def column_named(header: str) -> str | None:
-    """Letter case and punctuation do not count, and the column's own unit may follow its name."""
+    """Letter case and punctuation do not count, and the column's own unit or clock may follow its name."""
+    if re.fullmatch(r"time(?:utc|gmt|[cew]es?t|europe[a-z]+)+\d*", key(header)) and clock_named_in(header):
+        return "time"
     return _BY_KEY.get(key(header))
 
 
-def stated_timezone(header: str) -> str | None:
-    return "UTC" if key(header).endswith("utc") else None
+def is_index(header: Sequence[str]) -> bool:
+    """Whether the first column has no name, as pandas saves an index."""
+    return bool(header) and key(header[0]) in ("", "unnamed0")
 
 
 def known_columns(sheet: Sheet, taken: Collection[int] = ()) -> dict[str, int]:
-    """Where each column stands, among those not `taken`. One that seems misspelt is refused, unless some are
-    taken: a file that needs a column map has names of its own.
+    """Where each column stands, among those not `taken`. One that seems misspelt is refused, and others
+    are warned of, unless some are taken: a file that needs a column map has names of its own.
     """
     ignored = {key(name) for name in sheet.options.ignore_columns}
     found: dict[str, int] = {}
     unknown = []
+    has_plain_time = any(_BY_KEY.get(name) == "time" for name in sheet.keys)
     for at, header in enumerate(sheet.header):
         column = column_named(header)
         if at in taken or not header or key(header) in ignored:
             continue
-        if column is None:
-            unknown.append(header)
+        if column is None or (key(header) not in _BY_KEY and has_plain_time):
+            unknown.append(one_line(header))
         elif found.setdefault(column, at) != at:
             raise InputError(f"{sheet.name} has the column '{column}' twice. Remove one.")
+    if taken:
+        return found
     for header in unknown:
-        if not taken and (meant := _resembled(header, [column for column in COLUMNS if column not in found])):
+        if meant := _resembled(header, [column for column in COLUMNS if column not in found]):
             unit = f", in {unit_of(meant)}" if meant in VALUE_COLUMNS and unit_of(meant) else ""
-            quoted = header if header.isidentifier() else f"'{header}'"
             raise InputError(
                 f"{sheet.name} has the unknown column '{header}'. If it is '{meant}'{unit}, rename it. "
-                f"If not, leave it out with {remedy('ignore_columns', quoted)}."
+                f"If not, leave it out with {sheet.remedy('ignore_columns', header)}."
             )
     if unknown:
         logger.warning("Warning: %s: these columns are unknown and not used: %s.", sheet.name, ", ".join(unknown))

@@ -3,12 +3,11 @@
 import pandas as pd
 
 from zones.reading.cell_error import CellError
-from zones.reading.options import remedy
 
-BLANKS = ("", "-", "–", "—", "--", "n/e", "n/a", "na", "nan", "null", "none", "#n/a", "<na>")
+BLANKS = ("", "-", "–", "—", "--", "n/e", "n/a", "na", "n.a.", "n.e.", "nan", "null", "none", "#n/a", "<na>")
 _SPACES = "[ \u00a0\u202f\u2009'’]"
 # 1,234 and 1.234 are a thousand or one, depending on who wrote them.
-_EITHER = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+EITHER_MARK = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 
 
 def _pattern(decimal: str) -> str:
@@ -32,12 +31,14 @@ def marks_shown(cells: pd.Series) -> set[str]:
 def parse_numbers(cells: pd.Series, decimal: str | None) -> pd.Series:
     """Tidy cells as floats. With no decimal mark, only those that are the same under both can be read."""
     if decimal is None:
-        unclear = cells.str.fullmatch(_EITHER)
+        unclear = cells.str.fullmatch(EITHER_MARK)
         if unclear.any():
+            complaint = (
+                "may have a decimal mark or a thousands separator. Say which is the decimal mark, point or comma:"
+            )
             raise CellError(
-                cells, unclear, f"may have a decimal mark or a thousands separator. Say which mark is the decimal "
-                f"one, point or comma: {remedy('decimal', 'point')}",
-            )  # fmt: skip
+                cells, unclear, complaint, ("decimal", "comma" if "," in cells[unclear].iloc[0] else "point")
+            )
         decimal = "."
     valid = cells.str.fullmatch(_pattern(decimal))
     if not valid.all():

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from zones.reading.cell_error import CellError
-from zones.reading.options import clock, remedy
+from zones.reading.options import clock, clock_named_in
 
 # Which instant a wall-clock time means in the hour that the autumn change repeats.
 Repeated = Literal["by row order", "earlier", "later"]
@@ -17,22 +17,30 @@ _MONTH_NAMES = ("jan", "feb", "mar", "apr", "ma[yji]", "jun", "jul", "aug", "sep
 _TIME = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d\d?|[a-z]{3,9})[-/., ] ?(?P<c>\d{4}|\d\d?)"
-    r"(?:(?:t|,? +)(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?\s?(?P<half>[ap]m)?)?"
-    r" ?\(?(?P<name>z|utc|gmt|cest|cet|cet/cest)? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
+    r"(?:(?:[t/_]|,? +(?:- )?)(?P<hour>\d\d?)"
+    r"(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?\s?(?P<half>[ap]m)?)?"
+    r" ?\(?(?P<name>z|utc|gmt|[cew]es?t(?:/[cew]est)?|mes?z)? ?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
 )
 _COMPACT = r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d):?(\d\d):?(\d\d)?"
+TIME_OF_DAY = r"\d\d?[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?"
+_INTERVAL = r"^(.{11,}?)(?:\s+[-–]\s+|–)(.+)$"
+_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "west": 60, "cest": 120, "mesz": 120, "eest": 180}
+_WINTER_OF = {"west": "wet", "cest": "cet", "mesz": "mez", "eest": "eet"}
 _PLACES = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}  # where the year, month and day stand
 _NOT_A_TIME = "is not a date and time. Write it like 2024-06-01T10:00Z"
 
 
 class Stamps(NamedTuple):
-    """Times as written, and their minutes ahead of UTC where they say so."""
+    """Times as written, and their minutes ahead of UTC where they say so. The others may name a `clock`."""
 
     wall: pd.Series
     offset_minutes: pd.Series
+    clock: str | None = None
 
 
-def parse_stamps(cells: pd.Series, date_order: str | None) -> Stamps:
+def parse_stamps(cells: pd.Series, date_order: str | None, order_if_open: str | None = None) -> Stamps:
+    """`date_order` holds for all dates that do not show theirs; `order_if_open` only if the column leaves it open."""
     for kind, offset in ((pa.timestamp("us", "UTC"), 0.0), (pa.timestamp("us"), np.nan)):
         try:
             wall = pa.array(cells).cast(kind).cast(pa.timestamp("us")).to_numpy(zero_copy_only=False)
@@ -41,7 +49,26 @@ def parse_stamps(cells: pd.Series, date_order: str | None) -> Stamps:
             continue
     spellings = cells.drop_duplicates()
     rows = pd.Index(spellings).get_indexer(cells)
-    return Stamps(*[part.iloc[rows].set_axis(cells.index) for part in _parse_spellings(spellings, date_order)])
+    wall, offsets, named = _parse_spellings(spellings, date_order, order_if_open)
+    return Stamps(wall.iloc[rows].set_axis(cells.index), offsets.iloc[rows].set_axis(cells.index), named)
+
+
+def split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series] | None:
+    """The two sides, if all cells are like "start - end". An end that is only a time of day gets the start's date."""
+    if not len(cells) or not cells.str.fullmatch(_INTERVAL).all():
+        return None
+    starts, ends = (cells.str.replace(_INTERVAL, side, regex=True) for side in (r"\1", r"\2"))
+    days = starts.str.replace(r"^(.{6,}?)[ T/]+\d\d?[:.]\d\d.*$", r"\1 ", regex=True)
+    return starts, ends.where(~ends.str.fullmatch(TIME_OF_DAY + r"(?: .*)?"), days + ends)
+
+
+def minutes_between(start: Stamps, end: Stamps) -> pd.Series:
+    """The length of periods. A clock change, or a midnight with no new date, moves the end by whole hours."""
+    minutes = (end.wall - start.wall).dt.total_seconds() / 60 - (end.offset_minutes - start.offset_minutes).fillna(0)
+    spring = (start.wall.dt.month == 3) & (start.wall.dt.day >= 25) & (start.wall.dt.day_of_week == 6)
+    moved = (minutes <= 0) | (spring & (start.wall.dt.hour < 3) & (minutes <= 120))
+    minutes = np.ceil(minutes.where(~moved, (minutes - 1) % 60 + 1))
+    return minutes.where(~minutes.isin([14, 29, 59]), minutes + 1)  # 12:00 - 12:59 includes its last minute
 
 
 def to_utc(stamps: Stamps, timezone: str, repeated: Repeated, series: pd.Series | None) -> tuple[pd.Series, pd.Series]:
@@ -59,12 +86,31 @@ def to_utc(stamps: Stamps, timezone: str, repeated: Repeated, series: pd.Series 
     naive = stamps.offset_minutes.isna()
     times = winter if repeated == "later" else summer.copy()
     twice = naive & summer.notna() & (summer != winter)
-    if repeated == "by row order" and twice.any():
-        for _, rows in wall.groupby(np.zeros(len(wall)) if series is None else series):
-            second = _is_second_pass(rows, twice[rows.index])
-            times[second.index] = summer[second.index].where(second == 0, winter[second.index]).where(second.notna())
+    if repeated == "by row order":
+        for hour in wall[twice].dt.floor("h").unique():
+            near = wall[(wall - hour).abs() < pd.Timedelta(days=1)]
+            for _, rows in near.groupby(np.zeros(len(near)) if series is None else series[near.index]):
+                second = _is_second_pass(rows, twice[rows.index])
+                placed = summer[second.index].where(second == 0, winter[second.index])
+                times[second.index] = placed.where(second.notna())
     stated = (wall - pd.to_timedelta(stamps.offset_minutes, unit="min")).dt.tz_localize("UTC")
     return times.where(naive, stated), naive & summer.isna()
+
+
+def ends_to_utc(
+    stamps: Stamps, timezone: str, series: pd.Series | None, filled: pd.Series
+) -> tuple[pd.Series, pd.Series]:
+    """`to_utc` for the ends of periods, which at a clock change are written in two ways.
+
+    The period before the spring change ends at 03:00 by the new clock, or at 02:00 by its own. Each day is read in
+    the way that places more of its `filled` rows.
+    """
+    second = pd.Timedelta(seconds=1)
+    by_new, skipped_new = to_utc(stamps, timezone, "by row order", series)
+    by_own, skipped_own = to_utc(stamps._replace(wall=stamps.wall - second), timezone, "by row order", series)
+    gain = (by_own.notna().astype(int) - by_new.notna().astype(int)) * filled
+    own = gain.groupby(stamps.wall.dt.floor("D")).transform("sum") > 0
+    return (by_own + second).where(own, by_new), skipped_own.where(own, skipped_new)
 
 
 def _is_second_pass(wall: pd.Series, twice: pd.Series) -> pd.Series:
@@ -72,11 +118,14 @@ def _is_second_pass(wall: pd.Series, twice: pd.Series) -> pd.Series:
     # Leaving the repeated hour out, a file in order never steps back.
     plain, repeats = wall[~twice], wall[twice]
     rising, falling = plain.is_monotonic_increasing, plain.is_monotonic_decreasing
+    if plain.nunique() == 1 and len(repeats):  # the file starts or stops at the repeated hour
+        rising = (plain.index[0] < repeats.index[0]) == (plain.iloc[0] < repeats.iloc[0])
+        falling = not rising
     passes = repeats.groupby(repeats)
     return passes.cumcount(ascending=rising).where((passes.transform("size") == 2) & (rising != falling))
 
 
-def _parse_spellings(cells: pd.Series, date_order: str | None) -> Stamps:
+def _parse_spellings(cells: pd.Series, date_order: str | None, order_if_open: str | None) -> Stamps:
     if cells.str.fullmatch(r"1\d{9}(?:000)?").all():
         return Stamps(pd.to_datetime(cells.str[:10].astype("int64"), unit="s"), pd.Series(0.0, cells.index))
     spelt = cells.astype(object).str.lower().str.replace(_COMPACT, _spread, regex=True)
@@ -93,22 +142,25 @@ def _parse_spellings(cells: pd.Series, date_order: str | None) -> Stamps:
     bad = (seconds > 86_400) | (minute > 59) | (second >= 60) | (twelve & (hour > 12)) | (hours > 14)
     if bad.any():
         raise CellError(cells, bad, _NOT_A_TIME)
-    named = {"z": 0, "utc": 0, "gmt": 0, "cest": 120}
+    names = set(parts["name"])
     # Many write CET all year and mean local time. Only beside CEST is it surely winter time.
-    if (parts["name"] == "cest").any():
-        named["cet"] = 60
+    named = _OFFSETS | {winter: _OFFSETS[summer] - 60 for summer, winter in _WINTER_OF.items() if summer in names}
     offset = (parts["sign"].map({"+": 1, "-": -1}) * (hours * 60 + minutes)).fillna(parts["name"].map(named))
     days = parts["a"] + parts["mark"] + parts["b"] + " " + parts["c"]
     first = ~days.duplicated()
-    dates = days.map(_dates(cells[first], parts[first], date_order).set_axis(days[first]))
-    return Stamps(dates + pd.to_timedelta(seconds, unit="s"), offset.astype(float))
+    dates = days.map(_dates(cells[first], parts[first], date_order, order_if_open).set_axis(days[first]))
+    return Stamps(
+        dates + pd.to_timedelta(seconds, unit="s"),
+        offset.astype(float),
+        clock_named_in(" ".join(parts["name"][offset.isna()].unique())),
+    )
 
 
 def _spread(match: re.Match[str]) -> str:
     return "{}-{}-{} {}:{}:{}".format(*match.groups("00"))
 
 
-def _dates(cells: pd.Series, parts: pd.DataFrame, date_order: str | None) -> pd.Series:
+def _dates(cells: pd.Series, parts: pd.DataFrame, date_order: str | None, order_if_open: str | None) -> pd.Series:
     """One order holds for all dates that do not show their own by a leading year or a month's name."""
     fields = pd.DataFrame({place: parts[place].map(_field_number) for place in "abc"})
     shown = pd.Series("", cells.index)
@@ -131,10 +183,10 @@ def _dates(cells: pd.Series, parts: pd.DataFrame, date_order: str | None) -> pd.
         raise CellError(cells, min((dates.isna() for dates in readings), key=sum), _NOT_A_TIME)
     for other in possible[1:]:
         if (differs := other != possible[0]).any():
-            raise CellError(
-                cells, differs, f"may have the day or the month first. Say which ({', '.join(orders)}): "
-                + remedy("date_order", "dmy"),
-            )  # fmt: skip
+            if order_if_open:
+                return _dates(cells, parts, order_if_open, None)
+            complaint = f"may have the day or the month first. Say which ({', '.join(orders)}):"
+            raise CellError(cells, differs, complaint, ("date_order", "dmy"))
     return possible[0]
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from zones.errors import InputError, RunError, suggestion
 from zones.evaluation.windows import local_midnight
+from zones.market.columns import GATE_MINUTES
 from zones.market.table import CENTRAL_EUROPEAN_TIME, Span
-from zones.reading.grids import grid_of_records
+from zones.reading.grid import grid_of_records
 from zones.reading.options import ReadOptions
 from zones.reading.sheet import Sheet
-from zones.sources.merge import ImportResult, check_choices, join
+from zones.sources.merge import ImportResult, check_choices, merge
 from zones.sources.places import PLACES
 from zones.sources.series import Source
 from zones.sources.services import energinet, entsoe, esett, weather
@@ -32,6 +33,7 @@ def fetch_table(
     weather: Sequence[str] = (),
     period_minutes: int | None = None,
     plant_mw: float | None = None,
+    gate_minutes: int = GATE_MINUTES,
     forecast_1h: bool = False,
     cache: str | Path | None = None,
     progress: Callable[[str], None] = lambda line: None,
@@ -41,7 +43,7 @@ def fetch_table(
     By default `services` are Energinet and eSett, and ENTSO-E if its token is set. A failure raises RunError; what
     was fetched stays in the cache, so the same call resumes.
     """
-    check_choices(period_minutes, plant_mw)
+    check_choices(period_minutes, plant_mw, gate_minutes)
     zones = list(dict.fromkeys(zone.upper() for zone in zones))
     span = _span(first_day, last_day)
     downloads = _plan(zones, span, services, weather, forecast_1h)
@@ -56,11 +58,13 @@ def fetch_table(
             )
             sources[download.name].series += source.series
             sources[download.name].warnings += source.warnings
-    joined = join(list(sources.values()), zones, period_minutes, plant_mw)
+    result = merge(list(sources.values()), zones, period_minutes, plant_mw, gate_minutes)
     if not entsoe.token() and any(zone not in energinet.DANISH for zone in zones):
-        hint = f"Only ENTSO-E has Swedish PV forecasts. Set {entsoe.TOKEN_VARIABLE} to its token, which is free."
-        return replace(joined, warnings=[*joined.warnings, hint])
-    return joined
+        hint = (
+            f"Only ENTSO-E has PV forecasts outside Denmark. Set {entsoe.TOKEN_VARIABLE} to its token, which is free."
+        )
+        return replace(result, warnings=[*result.warnings, hint])
+    return result
 
 
 def _span(first_day: str | date, last_day: str | date) -> Span:
@@ -90,7 +94,7 @@ def _plan(
     if "entsoe" in services and not entsoe.token():
         raise InputError(f"ENTSO-E needs a token, which is free on request. Put it in {entsoe.TOKEN_VARIABLE}.")
     if "dmi" in skies and not set(zones) & set(energinet.DANISH):
-        raise InputError("DMI has no stations in Sweden. Use --weather era5.")
+        raise InputError("DMI has stations only in Denmark. Use --weather era5.")
     services = services or [name for name in SERVICES if name != "entsoe" or entsoe.token()]
     planned, others = [], list(zones)
     if "energinet" in services:

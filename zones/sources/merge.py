@@ -1,15 +1,24 @@
-"""Joining what was read into one market table."""
+"""Merging what was read into one market table."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from zones.errors import InputError, suggestion
-from zones.market.columns import KEY_COLUMNS, NEEDED_TO_SCORE, SIMULATED, VALUE_COLUMNS
+from zones.market.columns import (
+    FORECAST_5H_LEAD_MINUTES,
+    GATE_COLUMN,
+    GATE_MINUTES,
+    KEY_COLUMNS,
+    KNOWN_AT_GATE,
+    NEEDED_TO_SCORE,
+    SIMULATED,
+    VALUE_COLUMNS,
+)
 from zones.market.table import PERIODS_MINUTES, align
 from zones.sources.plant import to_plant_size
 from zones.sources.plausibility import REPEATED_OUTPUT
@@ -28,11 +37,12 @@ class ImportedSeries(NamedTuple):
     column: str
     part: str
     values: pd.Series
+    unit: str
 
 
 @dataclass(frozen=True, eq=False)
 class ImportResult:
-    """A market table with its account: what each source gave, and what a user should know."""
+    """A market table with what each source gave, how its times were read, and what a user should know."""
 
     table: pd.DataFrame
     period_minutes: int
@@ -40,6 +50,7 @@ class ImportResult:
     taken: list[ImportedSeries]
     notes: list[str]
     warnings: list[str]
+    clocks: dict[str, str]
 
     @property
     def missing(self) -> dict[str, list[str]]:
@@ -48,88 +59,131 @@ class ImportResult:
         return {str(zone): list(row.index[~row]) for zone, row in has.iterrows() if not row.all()}
 
 
-def check_choices(period_minutes: int | None, plant_mw: float | None) -> None:
+def check_choices(period_minutes: int | None, plant_mw: float | None, gate_minutes: int | None) -> None:
+    if gate_minutes is not None and gate_minutes not in range(FORECAST_5H_LEAD_MINUTES + 1):
+        raise InputError(
+            f"The gate cannot be {gate_minutes} minutes before delivery. "
+            f"Give --gate-minutes a whole number from 0 to {FORECAST_5H_LEAD_MINUTES}."
+        )
     if period_minutes not in (None, *PERIODS_MINUTES):
         raise InputError(f"The period cannot be {period_minutes} minutes. Give --period 60 or --period 15.")
     if plant_mw is not None and not 0 < plant_mw < np.inf:
         raise InputError(f"A plant cannot have {plant_mw} MW. Give --plant-mw a number above 0.")
 
 
-def join(
-    readings: Sequence[Source], zones: Sequence[str], period_minutes: int | None, plant_mw: float | None
+def merge(
+    sources: Sequence[Source],
+    zones: Sequence[str],
+    period_minutes: int | None,
+    plant_mw: float | None,
+    gate_minutes: int | None,
 ) -> ImportResult:
     """Where sources overlap, the earlier one holds. The period is by default the longest of the needed columns."""
-    pieces = _chosen_pieces(readings, zones)
-    period_minutes = period_minutes or _natural_period([piece for _, piece in pieces])
     notes: list[str] = []
-    warnings = list(dict.fromkeys(warning for reading in readings for warning in reading.warnings))
-    taken = [_regular(source, piece, period_minutes, notes, warnings) for source, piece in pieces]
+    warnings = list(dict.fromkeys(warning for source in sources for warning in source.warnings))
+    chosen = _chosen_series(sources, zones, warnings)
+    period_minutes = period_minutes or _natural_period([series for _, series in chosen])
+    gate_minutes = _gate(sources, chosen, gate_minutes)
+    taken = [_resampled(name, series, period_minutes, gate_minutes, notes, warnings) for name, series in chosen]
     taken = [one for one in taken if len(one.values)]
     if not taken:
         raise InputError(" ".join(["No value is left to write.", *notes, *warnings]))
-    if any(piece.column == "pv_actual" and _longest_minutes(piece) > period_minutes for _, piece in pieces):
+    if any(series.column == "pv_actual" and _longest_minutes(series) > period_minutes for _, series in chosen):
         warnings.append(REPEATED_OUTPUT)
     by_zone: dict[str, dict[str, list[ImportedSeries]]] = defaultdict(lambda: defaultdict(list))
     for one in taken:
         by_zone[one.zone][one.column].append(one)
     frames = {}
     for zone, columns in sorted(by_zone.items()):
-        merged = {column: _merge_parts(sources, notes, warnings) for column, sources in columns.items()}
+        merged = {column: _merge_parts(series, notes, warnings) for column, series in columns.items()}
         frame = pd.concat(merged, axis=1, sort=True)
         if plant_mw is not None:
             frame, note = to_plant_size(zone, frame, plant_mw)
             notes.append(note)
         frames[zone] = frame
     table = pd.concat(frames, names=["zone", "time"]).reset_index().filter([*KEY_COLUMNS, *VALUE_COLUMNS])
-    if simulated := set().union(*[reading.simulated_zones for reading in readings]) & set(frames):
+    gated = {one.zone for one in taken if one.column in KNOWN_AT_GATE}.union(*[source.gates for source in sources])
+    if gate_minutes != GATE_MINUTES and gated & set(frames):
+        table[GATE_COLUMN] = float(gate_minutes)
+    if simulated := set().union(*[source.simulated_zones for source in sources]) & set(frames):
         table[SIMULATED] = table["zone"].isin(simulated)
     for _, rows in table.groupby("zone"):
         align(rows, required=())
-    return ImportResult(table, period_minutes, {one.name: one.kind for one in readings}, taken, notes, warnings)
+    kinds = {one.name: one.kind for one in sources}
+    clocks = {one.name: f"clock: {one.clock}; times mark the {one.marks} of periods" for one in sources if one.clock}
+    return ImportResult(table, period_minutes, kinds, taken, notes, warnings, clocks)
 
 
-def _chosen_pieces(readings: Sequence[Source], zones: Sequence[str]) -> list[tuple[str, RawSeries]]:
-    """One piece for each source, zone, column and part."""
-    groups: dict[tuple[str, str, str, str], list[pd.DataFrame]] = defaultdict(list)
-    for reading in readings:
-        for piece in reading.series:
-            groups[reading.name, piece.zone, piece.column, piece.part].append(piece.rows)
+def _chosen_series(sources: Sequence[Source], zones: Sequence[str], warnings: list[str]) -> list[tuple[str, RawSeries]]:
+    """One series for each source, zone, column and part."""
+    groups: dict[tuple[str, str, str, str], list[RawSeries]] = defaultdict(list)
+    for source in sources:
+        for series in source.series:
+            groups[source.name, series.zone, series.column, series.part].append(series)
     present = {zone for _, zone, _, _ in groups}
     if not present:
-        raise InputError("The sources hold no values that a market table uses. Check the dates and the columns.")
+        advice = "The sources hold no values that a market table uses. Check the dates and the columns."
+        raise InputError(" ".join([advice, *warnings]))
     for zone in zones:
         if zone not in present:
             raise InputError(f"No source has values for the zone '{zone}'. {suggestion(zone, present)}")
     return [
-        (source, RawSeries(zone, column, pd.concat(rows, ignore_index=True), part))
-        for (source, zone, column, part), rows in groups.items()
+        (name, replace(group[0], rows=pd.concat([series.rows for series in group], ignore_index=True)))
+        for (name, zone, _, _), group in groups.items()
         if not zones or zone in zones
     ]
 
 
-def _natural_period(pieces: Sequence[RawSeries]) -> int:
-    deciding = [piece for piece in pieces if piece.column in NEEDED_TO_SCORE] or pieces
-    return 60 if any(_longest_minutes(piece) > 15 for piece in deciding) else 15
+def _gate(sources: Sequence[Source], chosen: Sequence[tuple[str, RawSeries]], asked: int | None) -> int:
+    """The gate that was asked for, else the latest of the sources'. What a table holds cannot be known any earlier."""
+    zones = {series.zone for _, series in chosen}
+    stated = {
+        source.name: int(min(gates))
+        for source in sources
+        if (gates := [gate for zone, gate in source.gates.items() if zone in zones])
+    }
+    if asked is None:
+        others = [GATE_MINUTES for name, series in chosen if series.column in KNOWN_AT_GATE and name not in stated]
+        return min(min([*stated.values(), *others], default=GATE_MINUTES), FORECAST_5H_LEAD_MINUTES)
+    for name, minutes in stated.items():
+        if minutes < asked:
+            raise InputError(
+                f"{name} is for a gate {minutes} minutes before delivery, so its values may not be known {asked} "
+                f"minutes before. Give --gate-minutes {minutes}, or import the files that it was made from. If they "
+                f"are known that early, say so in a column '{GATE_COLUMN}'."
+            )
+    return int(asked)
 
 
-def _longest_minutes(piece: RawSeries) -> float:
-    return piece.rows["minutes"][piece.rows["value"].notna()].max()
+def _natural_period(chosen: Sequence[RawSeries]) -> int:
+    deciding = [series for series in chosen if series.column in NEEDED_TO_SCORE] or chosen
+    lengths = pd.concat([series.rows["minutes"][series.rows["value"].notna()] for series in deciding])
+    return 15 if (15 % lengths == 0).all() else 60
 
 
-def _regular(
-    source: str, piece: RawSeries, period_minutes: int, notes: list[str], warnings: list[str]
+def _longest_minutes(series: RawSeries) -> float:
+    return series.rows["minutes"][series.rows["value"].notna()].max()
+
+
+def _resampled(
+    source: str, series: RawSeries, period_minutes: int, gate_minutes: int, notes: list[str], warnings: list[str]
 ) -> ImportedSeries:
-    regular = to_period(source, piece, period_minutes)
-    subject = f"{source}: {piece.zone} {piece.column}"
-    if regular.late:
-        finer = piece.rows["minutes"].min() < period_minutes and "issued" not in piece.rows
-        hint = " An hour's later quarters are known only after its gate; --period 15 keeps them." if finer else ""
-        notes.append(f"{subject} is dropped in {regular.late:,} periods, as it came too late to trade on.{hint}")
-    if regular.partial:
-        notes.append(f"{subject} is left blank in {regular.partial:,} periods that it covers only in part.")
-    if regular.contradictory:
-        warnings.append(f"{subject} is left blank in {regular.contradictory:,} periods that have two different values.")
-    return ImportedSeries(source, piece.zone, piece.column, piece.part, regular.values)
+    resampled = to_period(source, series, period_minutes, gate_minutes)
+    subject = f"{source}: {series.zone} {series.column}"
+    if resampled.late:
+        hint = ""
+        if series.contracts and series.rows["minutes"].min() == 60:
+            hint = " --late-trades keeps them, with their look-ahead."
+        elif series.rows["minutes"].min() < period_minutes and (series.contracts or "issued" not in series.rows):
+            hint = " An hour's later quarters are known only after its gate; --period 15 keeps them."
+        notes.append(f"{subject} is dropped in {resampled.late:,} periods, as it came too late to trade on.{hint}")
+    if resampled.partial:
+        notes.append(f"{subject} is left blank in {resampled.partial:,} periods that it covers only in part.")
+    if resampled.contradictory:
+        warnings.append(
+            f"{subject} is left blank in {resampled.contradictory:,} periods that have two different values."
+        )
+    return ImportedSeries(source, series.zone, series.column, series.part, resampled.values, series.unit)
 
 
 def _merge_parts(sources: Sequence[ImportedSeries], notes: list[str], warnings: list[str]) -> pd.Series:

@@ -11,4 +11,5 @@ class Place(NamedTuple):
 
 
 PLACES = {zone: Place(parameters.latitude, parameters.longitude) for zone, parameters in ZONES.items()}
+PLACES["NO5"] = Place(60.4, 5.3)  # Bergen; the simulator has no Norwegian zone
 MID_NORDIC = Place(57.0, 13.0)  # stands in for other zones

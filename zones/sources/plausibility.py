@@ -19,7 +19,7 @@ LOWEST_USUAL_PRICE, HIGHEST_USUAL_PRICE = 1.5, 350.0  # EUR/MWh
 LEAST_ERROR = {"pv_forecast_da": 0.05, "pv_forecast_intraday": 0.03, "pv_forecast_5h": 0.03, "pv_forecast_1h": 0.02}
 REPEATED_OUTPUT = (
     "pv_actual is hourly, repeated in each quarter, so an early quarter tells of the rest of its hour. "
-    "Studies on this table need publication.meter_delay_minutes=45 or more, and take 45 by default."
+    "Studies on this table add 45 minutes to publication.meter_delay_minutes."
 )
 PV_COLUMNS = ("pv_actual", *FORECASTS_NEWEST_FIRST, "commitment")
 PRICE_COLUMNS = ("price_da", "price_imbalance", "price_imbalance_short", "id_price", "id_bid", "id_ask")

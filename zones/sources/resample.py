@@ -1,4 +1,4 @@
-"""Bringing a piece to the table's period, with only what was known in time."""
+"""Bringing a series to the table's period, with only what was known in time."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.columns import FIRST_KNOWN, GATE_MINUTES, Known, Publication
+from zones.market.columns import FIRST_KNOWN, Known, Publication
 from zones.sources.series import RawSeries, local_hour_of_day
 
-LENGTHS_MINUTES = (1, 3, 5, 15, 30, 60)
 DAY_AHEAD_DEADLINE_HOUR = -6  # 18:00 the day before
 BOOK_COLUMNS = ("id_bid", "id_ask", "id_depth_bid", "id_depth_ask")
 
 
-class Regular(NamedTuple):
+class Resampled(NamedTuple):
     """`values` by period, and how many periods were lost: as issued too late, as given twice, as partly covered."""
 
     values: pd.Series
@@ -23,48 +22,65 @@ class Regular(NamedTuple):
     partial: int
 
 
-def to_period(source: str, piece: RawSeries, period_minutes: int) -> Regular:
+def to_period(source: str, series: RawSeries, period_minutes: int, gate_minutes: int) -> Resampled:
     """Shorter periods are averaged, if they cover the whole period. Longer ones are repeated."""
-    _check_grid(source, piece)
+    _check_grid(source, series, period_minutes)
     period = f"{period_minutes}min"
     # In an order book a blank is an empty side, for which an older snapshot must not stand in.
-    rows = piece.rows if piece.column in BOOK_COLUMNS else piece.rows.dropna(subset="value")
-    rows = _split(_with_issue_times(rows, piece.column), period_minutes)
+    rows = series.rows if series.column in BOOK_COLUMNS else series.rows.dropna(subset="value")
+    if series.contracts:
+        rows = _nearest_contracts(series.rows, period_minutes).dropna(subset="value")
+    rows = _split(_with_issue_times(rows, series.column, gate_minutes), period_minutes)
     rows = rows.assign(start=rows["time"].dt.floor(period))
     late_starts = rows["start"][:0]
     if "issued" in rows:
-        late = rows["issued"] > _deadline(rows["start"], piece.column)
+        late = rows["issued"] > _deadline(rows["start"], series.column, gate_minutes)
         newest = rows["issued"].mask(late).groupby(rows["time"]).transform("max")
         rows, late_starts = rows[~late & ((rows["issued"] == newest) | newest.isna())], rows["start"][late]
     rows = rows.dropna(subset="value").drop_duplicates(["time", "minutes", "value"])
     twice = rows["time"].duplicated(keep=False)
-    values, partial = _average(rows[~twice], piece.column, period_minutes)
+    values, partial = _average(rows[~twice], series.column, period_minutes)
     lost_late = pd.Index(late_starts).unique().difference(values.index)
     contradictory = pd.Index(rows["start"][twice]).unique()
-    return Regular(values, len(lost_late), len(contradictory), len(partial.difference(lost_late.union(contradictory))))
+    return Resampled(
+        values, len(lost_late), len(contradictory), len(partial.difference(lost_late.union(contradictory)))
+    )
 
 
-def _check_grid(source: str, piece: RawSeries) -> None:
-    times, minutes = piece.rows["time"], piece.rows["minutes"]
-    bad = ~minutes.isin(LENGTHS_MINUTES) | (times != times.dt.floor("min")) | (times.dt.minute % minutes != 0)
+def _check_grid(source: str, series: RawSeries, period_minutes: int) -> None:
+    times, minutes = series.rows["time"], series.rows["minutes"]
+    bad = (60 % minutes != 0) | (times != times.dt.floor("min")) | (times.dt.minute % minutes != 0)
     if bad.any():
         raise InputError(
-            f"{source}: {piece.zone} has a period of {minutes[bad].iloc[0]:g} minutes that starts at "
-            f"{times[bad].iloc[0]:%Y-%m-%d %H:%M:%S} UTC. Give periods of 1, 5, 15, 30 or 60 minutes, on the clock."
+            f"{source}: {series.zone} has a period of {minutes[bad].iloc[0]:g} minutes that starts at "
+            f"{times[bad].iloc[0]:%Y-%m-%d %H:%M:%S} UTC. Export periods that divide an hour, like 5, 15 or 60 "
+            "minutes, and start on the clock."
+        )
+    if (uneven := (period_minutes % minutes != 0) & (minutes % period_minutes != 0)).any():
+        raise InputError(
+            f"{source}: {series.zone} has periods of {minutes[uneven].iloc[0]:g} minutes, which do not fit into "
+            "quarter-hours. Give --period 60."
         )
 
 
-def _with_issue_times(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """A value that is due at the gate is taken to come at its own period's gate, and no earlier."""
-    if "issued" in rows or FIRST_KNOWN[column] is not Known.GATE:
+def _nearest_contracts(rows: pd.DataFrame, period_minutes: int) -> pd.DataFrame:
+    """In each hour, the contracts whose length is nearest to the table's period."""
+    distance = (rows["minutes"] - period_minutes).abs()
+    return rows[distance == distance.groupby(rows["time"].dt.floor("h")).transform("min")]
+
+
+def _with_issue_times(rows: pd.DataFrame, column: str, gate_minutes: int) -> pd.DataFrame:
+    """A value that is due at the gate, and has no time of issue, is taken to come at its own period's gate."""
+    if FIRST_KNOWN[column] is not Known.GATE:
         return rows
-    return rows.assign(issued=rows["time"] - pd.Timedelta(minutes=GATE_MINUTES))
+    own_gates = rows["time"] - pd.Timedelta(minutes=gate_minutes)
+    return rows.assign(issued=rows["issued"].fillna(own_gates) if "issued" in rows else own_gates)
 
 
-def _deadline(starts: pd.Series, column: str) -> pd.Series:
+def _deadline(starts: pd.Series, column: str, gate_minutes: int) -> pd.Series:
     if FIRST_KNOWN[column] is Known.DAY_BEFORE:
         return local_hour_of_day(starts, DAY_AHEAD_DEADLINE_HOUR)
-    return starts + pd.Timedelta(minutes=Publication().known_after_minutes(column, 0))
+    return starts + pd.Timedelta(minutes=Publication(gate_minutes=gate_minutes).known_after_minutes(column, 0))
 
 
 def _split(rows: pd.DataFrame, period_minutes: int) -> pd.DataFrame:
@@ -77,7 +93,7 @@ def _split(rows: pd.DataFrame, period_minutes: int) -> pd.DataFrame:
 
 def _average(rows: pd.DataFrame, column: str, period_minutes: int) -> tuple[pd.Series, pd.Index]:
     """The means of the periods that are covered whole, and the other periods."""
-    groups = rows.groupby("start")
+    groups = rows.assign(share=rows["value"] * (rows["minutes"] / period_minutes)).groupby("start")
     whole = groups["minutes"].sum() == period_minutes
-    means = groups["value"].mean()[whole]
+    means = groups["share"].sum()[whole].rename("value")
     return (np.sign(means) if column == "regulation_direction" else means), whole.index[~whole]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from zones.market.headers import unit_of
 from zones.market.table import CENTRAL_EUROPEAN_TIME
 
 MORNING_FORECAST_HOUR = 8
@@ -14,33 +15,52 @@ MORNING_FORECAST_HOUR = 8
 class RawSeries:
     """One column of one zone. `rows` has `time`, `minutes`, `value`, and `issued` where the source tells it.
 
-    A `part`, such as offshore wind, is added to the column's other parts.
+    A `part`, such as offshore wind, is added to the column's other parts. `unit` is how the source's numbers were read.
+    With `contracts`, rows of different lengths are products that trade side by side.
     """
 
     zone: str
     column: str
     rows: pd.DataFrame
     part: str = ""
+    unit: str = ""
+    contracts: bool = False
 
 
 @dataclass
 class Source:
-    """All that one file or dataset gave."""
+    """All that one file or dataset gave.
+
+    Its times were read on `clock`, and are the `marks` of their periods. `gates` are a market table's, by zone.
+    """
 
     name: str
     kind: str = ""
+    clock: str = ""
+    marks: str = "start"
+    gates: dict[str, float] = field(default_factory=dict)
     series: list[RawSeries] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     simulated_zones: set[str] = field(default_factory=set)
 
     def take(
-        self, periods: pd.DataFrame, column: str, values: pd.Series, part: str = "", issued: pd.Series | None = None
+        self,
+        periods: pd.DataFrame,
+        column: str,
+        values: pd.Series,
+        part: str = "",
+        issued: pd.Series | None = None,
+        unit: str = "",
+        contracts: bool = False,
     ) -> None:
         """Add `values` for those rows that `periods` has."""
+        if periods.empty:
+            return
         rows = periods.assign(value=values) if issued is None else periods.assign(value=values, issued=issued)
+        unit = unit or unit_of(column)
         for zone, own in rows.dropna(subset="time").groupby("zone"):
             if own["value"].notna().any():
-                self.series.append(RawSeries(str(zone), column, own.drop(columns="zone"), part))
+                self.series.append(RawSeries(str(zone), column, own.drop(columns="zone"), part, unit, contracts))
 
 
 def periods_of(zones: pd.Series | str, times: pd.Series, minutes: pd.Series | int | None = None) -> pd.DataFrame:
@@ -49,12 +69,6 @@ def periods_of(zones: pd.Series | str, times: pd.Series, minutes: pd.Series | in
     if minutes is None:
         minutes = periods.dropna(subset="time").groupby("zone")["time"].transform(_spacing_minutes)
     return periods.assign(minutes=minutes)
-
-
-def minutes_between(start: pd.Series, end: pd.Series) -> pd.Series:
-    """The length of periods of up to an hour from wall-clock times, which a clock change moves by a whole hour."""
-    minutes = (end - start).dt.total_seconds() / 60
-    return ((minutes - 1) % 60 + 1).where(minutes <= 120, minutes)
 
 
 def morning_of(times: pd.Series) -> pd.Series:

@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import signal
 import sys
 from typing import NoReturn
@@ -14,6 +15,9 @@ from zones.errors import InputError, RunError
 
 INTERRUPTED = 130  # Typer's exit code after Ctrl-C
 RESUMING = "Finished work is kept, and the same command goes on from there."
+OUT_OF_MEMORY = (
+    "There is not enough memory. Give fewer zones or years, or more memory. A large table needs least as Parquet."
+)
 
 app = typer.Typer(
     help="Learn, test and deploy intraday trading policies for solar plants.",
@@ -48,9 +52,19 @@ def main() -> None:
     except (InputError, RunError) as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except Exception as error:
+        if _is_out_of_memory(error):
+            _fail(OUT_OF_MEMORY, 1)
         if cause := _system_error(error):
             _fail(_explained(cause), 1)
         raise
+
+
+def _is_out_of_memory(error: BaseException | None) -> bool:
+    """torch, Arrow and the loader of libraries tell of it only in their messages."""
+    if error is None:
+        return False
+    signs = r"(?i)(can't|cannot|failed to) (allocate memory|map segment|launch worker thread)|bad_alloc|out ?of ?memory"
+    return isinstance(error, MemoryError) or bool(re.search(signs, repr(error))) or _is_out_of_memory(error.__cause__)
 
 
 def _system_error(error: BaseException | None) -> OSError | None:

@@ -6,7 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, listed_names, read_options
+from fdrl.cli.reading import (
+    DateOrder,
+    DateOrders,
+    Decimal,
+    Decimals,
+    IgnoreColumnLists,
+    IgnoreColumns,
+    Timezone,
+    Timezones,
+    listed_names,
+    options_by_file,
+    read_options,
+)
 from zones.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,6 +26,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Make and inspect market tables.", no_args_is_help=True, rich_markup_mode=None)
 
+GATE_HELP = "Keep what is known this long before delivery."
 Table = Annotated[Path, typer.Option(metavar="TABLE", help="The table to write: a .csv or .parquet file.")]
 Period = Annotated[int | None, typer.Option(metavar="MINUTES", help="60 or 15. [default: the data's longest]")]
 PlantMw = Annotated[float | None, typer.Option(metavar="MW", help="Bring zone totals to a plant of this size.")]
@@ -27,42 +40,62 @@ def import_(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders. Earlier ones hold.")],
     out: Table,
     zones: Annotated[
-        str, typer.Option("--zones", "--zone", metavar="A,B", help="Keep only these; names the zone of your own file.")
-    ] = "",
+        list[str] | None,
+        typer.Option(
+            "--zones", "--zone", metavar="[FILE:]A,B", help="Keep only these; names the zone of your own file."
+        ),
+    ] = None,
     period: Period = None,
     plant_mw: PlantMw = None,
+    gate_minutes: Annotated[
+        int | None, typer.Option(metavar="MINUTES", help=f"{GATE_HELP} [default: 60, or an imported table's]")
+    ] = None,
     column_map: Annotated[
         list[str] | None,
-        typer.Option("--map", metavar="COLUMN=HEADER[:UNIT]", help="A column of your own file. Repeatable."),
+        typer.Option("--map", metavar="[FILE:]COLUMN=HEADER[:UNIT]", help="A column of your own file. Repeatable."),
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="[FILE:]HEADER=VALUE", help="Read only these rows. Repeatable.")
     ] = None,
     forecast_1h: Forecast1h = False,
-    timezone: Timezone = None,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    ignore_columns: IgnoreColumns = "",
+    late_trades: Annotated[
+        bool, typer.Option("--late-trades", help="Take Nord Pool's hourly averages even where they look ahead.")
+    ] = False,
+    timezone: Timezones = None,
+    date_order: DateOrders = None,
+    decimal: Decimals = None,
+    ignore_columns: IgnoreColumnLists = None,
 ) -> None:
-    """Join publishers' exports and your own files into a market table."""
+    """Join publishers' exports and your own files into a market table.
+
+    A flag that starts with a file's name, like --timezone meter.csv:UTC, holds for that file alone.
+    """
     from zones.market.files import check_destination
     from zones.sources.importer import import_files
 
     check_destination(out)
     if out.exists() and any(out.resolve().is_relative_to(file.resolve()) for file in files):
         raise InputError(f"{out} is one of the files to import, and would be lost. Give --out another place.")
-    joined = import_files(
+    options = options_by_file(timezone, date_order, decimal, ignore_columns)
+    result = import_files(
         files,
-        zones=listed_names(zones),
+        zones=listed_names(",".join(zones or ())),
         period_minutes=period,
         plant_mw=plant_mw,
+        gate_minutes=gate_minutes,
         column_map=column_map or (),
+        where=where or (),
         forecast_1h=forecast_1h,
-        options=read_options(timezone, date_order, decimal, ignore_columns),
+        late_trades=late_trades,
+        options=options.pop(""),
+        file_options=options,
     )
-    _write(joined, out)
+    _write(result, out)
 
 
 @app.command()
 def fetch(
-    zones: Annotated[str, typer.Option(metavar="A,B", help="Of DK1, DK2, SE3 and SE4.")],
+    zones: Annotated[str, typer.Option(metavar="A,B", help="Of DK1, DK2, NO5, SE3 and SE4.")],
     first_day: Annotated[str, typer.Option("--from", metavar="DATE", help="The first delivery day.")],
     last_day: Annotated[str, typer.Option("--to", metavar="DATE", help="The last delivery day, included.")],
     out: Table,
@@ -72,6 +105,7 @@ def fetch(
     weather: Annotated[str, typer.Option(metavar="A,B", help="Of dmi and era5. [default: none]")] = "",
     period: Period = None,
     plant_mw: PlantMw = None,
+    gate_minutes: Annotated[int, typer.Option(metavar="MINUTES", help=GATE_HELP)] = 60,
     forecast_1h: Forecast1h = False,
     cache: Annotated[Path | None, typer.Option(metavar="DIR", help="For replies. [default: ~/.cache/fdrl]")] = None,
 ) -> None:
@@ -80,7 +114,7 @@ def fetch(
     from zones.sources.fetcher import fetch_table
 
     check_destination(out)
-    joined = fetch_table(
+    result = fetch_table(
         listed_names(zones),
         first_day,
         last_day,
@@ -88,11 +122,12 @@ def fetch(
         weather=listed_names(weather.lower()),
         period_minutes=period,
         plant_mw=plant_mw,
+        gate_minutes=gate_minutes,
         forecast_1h=forecast_1h,
         cache=cache,
         progress=lambda line: print(line, file=sys.stderr),
     )
-    _write(joined, out)
+    _write(result, out)
 
 
 @app.command()
@@ -129,10 +164,10 @@ def simulate(
     print(f"Wrote {len(table):,} periods of SIMULATED data to {out}.")
 
 
-def _write(joined: "ImportResult", out: Path) -> None:
+def _write(result: "ImportResult", out: Path) -> None:
     from zones.market.files import write_table
     from zones.sources.summary import describe
 
-    write_table(joined.table, out)
-    print(describe(joined))
+    write_table(result.table, out)
+    print(describe(result))
     print(f"Wrote {out}. Look it over with `fdrl data check`.")

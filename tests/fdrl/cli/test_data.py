@@ -1,6 +1,8 @@
+import pyarrow as pa
 import pytest
 from typer.testing import CliRunner
 
+from fdrl.cli import main
 from fdrl.cli.data import app
 from tests.publishers import FILES, series
 from zones.errors import InputError
@@ -47,3 +49,21 @@ def test_mistakes_change_nothing(fdrl_data, tmp_path, line, message):
     with pytest.raises(InputError, match=message):
         fdrl_data(line)
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"spot.csv": FILES["spot.csv"]}
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), pa.ArrowMemoryError("malloc"), RuntimeError("DefaultCPUAllocator: can't allocate memory")]
+)
+@pytest.mark.parametrize("name", ["t.csv", "t.parquet"])
+def test_running_out_of_memory_is_a_clear_error(fdrl_data, monkeypatch, capsys, error, name):
+    def fail(*_, **__):
+        raise error
+
+    fdrl_data(f"import spot.csv --out {name}")
+    monkeypatch.setattr("pyarrow.csv.read_csv", fail)
+    monkeypatch.setattr("pyarrow.parquet.ParquetFile.read", fail)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setattr("sys.argv", ["fdrl", "data", "check", name])
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    assert capsys.readouterr().err.startswith("Error: There is not enough memory.")

@@ -4,8 +4,9 @@ import pytest
 
 from zones.errors import InputError
 from zones.market.files import read_table, write_table
-from zones.reading import grids
+from zones.reading import limits
 from zones.reading.options import ReadOptions
+from zones.sources.importer import import_files
 
 CLEAN = "time,zone,price_da\n2024-06-13T13:00Z,DK1,1234.5\n2024-06-13T14:00Z,DK1,-2.25\n"
 COPENHAGEN = ReadOptions(timezone="Europe/Copenhagen")
@@ -53,6 +54,8 @@ def test_csv_says_utc_and_holds_no_formula(tmp_path):
         CLEAN.replace(",", "\t").replace("1234", "1\u00a0234").replace("-2.", "−2."),
         CLEAN.replace("1234.5", '"1,234.5"'),
         CLEAN.replace("time,zone,price_da", "Time (UTC), ZONE ,Price DA [EUR/MWh]").replace("0Z", "0"),
+        CLEAN.replace("time", "Time (CET)").replace("13:00Z", "15:00").replace("14:00Z", "16:00"),
+        CLEAN.replace("price_da\n", "price_da\nUTC,,EUR/MWh\n") + "Total,,1232.25\n",
         "Prices, June\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
         "sep=;\n" + CLEAN.replace(",", ";").replace("\n", ";\n"),
         "price_da,zone,time\n-2.25,DK1,2024-06-13T14:00Z\nprice_da,zone,time\n1234.5,DK1,2024-06-13T13:00Z",
@@ -131,6 +134,7 @@ def test_a_repeated_hour_in_shuffled_rows_is_left_out_aloud(read, caplog):
         (CLEAN.replace("price_da", "pv_forcast_1h"), "'pv_forecast_1h'.*--ignore-columns"),
         (CLEAN.replace("price_da", "DA price"), "'price_da'"),
         (CLEAN.replace("price_da", "pv_actual (kW)"), "'pv_actual', in MW"),
+        (CLEAN.replace("price_da\n", "pv_actual\n,,kW\n"), "'pv_actual', in MW"),
         ('time,zone,remark\n2024-06-13T13:00Z,A,"open\n2024-06-13T14:00Z,A,shut\n', "never closed"),
         ("PAR1 cut off", "damaged"),
     ],
@@ -164,13 +168,39 @@ def test_parquet_partitioned_by_zone(tmp_path, read):
 
 def test_input_over_the_limit_is_refused_unread(tmp_path, read, monkeypatch):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(grids.LIMIT_BYTES + 1)
+        file.truncate(limits.LIMIT_BYTES + 1)
     with pytest.raises(InputError, match="limit"):
         read_table(tmp_path / "huge.csv")
     write_table(read(CLEAN), tmp_path / "long.parquet")
-    monkeypatch.setattr(grids, "LIMIT_ROWS", 1)
+    monkeypatch.setattr(limits, "LIMIT_ROWS", 1)
     with pytest.raises(InputError, match="2 rows, and the limit"):
         read_table(tmp_path / "long.parquet")
+
+
+def test_json_and_a_folder_over_the_limit_are_refused_unread(tmp_path, read, monkeypatch):
+    (tmp_path / "parts").mkdir()
+    for name in ("a.parquet", "b.parquet", "c.csv"):
+        write_table(read(CLEAN), tmp_path / "parts" / name)
+    with (tmp_path / "huge.json").open("wb") as file:
+        file.write(b'[{"time": 1}')
+        file.truncate(limits.LIMIT_BYTES_JSON_WORKBOOK + 1)
+    monkeypatch.setattr(limits, "LIMIT_ROWS", 5)
+    for module in ("zones.market.files", "zones.sources.importer"):
+        monkeypatch.setattr(f"{module}.read_grid", lambda *_, **__: pytest.fail("a file was read"))
+    for load in (read_table, lambda path: import_files([path])):
+        with pytest.raises(InputError, match="3 files have 6 rows, and the limit"):
+            load(tmp_path / "parts")
+        with pytest.raises(InputError, match="limit for JSON"):
+            load(tmp_path / "huge.json")
+
+
+def test_a_table_saved_by_pandas_with_its_unnamed_index(tmp_path, read):
+    table = read(CLEAN)
+    indexed = table.set_index("time").rename_axis(None)
+    indexed.to_parquet(tmp_path / "t.parquet")
+    pd.testing.assert_frame_equal(read_table(tmp_path / "t.parquet"), table)
+    pd.testing.assert_frame_equal(read(indexed.to_csv()), table)
+    pd.testing.assert_frame_equal(read(table.to_csv()), table)
 
 
 def test_a_failed_write_keeps_the_old_table(tmp_path, read):

@@ -49,4 +49,4 @@ def test_hourly_output_in_a_quarter_hour_table():
     fine = simulate(start="2024-06-01", end="2024-06-11", period_minutes=15, zones=["DK1"])
     hourly = fine.groupby(fine["time"].dt.floor("h"))["pv_actual"].transform("mean")
     assert check_table(fine)[0].warnings == []
-    assert "meter_delay_minutes=45" in check_table(fine.assign(pv_actual=hourly))[0].warnings[0]
+    assert "add 45 minutes" in check_table(fine.assign(pv_actual=hourly))[0].warnings[0]

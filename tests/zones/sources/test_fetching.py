@@ -72,6 +72,14 @@ def test_sweden_takes_its_forecasts_from_entsoe_and_the_token_is_never_shown(fet
     assert TOKEN not in caplog.text + "".join(lines) + "".join(path.read_text() for path in tmp_path.glob("*/*"))
 
 
+def test_norway_is_fetched_for_a_later_gate(fetch, monkeypatch):
+    monkeypatch.setenv("ENTSOE_API_KEY", TOKEN)
+    table = fetch(["NO5"], gate_minutes=0).table
+    assert table[["price_da", "price_imbalance", "pv_actual", "pv_forecast_da"]].notna().all(axis=None)
+    assert table["pv_forecast_intraday"].notna().tolist() == [False] * 8 + [True] * 16
+    assert table["gate_minutes"].eq(0).all()
+
+
 def test_a_refused_token_is_not_shown(fetch, monkeypatch):
     monkeypatch.setenv("ENTSOE_API_KEY", "wrong-" + TOKEN)
     with pytest.raises(RunError, match=r"ENTSO-E failed.*401; check the token") as failure:

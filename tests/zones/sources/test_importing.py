@@ -86,7 +86,10 @@ def test_a_cut_off_export_is_refused(load):
 
 def test_an_incomplete_table_names_what_it_lacks(load):
     text = describe(load("spot.csv", "old_generation.csv"))
-    assert "spot.csv (Energinet)\n  DK1   price_da" in text
+    assert (
+        "spot.csv (Energinet)\n  clock: UTC (the publisher's); times mark the start of periods\n  DK1   price_da"
+        in text
+    )
     assert "DK1 lacks price_imbalance, pv_forecast_da" in text
 
 
@@ -160,7 +163,11 @@ def test_a_simulated_table_stays_labelled(tmp_path):
         ("spot.csv", {"column_map": ["Power=pv_actual"]}, "pv_actual=Power"),
         ("spot.csv", {"column_map": ["pv_actual=Power"]}, "header 'Power'"),
         ("time,pv_actual\n2024-06-13T10:00Z,1\n", {}, "--zones"),
-        ("time,zone,pv_actual\n2024-06-13T10:00Z,A,1\n2024-06-13T10:10Z,A,1\n", {}, "10 minutes"),
+        (
+            "time,zone,pv_actual\n2024-06-13T10:00Z,A,1\n2024-06-13T10:10Z,A,1\n",
+            {"period_minutes": 15},
+            "10 minutes.*--period 60",
+        ),
         (quarters("time,zone,Spot DKK/MWh", [1]), {"column_map": ["price_da=Spot DKK/MWh"]}, "must be in EUR/MWh"),
         ("time,zone,pv_actual" + "".join(f"\n2024-06-1{day}T00:00Z,A,1" for day in "345"), {}, "1440 minutes"),
         (FILES["new_prices.csv"].replace("Without Sequence", "Sequence 2"), {}, "no values"),

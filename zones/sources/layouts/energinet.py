@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from zones.reading.sheet import Sheet, key
+from zones.reading.header import key
+from zones.reading.sheet import Sheet
 from zones.sources.series import Source, morning_of, periods_of
 
 KIND = "Energinet"
 SINGLE_PRICE_FROM = pd.Timestamp("2021-10-31T23:00Z")
-UTC_COLUMNS = {"HourUTC": None, "TimeUTC": 15, "Minutes5UTC": 5}  # some HourUTC series turned 15-minute
-LOCAL_COLUMNS = {"HourDK": None, "TimeDK": 15, "Minutes5DK": 5}
+# A name does not tell the length of the periods: some HourUTC series are 15-minute, and some TimeUTC ones hourly.
+UTC_COLUMNS = ("HourUTC", "TimeUTC", "Minutes5UTC")
+LOCAL_COLUMNS = ("HourDK", "TimeDK", "Minutes5DK")
 # Each of our columns is the sum of one of these groups.
 SUMS = (
     ("price_da", ("SpotPriceEUR",)),
@@ -30,25 +32,32 @@ ONE_HOUR_WARNING = (
 )
 
 
-def recognises(keys: Sequence[str]) -> bool:
-    return "pricearea" in keys and any(key(name) in keys for name in UTC_COLUMNS | LOCAL_COLUMNS)
+def recognises(header: Sequence[str]) -> bool:
+    keys = set(map(key, header))
+    return "pricearea" in keys and any(key(name) in keys for name in UTC_COLUMNS + LOCAL_COLUMNS)
 
 
 def read(sheet: Sheet, forecast_1h: bool = False) -> Source:
     source = Source(sheet.name, KIND)
-    lengths = UTC_COLUMNS | LOCAL_COLUMNS
-    name = next(name for name in lengths if sheet.find(name) is not None)
+    name = next(name for name in UTC_COLUMNS + LOCAL_COLUMNS if sheet.find(name) is not None)
+    sheet.drop_totals(sheet.need(name))
     zones = sheet.labels(sheet.need("PriceArea")).str.upper()
     kinds = sheet.labels(sheet.need("ForecastType")).str.lower() if _has_forecasts(sheet) else None
     times = sheet.times(
         sheet.need(name),
-        "UTC" if name in UTC_COLUMNS else "Europe/Copenhagen",
+        "UTC" if name in UTC_COLUMNS else "CET/CEST",
         series=zones if kinds is None else zones + kinds,
     )
-    periods = periods_of(zones, times, lengths[name])
+    periods = periods_of(zones, times)
+    if times.nunique() == 1 and not name.startswith("Hour"):
+        periods["minutes"] = 5 if name.startswith("Minutes5") else 15
     for column, names in SUMS:
         if any(sheet.find(name) is not None for name in names):
-            source.take(periods, column, sheet.total([sheet.need(name) for name in names]))
+            total = sheet.total([sheet.need(name) for name in names])
+            if names[0].endswith("MWh"):
+                source.take(periods, column, total * (60 / periods["minutes"]), unit="MWh per period")
+            else:
+                source.take(periods, column, total)
     _take_imbalance_prices(source, sheet, periods)
     if kinds is not None:
         _take_forecasts(source, sheet, periods, kinds, forecast_1h)
@@ -81,5 +90,5 @@ def _take_forecasts(source: Source, sheet: Sheet, periods: pd.DataFrame, kinds: 
     if (at := sheet.find("Forecast5Hour")) is not None:
         source.take(solar, "pv_forecast_5h", sheet.numbers(at))
     if one_hour and (at := sheet.find("Forecast1Hour")) is not None:
-        source.take(solar, "pv_forecast_1h", sheet.numbers(at))
+        source.take(solar, "pv_forecast_1h", sheet.numbers(at), issued=periods["time"] - pd.Timedelta(hours=1))
         source.warnings.append(ONE_HOUR_WARNING)

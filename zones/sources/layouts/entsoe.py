@@ -1,4 +1,4 @@
-"""Web exports of the ENTSO-E Transparency Platform, from its old and its new site."""
+"""Web exports of the ENTSO-E Transparency Platform: its old site's CSV and workbooks, and its new site's CSV."""
 
 import re
 from collections.abc import Sequence
@@ -7,55 +7,74 @@ from pathlib import Path
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.table import CENTRAL_EUROPEAN_TIME
-from zones.reading.sheet import Sheet, key
-from zones.sources.series import Source, minutes_between, morning_of, periods_of
+from zones.reading.header import key
+from zones.reading.numbers import BLANKS
+from zones.reading.options import WINTER_NAMES, clock_named_in
+from zones.reading.sheet import Sheet
+from zones.reading.times import TIME_OF_DAY, minutes_between, split_intervals
+from zones.sources.series import Source, morning_of, periods_of
 
 KIND = "ENTSO-E"
-CLOCKS = {"UTC": "UTC", "CET": CENTRAL_EUROPEAN_TIME, "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
 TECHNOLOGIES = {"solar": ("pv", ""), "windonshore": ("wind", "onshore"), "windoffshore": ("wind", "offshore")}
 # "Current" is left out: it is revised until delivery.
 SERIES = {"dayahead": "forecast_da", "intraday": "forecast_intraday", "actual": "actual"}
-_OLD_HEADER = re.compile(rf"(?:generation)?({'|'.join(TECHNOLOGIES)})(?:mw)?(dayahead|intraday|actual(?=aggregated))")
-_AREA = r"(?i)(?:BZN|CTA|CTY|MBA|SCA)\|\s*(.+)"
-_INTERVAL = r"^(.+?)\s+[-–]\s+(.+)$"
-_CLOCK_NOTE = r"(?i)\s*\((?:UTC|[CEW]ET/[CEW]EST)\)$"
+_TIME_HEADER = re.compile(r"(mtu|isp|imbalancesettlementperiod)(utc|([cew]es?t)*)")
+_OLD_HEADER = re.compile(
+    rf"(?:generation)?({'|'.join(TECHNOLOGIES)})(?:mw)?(dayahead|intraday|actual(?=aggregated))(?:aggregated)?(?:mw)?"
+)
+_AREA = r"(?i)\b(?:BZN|CTA|CTY|MBA|SCA|IPA|IBA)\|\s*(.+)"
+_DAY = r"\d\d\.\d\d\.\d{4}|\d{4}-\d\d-\d\d"
 
 
-def recognises(keys: Sequence[str]) -> bool:
-    return any(re.fullmatch(r"mtu(utc|[cew]et([cew]est)?)?", name) for name in keys)
+def recognises(header: Sequence[str]) -> bool:
+    return _time_column(header) is not None
 
 
 def read(sheet: Sheet) -> Source:
-    source = Source(sheet.name, KIND)
+    source = Source(sheet.name, KIND, marks="start and end")
     if (at := sheet.find("Sequence")) is not None:
         sheet.keep(~sheet.text(at).str.fullmatch(r"(?i)(sequence\s*)*[2-9]"))  # later sequences are local auctions
-    kinds = None if (at := sheet.find("Production Type")) is None else sheet.labels(at).map(key)
-    values = {at: sheet.numbers(at) for at, name in enumerate(sheet.keys) if _is_wanted(name)}
-    if not values or not len(sheet):
+    names = {at: key(re.sub(_AREA, "", header)) for at, header in enumerate(sheet.header)}
+    names = {at: name for at, name in names.items() if _is_wanted(name)}
+    if not names or not len(sheet):
         return source
+    time = _time_column(sheet.header) or 0
+    intervals = _intervals(sheet, time)
+    kinds = None if (at := sheet.find("Production Type")) is None else sheet.labels(at).map(key)
+    values = {at: sheet.numbers(at) for at in names}
     areas = None if (at := sheet.find("Area")) is None else sheet.labels(at).str.replace(_AREA, r"\1", regex=True)
-    times, minutes = _periods(sheet, areas if kinds is None or areas is None else areas + kinds, list(values.values()))
-    for at, numbers in values.items():
-        periods, name = periods_of(_header_area(sheet, at) if areas is None else areas, times, minutes), sheet.keys[at]
+    series = kinds if areas is None else areas if kinds is None else areas + kinds
+    times, minutes = _periods(sheet, time, intervals, series, list(values.values()))
+    for at, name in names.items():
+        periods = periods_of(_header_area(sheet, at) if areas is None else areas, times, minutes)
         if name.startswith("dayaheadprice"):
             _check_currency(sheet, at)
-            source.take(periods, "price_da", numbers)
-        elif old := _OLD_HEADER.match(name):
-            _take(source, periods, old[1], old[2], numbers)
+            source.take(periods, "price_da", values[at])
+        elif "imbalanceprice" in name:
+            _check_currency(sheet, at)
+            _take_imbalance_price(
+                source, sheet, periods, at, [other for other in names if "imbalanceprice" in names[other]]
+            )
+        elif old := _OLD_HEADER.fullmatch(name):
+            _take(source, periods, old[1], old[2], values[at])
         else:
-            series = "actual" if name == "generationmw" else name.removesuffix("mw")
+            vintage = "actual" if name == "generationmw" else name.removesuffix("mw")
             if kinds is None:
-                _take(source, periods, _technology(sheet), series, numbers)
+                _take(source, periods, _technology(sheet), vintage, values[at])
             else:
                 for technology in TECHNOLOGIES:
-                    _take(source, periods[kinds == technology], technology, series, numbers)
+                    _take(source, periods[kinds == technology], technology, vintage, values[at])
     return source
+
+
+def _time_column(header: Sequence[str]) -> int | None:
+    return next((at for at, name in enumerate(header) if _TIME_HEADER.fullmatch(key(name.split("\n")[0]))), None)
 
 
 def _is_wanted(name: str) -> bool:
     new = name in ("generationmw", *[f"{series}mw" for series in SERIES])
-    return new or name.startswith("dayaheadprice") or bool(_OLD_HEADER.match(name))
+    price = name.startswith("dayaheadprice") or re.match("(positive|negative|generation)?imbalanceprice", name)
+    return new or bool(price) or bool(_OLD_HEADER.fullmatch(name))
 
 
 def _take(source: Source, periods: pd.DataFrame, technology: str, series: str, values: pd.Series) -> None:
@@ -66,30 +85,71 @@ def _take(source: Source, periods: pd.DataFrame, technology: str, series: str, v
         source.take(periods, "pv_forecast_intraday", values, issued=morning_of(periods["time"]))
 
 
-def _periods(sheet: Sheet, series: pd.Series | None, values: list[pd.Series]) -> tuple[pd.Series, pd.Series]:
-    at = next(at for at, name in enumerate(sheet.keys) if recognises([name]))
-    cells = sheet.labels(at)
-    named = re.search("|".join(CLOCKS), f"{sheet.header[at]} {cells.iloc[0]}".upper())
-    bare = cells.str.replace(_CLOCK_NOTE, "", regex=True)
-    start, end = (
-        sheet.stamps(at, bare.str.replace(_INTERVAL, side, regex=True), sheet.options.date_order or "dmy")
-        for side in (r"\1", r"\2")
-    )
-    times = sheet.times(at, CLOCKS[named[0]] if named else None, stamps=start, series=series, values=values)
-    if not bare.str.fullmatch(_INTERVAL).all():
-        raise InputError(f"{sheet.name} has an MTU that is not of the form 'start - end'. Export it again.")
-    return times, minutes_between(start.wall, end.wall)
+def _take_imbalance_price(source: Source, sheet: Sheet, periods: pd.DataFrame, at: int, prices: list[int]) -> None:
+    """ "+" is the price of a surplus and "-" that of a deficit, which is kept on days that have two prices."""
+
+    def is_deficit(at: int) -> bool:
+        return bool(re.search(r"(?i)[-−–]\s*imbalance|price\s*\(?[-−–]\)?\s*[(\[]|negative", sheet.header[at]))
+
+    values = sheet.numbers(at)
+    if not is_deficit(at):
+        source.take(periods, "price_imbalance", values)
+    elif surplus := [other for other in prices if other < at and not is_deficit(other)]:
+        differs = (values - sheet.numbers(surplus[-1])).abs() > 0
+        days = periods["time"].dt.floor("D")
+        source.take(periods[days.isin(days[differs])], "price_imbalance_short", values)
+    else:
+        source.take(periods, "price_imbalance_short", values)
+
+
+def _intervals(sheet: Sheet, at: int) -> pd.Series:
+    """The cells "start - end". A workbook has only hours, under a row with their date or under its title's."""
+    cells = sheet.text(at)
+    hours = cells.str.fullmatch(rf"{TIME_OF_DAY}\s*[-–]\s*{TIME_OF_DAY}")
+    if not hours.any():
+        sheet.drop_totals(at)
+        return sheet.labels(at)
+    days = cells.str.extract(f"^({_DAY})", expand=False).ffill()[hours]
+    above = re.findall(rf"(?m)^({_DAY})", sheet.title)
+    undated = cells[hours][days.isna()]
+    # Only the autumn hour may come twice in a day.
+    if len(undated) and (not above or undated.str.match("0?0[:.]00").sum() > 1):
+        raise InputError(f"{sheet.name} does not give the date of each day's hours. Export it as CSV.")
+    sheet.keep(hours)
+    return days.fillna(above[-1] if above else "") + " " + cells[hours].str.replace(r"\s*[-–]\s*", " - ", regex=True)
+
+
+def _periods(
+    sheet: Sheet, at: int, intervals: pd.Series, series: pd.Series | None, values: list[pd.Series]
+) -> tuple[pd.Series, pd.Series]:
+    sides = split_intervals(intervals)
+    if sides is None:
+        raise InputError(
+            f"{sheet.name} has a '{sheet.label(at)}' that is not of the form 'start - end'. Export it again, or read "
+            "it as a file of your own, with --map."
+        )
+    start, end = (sheet.stamps(at, side, "dmy") for side in sides)
+    # Old files name their clock after each interval, and workbooks in their title.
+    named = clock_named_in(f"{sheet.header[at]} {intervals.iloc[0]}") or clock_named_in(sheet.title)
+    start = start._replace(clock=WINTER_NAMES.get(named or "", named))
+    return sheet.times(at, stamps=start, series=series, values=values), minutes_between(start, end)
 
 
 def _header_area(sheet: Sheet, at: int) -> str:
-    for header in (sheet.header[at], *sheet.header):
+    """A heading holds for the columns to its right; an old price file has it last."""
+    for header in (*sheet.header[at::-1], *sheet.header, sheet.title):
         if area := re.search(_AREA, header):
-            return area[1].upper()
+            return area[1].strip().upper()
     raise InputError(f"{sheet.name} does not name its zone. Export it again, and keep all of its header.")
 
 
 def _check_currency(sheet: Sheet, at: int) -> None:
-    currencies = set() if (column := sheet.find("Currency")) is None else set(sheet.text(column).str.upper()) - {""}
+    beside = [
+        other for other, name in enumerate(sheet.header) if other > at and key(name.split("\n")[-1]) == "currency"
+    ]
+    currencies = (
+        {name.upper() for name in sheet.text(beside[0]).unique() if name.lower() not in BLANKS} if beside else set()
+    )
     if not (currencies == {"EUR"} or (not currencies and "eurmwh" in sheet.keys[at])):
         raise InputError(f"{sheet.name} has prices that are not in EUR/MWh. Export them in EUR.")
 

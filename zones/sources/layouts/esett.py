@@ -4,32 +4,45 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from zones.reading.sheet import Sheet, key
+from zones.errors import InputError
+from zones.reading.header import key
+from zones.reading.sheet import Sheet
 from zones.sources.series import Source, periods_of
 
 KIND = "eSett"
-TIMES = ("timestampUTC", "Date/Time UTC")
+CLOCKS = {"timestampUTC": "UTC", "Date/Time UTC": "UTC", "Date/Time CET/CEST": "CET/CEST"}
+# Each of our columns is the sum of these parts, which have one or two names.
+OUTPUT = {"pv_actual": [["solar"]], "wind_actual": [["wind", "Wind Onshore"], ["windOffshore"]]}
 AREA_CODES = {
     "DK1": "10YDK-1--------W",
     "DK2": "10YDK-2--------M",
+    "NO5": "10Y1001A1001A48H",
     "SE3": "10Y1001A1001A46L",
     "SE4": "10Y1001A1001A47J",
 }
 
 
-def recognises(keys: Sequence[str]) -> bool:
-    return "mba" in keys and any(key(name) in keys for name in TIMES)
+def recognises(header: Sequence[str]) -> bool:
+    keys = set(map(key, header))
+    return "mba" in keys and any(key(name) in keys for name in CLOCKS)
 
 
 def read(sheet: Sheet) -> Source:
     source = Source(sheet.name, KIND)
+    time = next(name for name in CLOCKS if sheet.find(name) is not None)
+    sheet.drop_totals(sheet.need(time))
     zones = sheet.labels(sheet.need("mba")).str.upper().replace({code: zone for zone, code in AREA_CODES.items()})
-    periods = periods_of(zones, sheet.times(sheet.need(*TIMES), "UTC"))
+    if (summed := zones.str.contains(r"[,;+/&]|\d \w")).any():
+        raise InputError(
+            f"{sheet.name} holds the areas {zones[summed].iloc[0]} as one series, which eSett sums. "
+            "Export each area by itself, and import the files together."
+        )
+    periods = periods_of(zones, sheet.times(sheet.need(time), CLOCKS[time], series=zones))
     _take_prices(source, sheet, periods)
-    for column, names in (("pv_actual", ["solar"]), ("wind_actual", ["wind", "windOffshore"])):
-        parts = [at for name in names if (at := sheet.find(name, f"{name} [MWh]")) is not None]
-        if parts:
-            source.take(periods, column, sheet.total(parts) * 60 / periods["minutes"])
+    for column, parts in OUTPUT.items():
+        found = [sheet.find(*names, *[f"{name} [MWh]" for name in names]) for names in parts]
+        if present := [at for at in found if at is not None]:
+            source.take(periods, column, sheet.total(present) * 60 / periods["minutes"], unit="MWh per period")
     return source
 
 
@@ -38,8 +51,10 @@ def _take_prices(source: Source, sheet: Sheet, periods: pd.DataFrame) -> None:
         at = sheet.find(*names, *[f"{name} [EUR/MWh]" for name in names])
         return pd.Series(float("nan"), periods.index) if at is None else sheet.numbers(at)
 
-    single = numbers("imblSalesPrice", "Imbalance Sales Price")
-    premium = numbers("imblSpotDifferencePrice", "Imbalance Spot Difference Price")
+    single = numbers("imblSalesPrice", "Imbalance Sales Price", "imblPurchasePrice", "Imbalance Purchase Price")
+    premium = numbers(
+        "imblSpotDifferencePrice", "Imbalance and Spot Price Difference", "Imbalance Spot Difference Price"
+    )
     regulating = [numbers(f"{side}RegPrice", f"{side} Regulation Price") for side in ("up", "down")]
     # Denmark's unsettled periods are zero in every price. If they truly were, so would the premium be.
     unsettled = (single == 0) & (regulating[0].fillna(0) == 0) & (regulating[1].fillna(0) == 0) & (premium.abs() > 0)
@@ -51,5 +66,9 @@ def _take_prices(source: Source, sheet: Sheet, periods: pd.DataFrame) -> None:
     # eSett buys a producer's surplus and sells it its deficit.
     source.take(settled, "price_imbalance", numbers("productionImbalancePurchasePrice"))
     source.take(settled, "price_imbalance_short", numbers("productionImbalanceSalesPrice"))
-    direction = numbers("mainDirRegPowerPerMBA", "Main Direction of Regulating Power per MBA")
+    direction = numbers(
+        "mainDirRegPowerPerMBA",
+        "Dominating Direction of Regulation Power per MBA",
+        "Main Direction of Regulating Power per MBA",
+    )
     source.take(settled, "regulation_direction", direction)

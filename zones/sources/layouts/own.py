@@ -1,114 +1,221 @@
 """A user's own meter, forecast or order-book file, through a column map; or a market table, which needs none."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import pandas as pd
 
-from zones.errors import InputError, suggestion
-from zones.market.columns import FIRST_KNOWN, SIMULATED, VALUE_COLUMNS, Known
+from zones.errors import InputError
+from zones.market.columns import FIRST_KNOWN, GATE_COLUMN, GATE_MINUTES, KNOWN_AT_GATE, SIMULATED, VALUE_COLUMNS, Known
 from zones.market.files import zone_names
-from zones.market.headers import COLUMNS, column_named, known_columns, stated_timezone, unit_of
-from zones.reading.sheet import Sheet, key
-from zones.sources.series import Source, periods_of
+from zones.market.headers import column_named, is_index, known_columns, unit_of
+from zones.reading.header import columns_named
+from zones.reading.sheet import Sheet
+from zones.sources.column_map import WHERE, Mapped
+from zones.sources.counters import counter_evidence, energy_per_period
+from zones.sources.layouts.own_times import OwnPeriods, read_periods
+from zones.sources.series import Source
+from zones.sources.units import UNITS_IN_ONE, as_unit, fits, is_energy, unit_in
 
 KIND = "your own columns"
-TARGETS = (*COLUMNS, "end", "issued")
-UNITS_IN_ONE = {
-    "MW": {"w": 1e6, "kw": 1e3, "mw": 1.0, "gw": 1e-3, "wh": 1e6, "kwh": 1e3, "mwh": 1.0, "gwh": 1e-3},
-    "EUR/MWh": {"eur/mwh": 1.0, "€/mwh": 1.0, "eur": 1.0, "eur/kwh": 1e-3, "€/kwh": 1e-3, "ct/kwh": 0.1},
-}
-_UNIT = r"(?:[a-zøö€]+[/_](?:per_)?[km]wh|[kmg]?wh?|eur|dkk|sek|nok)"
 KNOWN_BY_THE_GATE = (Known.DAY_BEFORE, Known.FOUR_HOURS_AHEAD, Known.GATE)
+OUTPUT_WORDS = r"(?i)export|produ|sol|pv|feed|einspeis|2\.8\."
+MOST_UNITS = 5
 
 
-class Mapped(NamedTuple):
-    """Our `column` is under `header` in the user's file, in `unit` if that is given."""
-
-    column: str
-    header: str
-    unit: str = ""
-
-
-def parse_map(entries: Sequence[str]) -> list[Mapped]:
-    """Entries like `time=Timestamp` and `pv_actual=Energy:kWh`."""
-    mapped = []
-    for entry in entries:
-        column, _, header = (side.strip() for side in entry.partition("="))
-        if not header:
-            raise InputError(f"--map {entry} names no header. Write COLUMN=HEADER, like pv_actual=Power.")
-        if column not in TARGETS:
-            hint = f"Turn it round: {header}={column}." if header in TARGETS else suggestion(column, TARGETS)
-            raise InputError(f"--map {entry}: the market table has no column '{column}'. {hint}")
-        with_unit = re.fullmatch(rf"(?i)(.+):\s*({_UNIT})", header)
-        mapped.append(Mapped(column, with_unit[1], with_unit[2].lower()) if with_unit else Mapped(column, header))
-    return mapped
-
-
-def recognises(keys: Sequence[str], column_map: Sequence[Mapped]) -> bool:
-    columns = {column_named(name) for name in keys} | {
-        entry.column for entry in column_map if key(entry.header) in keys
-    }
-    return bool(columns & {"time", "end"}) and bool(columns & set(VALUE_COLUMNS))
+def recognises(header: Sequence[str], column_map: Sequence[Mapped] = ()) -> bool:
+    columns = {column_named(name) for name in header}
+    columns |= {entry.column for entry in column_map if columns_named(header, entry.header)}
+    return (bool(columns & {"time", "end"}) or is_index(header)) and bool(columns & set(VALUE_COLUMNS))
 
 
 def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Source:
-    entries = [entry for entry in column_map if sheet.find(entry.header) is not None]
-    found = {entry.column: sheet.need(entry.header) for entry in entries}
-    if len(found) < len(set(entries)):
-        raise InputError(f"{sheet.name} has two headers that --map gives to the same column. Map only one.")
-    if "issued" not in found and (at := sheet.find("issued")) is not None:
-        found["issued"] = at
-    found = known_columns(sheet, taken=found.values()) | found
-    units = {entry.column: entry.unit or _unit_in(entry.header) for entry in entries}
-    values = {column: sheet.numbers(found[column]) for column in VALUE_COLUMNS if column in found}
-    periods = _periods(sheet, found, zones, list(values.values()))
-    issued = None
-    if (at := found.get("issued")) is not None:
-        issued = sheet.times(at, stated_timezone(sheet.header[at]), repeated="later")
-    source = Source(sheet.name, KIND)
-    for column, numbers in values.items():
-        header = sheet.header[found[column]]
-        unit = units.get(column) or _unit_in(header)
-        divisor = _divisor(f"{sheet.name}: '{header}'", column, unit, periods["minutes"])
+    entries = {entry.column: entry for entry in column_map if entry.column != WHERE}
+    found, starts, ends = _columns(sheet, [entry for entry in column_map if entry.column != WHERE])
+    if "zone" not in found and len(zones) != 1:
+        raise InputError(
+            f"{sheet.name} has no column 'zone'. Name its one zone, like {sheet.flag('--zones', 'DK1')}, or use "
+            "--map zone=HEADER."
+        )
+    sheet.drop_totals(min(starts + ends))
+    columns = [column for column in VALUE_COLUMNS if column in found]
+    labels = zone_names(sheet, found["zone"]) if "zone" in found else zones[0]
+    own = read_periods(sheet, starts, ends, labels, [found[column] for column in columns])
+    issued = sheet.times(found["issued"], repeated="later") if "issued" in found else None
+    _check_one_series(sheet, own, issued, [found[column] for column in columns])
+    source = Source(sheet.name, KIND, marks=own.marks)
+    for column in columns:
+        values, unit = _in_table_units(sheet, found[column], column, entries.get(column), own)
         timed = FIRST_KNOWN[column] in KNOWN_BY_THE_GATE and column != "price_da"
-        source.take(periods, column, numbers / divisor, issued=issued if timed else None)
+        source.take(own.periods, column, values, issued=issued if timed else None, unit=unit)
     if SIMULATED in found:
-        source.simulated_zones = set(periods["zone"][sheet.truths(found[SIMULATED])])
+        source.simulated_zones = set(own.periods["zone"][sheet.truths(found[SIMULATED])])
+    unmapped = [found[column] for column in KNOWN_AT_GATE if column in found and column not in entries]
+    source.gates = _gates(sheet, found.get(GATE_COLUMN), unmapped if issued is None else [], own.periods["zone"])
     return source
 
 
-def _periods(sheet: Sheet, found: dict[str, int], zones: Sequence[str], values: list[pd.Series]) -> pd.DataFrame:
-    if "zone" not in found and len(zones) != 1:
+def position(sheet: Sheet, entry: Mapped) -> int:
+    found = columns_named(sheet.header, entry.header)
+    if len(found) > 1:
+        names = [sheet.label(at) for at in found]
         raise InputError(
-            f"{sheet.name} has no column 'zone'. Name its one zone with --zones, or use --map zone=HEADER."
+            f"{sheet.name} has {len(found)} columns that fit {entry.as_typed}. Name one of them in place of "
+            f"'{entry.header}': {', '.join(map(repr, names))}. A name like '#2' is the second column."
         )
-    labels = zone_names(sheet, found["zone"]) if "zone" in found else None
-    at = found["time" if "time" in found else "end"]
-    times = sheet.times(at, stated_timezone(sheet.header[at]), series=labels, values=values)
-    periods = periods_of(zones[0] if labels is None else labels, times)
-    if "time" in found:
-        return periods
-    step = periods.groupby("zone")["minutes"].transform("min")
-    if (periods["minutes"] > step).any():
-        raise InputError(f"{sheet.name} mixes period lengths and gives only their ends. Split it where they change.")
-    return periods.assign(time=times - pd.to_timedelta(step, unit="min"))
+    return found[0]
 
 
-def _unit_in(header: str) -> str:
-    named = re.search(rf"(?:^|[\s(\[_])({_UNIT})\s*[)\]]?$", unicodedata.normalize("NFKC", header).lower())
-    return named[1] if named else ""
+def _columns(sheet: Sheet, entries: Sequence[Mapped]) -> tuple[dict[str, int], list[int], list[int]]:
+    """Where each of our columns is, and apart from them, the columns of the periods' starts and ends."""
+    mapped: dict[str, list[int]] = {}
+    for entry in entries:
+        mapped[entry.column] = sorted({*mapped.get(entry.column, []), position(sheet, entry)})
+    taken = [at for places in mapped.values() for at in places]
+    starts, ends = mapped.pop("time", []), mapped.pop("end", [])
+    for column, places in mapped.items():
+        if len(places) > 1:
+            raise InputError(
+                f"{sheet.name} has two headers that --map gives to {column}. Map only one, or name the file that each "
+                f"is for, like --map FILE:{column}=HEADER."
+            )
+    if "issued" not in mapped and (at := sheet.find("issued")) is not None:
+        mapped["issued"] = [at]
+        taken.append(at)
+    found = known_columns(sheet, taken) | {column: at for column, (at,) in mapped.items()}
+    if not starts and not ends:
+        starts = [found.get("time", 0)]
+    return found, starts, ends
 
 
-def _divisor(subject: str, column: str, unit: str, minutes: pd.Series) -> pd.Series | float:
-    """How many of `unit` make one of the column's own."""
-    units = UNITS_IN_ONE.get(unit_of(column))
-    if not unit or units is None:
-        return 1.0
-    unit = re.sub("_(per_)?", "/", unit)
-    if unit not in units:
-        raise InputError(f"{subject} is in {unit}, and {column} must be in {unit_of(column)}. Convert it.")
-    is_energy = unit_of(column) == "MW" and unit.endswith("h")
-    return units[unit] * minutes / 60 if is_energy else units[unit]
+def _check_one_series(sheet: Sheet, own: OwnPeriods, issued: pd.Series | None, value_columns: list[int]) -> None:
+    """Refuse periods with several values, where another column tells them apart."""
+    keys = own.periods[["zone", "time"]].assign(issued=0 if issued is None else issued).dropna(subset="time")
+    if not keys.duplicated().any():
+        return
+    values = pd.concat([sheet.numbers(at) for at in value_columns], axis=1, ignore_index=True).loc[keys.index]
+    rows = pd.concat([keys, values], axis=1)[values.notna().any(axis=1)].drop_duplicates()
+    keys = rows[keys.columns]
+    repeats = keys.duplicated().sum()
+    others = [at for at in range(len(sheet.header)) if at not in (*own.columns, *value_columns)]
+    cells = {at: sheet.text(at)[keys.index] for at in others}
+    # A label names many rows, and leaves fewer repeats. Another measurement would leave none, but names few rows.
+    ranked = sorted(
+        (labels.nunique(), at)
+        for at, labels in cells.items()
+        if keys.assign(label=labels).duplicated().sum() < 0.75 * repeats
+    )
+    if repeats * 10 < len(keys) or not ranked:
+        return  # such periods are left blank, with a warning
+    at = ranked[0][1]
+    names, header = list(cells[at].unique()), sheet.label(at)
+    if re.match(r"\d+[-./]\d+[-./]\d+.\d", names[0]):
+        remedy = f"If that is when each was issued, give {sheet.flag('--map', f'issued={header}')}"
+    else:
+        likeliest = next((name for name in names if re.search(OUTPUT_WORDS, name)), names[0])
+        remedy = f"Choose one, like {sheet.flag('--where', f'{header}={likeliest}')}"
+    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+    raise InputError(f"{sheet.name} has several values for a period, by '{header}': {listed}. {remedy}.")
+
+
+def _in_table_units(sheet: Sheet, at: int, column: str, entry: Mapped | None, own: OwnPeriods) -> tuple[pd.Series, str]:
+    """A column's values, and how they were read."""
+    values, target = sheet.numbers(at), unit_of(column)
+    if target not in UNITS_IN_ONE:
+        return values, target
+    units, basis = _units(sheet, at, column, entry)
+    units = units.where(values.notna())
+    named = list(units.dropna().unique())
+    for unit in named:
+        if unit not in UNITS_IN_ONE[target]:
+            raise InputError(
+                f"{sheet.name}: '{sheet.label(at)}' is in {unit or 'no unit in some rows'}, and {column} must be "
+                f"in {target}. Convert it, or export it in {target}."
+            )
+    energy = units.isin([unit for unit in named if is_energy(unit)])
+    way = " per period" * bool(energy.any())
+    if entry and _is_counter(sheet, at, entry, own, values, named, basis == "assumed"):
+        values, way = energy_per_period(own.periods, values, read_at_end="end" in own.marks), " on a running counter"
+    hours = (own.periods["minutes"] / 60).where(energy, 1.0)
+    return values / (units.map(UNITS_IN_ONE[target]).astype(float) * hours), f"{' and '.join(named)}{way}, {basis}"
+
+
+def _units(sheet: Sheet, at: int, column: str, entry: Mapped | None) -> tuple[pd.Series, str]:
+    """Each row's unit, and where it comes from. The header holds over a column of units."""
+    given, target = entry.unit if entry else "", unit_of(column)
+    rows = sheet.rows
+    stated = None
+    if in_header := unit_in(sheet.header[at], only_if_sure=bool(given)):
+        stated = pd.Series(in_header, rows)
+    elif entry:
+        stated = _unit_column(sheet, at, target, bool(given))
+    if stated is None:
+        default = next(unit for unit, size in UNITS_IN_ONE[target].items() if size == 1)
+        basis = "from --map" if given else "assumed" if entry else "by the column's name"
+        return pd.Series(given or default, rows), basis
+    if not entry or not given:
+        return stated, "as the file says"
+    for unit in stated[sheet.numbers(at).notna()].unique():
+        if unit and not fits(given, unit):
+            raise InputError(
+                f"{sheet.name} says that '{sheet.label(at)}' is in {unit}, and {entry.as_typed} says {given}. "
+                f"Leave out ':{given}', or correct the file if it is wrong."
+            )
+    return pd.Series(given, rows), "as the file says"
+
+
+def _unit_column(sheet: Sheet, at: int, target: str, is_given: bool) -> pd.Series | None:
+    """The column that holds nothing but units of the right kind. Of several, the one named after or beside ours."""
+    found = {}
+    for other in filter(sheet.is_text, range(len(sheet.header))):
+        cells = sheet.text(other)
+        if len(names := cells.unique()) <= MOST_UNITS:
+            units = {name: as_unit(name) for name in names if name}
+            is_money = [not re.fullmatch(r"(?i)[kmg]?(wh?|var?h?|j)(/.*)?", unit) for unit in units.values()]
+            if units and all(units.values()) and any(money == (target == "EUR/MWh") for money in is_money):
+                found[other] = cells.map(units).astype(object).fillna("")
+    named = [other for other in found if sheet.keys[at] and sheet.keys[other].endswith(sheet.keys[at])]
+    named = named or [other for other in found if sheet.keys[at] and sheet.keys[at] in sheet.keys[other]]
+    chosen = named or [other for other in found if other == at + 1] or list(found)
+    if any(not found[other].equals(found[chosen[0]]) for other in chosen):
+        if is_given:
+            return None
+        raise InputError(
+            f"{sheet.name} has several columns of units. Say which unit '{sheet.label(at)}' is in, by adding it to its "
+            f"--map like ':{found[chosen[0]].max()}'."
+        )
+    return found[chosen[0]] if chosen else None
+
+
+def _is_counter(
+    sheet: Sheet, at: int, entry: Mapped, own: OwnPeriods, values: pd.Series, units: list[str], assumed: bool
+) -> bool:
+    in_energy = len(units) == 1 and is_energy(units[0])
+    if entry.kind == "period" or not (entry.kind or in_energy or (assumed and unit_of(entry.column) == "MW")):
+        return False
+    evidence = "sure" if entry.kind else counter_evidence(sheet.header[at], own.periods, values)
+    if evidence == "none" or (evidence == "sure" and in_energy):
+        return evidence == "sure"
+    mapping = f"{entry.column}={entry.header}"
+    as_counter = sheet.flag("--map", f"{mapping}:{units[0] if in_energy else 'kWh'}:counter")
+    as_periods = sheet.flag("--map", f"{mapping}{f':{entry.unit}' if entry.unit else ''}:period")
+    if entry.kind:
+        raise InputError(f"{sheet.name}: a counter needs one unit of energy. Name it, like {as_counter}.")
+    doubt = (
+        f"{sheet.name}: '{sheet.label(at)}' never falls, like a running counter. If it is one, map it with its unit, "
+        f"like {as_counter}. If it holds each period's own value, map it as {as_periods}."
+    )
+    if evidence != "weak":
+        raise InputError(doubt)
+    sheet.warnings.append(doubt)
+    return False
+
+
+def _gates(sheet: Sheet, at: int | None, undated: list[int], zones: pd.Series) -> dict[str, float]:
+    """Each zone's latest gate in a market table. Quotes and the like with no stated gate have the usual one."""
+    minutes = pd.Series(float("nan"), zones.index) if at is None else sheet.numbers(at)
+    if (minutes < 0).any():
+        raise InputError(f"{sheet.name} has a negative {GATE_COLUMN}. Give the minutes from the gate to delivery.")
+    for column in undated:
+        minutes = minutes.mask(minutes.isna() & sheet.numbers(column).notna(), GATE_MINUTES)
+    return minutes.groupby(zones).min().dropna().to_dict()

@@ -12,6 +12,7 @@ from zones.sources.services.http import PatientSession
 
 PAGE_ROWS = 100_000
 DANISH = ("DK1", "DK2")
+SWEDISH = ("SE3", "SE4")
 
 
 class Dataset(NamedTuple):
@@ -36,7 +37,7 @@ def downloads(zones: Sequence[str], span: Span, forecast_1h: bool) -> list[Downl
     base = address_of("ENERGINET", "https://api.energidataservice.dk")
     planned = []
     for dataset in DATASETS:
-        areas = sorted(zone for zone in zones if zone in DANISH or dataset.has_sweden)
+        areas = sorted(zone for zone in zones if zone in DANISH or (dataset.has_sweden and zone in SWEDISH))
         url, label = f"{base}/dataset/{dataset.name}", f"{dataset.name} {','.join(areas)}"
         read = partial(energinet.read, forecast_1h=forecast_1h)
         planned += [
