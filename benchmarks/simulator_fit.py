@@ -121,6 +121,7 @@ def intraday_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
     price, premium = frame["price_da"], frame["id_price"] - frame["price_da"]
     yield "Intraday premium, mean", premium.mean()
     yield "Intraday premium in sun, mean", premium[in_sun(frame)].mean()
+    yield "Intraday premium in sun, mean size", premium[in_sun(frame)].abs().mean()
     yield "Intraday premium, mean size", premium.abs().mean()
     yield "Intraday premium, size at the 99th percentile", premium.abs().quantile(0.99)
     for low, high in ((-5, 5), (5, 60), (60, 500)):
@@ -136,6 +137,8 @@ def intraday_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
     sunny = frame["id_price"][in_sun(frame)].dropna()
     yield "Negative intraday prices in sun, %", percent(sunny < 0)
     yield "Negative intraday prices in sun, mean", sunny[sunny < 0].mean()
+    yield "Intraday price in sun, mean part below 0 at day-ahead 0 or more", sunny[price >= 0].clip(upper=0).mean()
+    yield "Intraday price in sun, mean part above 0 at day-ahead below 0", sunny[price < 0].clip(lower=0).mean()
 
 
 def imbalance_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:

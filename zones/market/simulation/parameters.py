@@ -120,18 +120,18 @@ class ParkZone:
 TIGHTNESS_KNOTS = (-4, -3, -2.3, -1.8, -1.3, -0.9, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
 _SE3 = ParkZone(
     supply_curve=(-40.0, -20.5, -5.4, -1.9, 0.1, 2.3, 8.9, 27.3, 36.9, 55.9, 96.4, 136.2, 257.1, 350.0),
-    intraday_eur_mwh=25.6,
-    ramp_eur_mwh=135.0,
-    priced_surplus=0.74,
+    intraday_eur_mwh=27.1,
+    ramp_eur_mwh=142.0,
+    priced_surplus=0.67,
     up_eur_mwh=7.54,
     up_below=-0.52,
     down_above=-0.15,
 )
 _SE4 = ParkZone(
     supply_curve=(-40.0, -19.3, -5.5, -1.4, 0.2, 3.5, 15.6, 47.8, 67.5, 88.6, 119.4, 152.5, 266.3, 350.0),
-    intraday_eur_mwh=32.4,
-    ramp_eur_mwh=188.0,
-    priced_surplus=0.2,
+    intraday_eur_mwh=33.6,
+    ramp_eur_mwh=197.0,
+    priced_surplus=0.19,
     up_eur_mwh=12.9,
     up_below=-0.69,
     down_above=-0.1,

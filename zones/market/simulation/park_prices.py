@@ -37,12 +37,13 @@ SPIKE_ABOVE, UP_SPIKE, DOWN_SPIKE = 2.0, 1.57, 4.45  # the rare quarters in whic
 SPIKE_HOURS = 0.41
 
 # The intraday premium's parts are in units of the zone's `intraday_eur_mwh`.
-PRICED_NEWS, PRICED_SURPLUS_HOURS = 0.5, 1.39
-SENTIMENT, SENTIMENT_HOURS, TRADE_NOISE = 0.6, 6.58, 0.14
-INTRADAY_STRESS = 0.34
+PRICED_NEWS, PRICED_SURPLUS_HOURS = 0.52, 1.03
+SENTIMENT, SENTIMENT_HOURS, TRADE_NOISE = 0.6, 7.86, 0.14
+INTRADAY_STRESS = 0.32
 BIAS_PRICES, BIAS = (-40, 0, 40, 350), (-83, 0, 8, -54)  # the mean premium by day-ahead price, in EUR/MWh
-SOLAR_DISCOUNT = 3.58  # EUR/MWh at full sun
-SCALE_AT_ZERO = 0.51  # the premium's size at a day-ahead price of 0, relative to that at high prices
+SOLAR_DISCOUNT = 2.95  # EUR/MWh at full sun
+CALM_IN_SUN = 0.19  # the share by which full sun shrinks the premium
+SCALE_AT_ZERO = 0.53  # the premium's size at a day-ahead price of 0, relative to that at high prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +146,7 @@ def _intraday_price(
         - zone.priced_surplus * noise.last_seen(past_surplus, noise.gate_hours)
     )
     trades = TRADE_NOISE * noise.series("trades", 0.05, noise.gate_hours)
-    by_price = np.interp(np.abs(price), (0, USUAL_PRICE), (SCALE_AT_ZERO, 1))
-    size = zone.intraday_eur_mwh * by_price * np.exp(INTRADAY_STRESS * noise.last_seen(stress, noise.gate_hours))
+    scale = np.interp(np.abs(price), (0, USUAL_PRICE), (SCALE_AT_ZERO, 1)) * (1 - CALM_IN_SUN * day_ahead.solar)
+    size = zone.intraday_eur_mwh * scale * np.exp(INTRADAY_STRESS * noise.last_seen(stress, noise.gate_hours))
     bias = np.interp(price, BIAS_PRICES, BIAS) - SOLAR_DISCOUNT * day_ahead.solar
-    return price + bias + size * (level + trades) + zone.ramp_eur_mwh * by_price * day_ahead.ramp
+    return price + bias + size * (level + trades) + zone.ramp_eur_mwh * scale * day_ahead.ramp
