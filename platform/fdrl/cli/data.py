@@ -149,17 +149,42 @@ def check(
 def simulate(
     out: Table,
     zones: Annotated[str, typer.Option(metavar="A,B")] = "DK1,DK2,SE3,SE4",
-    start: Annotated[str, typer.Option(metavar="DATE", help="The first day.")] = "2021-01-01",
-    end: Annotated[str, typer.Option(metavar="DATE", help="The day after the last.")] = "2025-01-01",
-    period: Annotated[int, typer.Option(metavar="MINUTES", help="60 or 15.")] = 60,
+    market: Annotated[
+        str, typer.Option(metavar="NAME", help="paper: hourly, 2021 to 2024. parks: every 15 minutes, 2025.")
+    ] = "paper",
+    start: Annotated[str | None, typer.Option(metavar="DATE", help="The first day. [default: the market's]")] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The day after the last. [default: the market's]")
+    ] = None,
+    period: Annotated[int | None, typer.Option(metavar="MINUTES", help="60 or 15. [default: the market's]")] = None,
     seed: int = 0,
+    regime_change: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="For parks: start=DATE, and what changes then. Repeatable."),
+    ] = None,
+    gate_minutes: Annotated[int, typer.Option(metavar="MINUTES", help="From the last order to delivery.")] = 60,
 ) -> None:
     """Write a simulated market table, labelled as such."""
     from zones.market.files import check_destination, write_table
     from zones.market.simulate import simulate
 
     check_destination(out)
-    table = simulate(seed, start, end, period, listed_names(zones))
+    change = {}
+    for assignment in regime_change or ():
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        if not equals or key in change:
+            raise InputError(f"--regime-change {assignment} is not a new KEY=VALUE. Write it like start=2025-07-01.")
+        change[key] = value
+    table = simulate(
+        seed,
+        start,
+        end,
+        period,
+        listed_names(zones),
+        market=market.lower(),
+        regime_change=change,
+        gate_minutes=gate_minutes,
+    )
     write_table(table, out)
     print(f"Wrote {len(table):,} periods of SIMULATED data to {out}.")
 

@@ -18,7 +18,8 @@ from zones.records import Record
 
 FORMAT_VERSION = 2
 PACKAGES = ("fdrl", "ray", "torch", "numpy", "pandas", "pyarrow", "scipy", "pyomo", "highspy")
-WITHOUT_EFFECT = {"compute", "wandb", "raised_delays", "data", "simulate", "plugins", "zones"}  # last four: in digests
+SHOWN_BY_DIGESTS = {"data", "simulate", "simulation", "plugins", "zones"}
+WITHOUT_EFFECT = {"compute", "wandb", "raised_delays", *SHOWN_BY_DIGESTS}
 
 Kind = Literal["study", "sweep"]
 

@@ -89,7 +89,7 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
     if fault["type"] == "extra_forbidden":
         valid = [prefix + name for name in _dotted_keys(model)]
         section, _, last = key.rpartition(".")
-        elsewhere = [name for name in valid if name.rpartition(".")[2] == last]
+        elsewhere = [name for name in valid if name.rpartition(".")[2] == last or name == f"{key}s"]
         beside = [name for name in valid if name.rpartition(".")[0] == section]
         hint = f"Did you mean '{elsewhere[0]}'?" if elsewhere else suggestion(key, beside or valid)
         return f"There is no setting '{key}'. {hint}"

@@ -12,6 +12,7 @@ from zones.errors import suggestion
 from zones.evaluation.backtest import RULES
 from zones.evaluation.windows import WalkForward
 from zones.market.columns import GATE_MINUTES, GateMinutes, Publication
+from zones.market.simulation.settings import Simulation
 from zones.market.table import ZoneMarket
 from zones.reading.options import ReadOptions
 from zones.records import Record
@@ -98,6 +99,7 @@ class Settings(Record):
     windows: WalkForward = WalkForward()
     variants: Names = (MAIN_VARIANT,)
     simulate: bool = False  # whether simulated data is used when no table is given
+    simulation: Simulation = Simulation()
     common_columns: bool = False  # use only the columns that all zones have, to compare like with like
     data: ReadOptions = ReadOptions()
     timezones: dict[str, str] = Field(default_factory=dict)

@@ -39,7 +39,7 @@ def respelled(values: dict[Any, Any], model: type[BaseModel]) -> dict[str, Any]:
 def _value(text: str, kind: Any) -> Any:
     if get_origin(kind) is Literal:
         return text.lower()
-    if kind is date:
+    if kind in (date, date | None):
         return _date(text)
     # 1,000 may be one or a thousand.
     if "float" in str(kind) and re.fullmatch(r"-?(0,\d+|\d+,(\d{1,2}|\d{4,}))", text):

@@ -92,8 +92,8 @@ def _table(settings: Settings, data: Data) -> pd.DataFrame:
         with local_copy(data) as path:
             return read_table(path, settings.data)
     if not settings.simulate:
-        raise InputError("No market table was given. Pass --data PATH, or try simulated data with the config `demo`.")
-    return simulate()
+        raise InputError("No market table was given. Pass --data PATH, or try simulated data with --set simulate=true.")
+    return simulate(**dict(settings.simulation), gate_minutes=settings.gate_minutes)
 
 
 def _known_columns_of(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:

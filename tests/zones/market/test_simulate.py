@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from zones.errors import InputError
-from zones.market.columns import FORECASTS_NEWEST_FIRST, Publication
+from zones.market.columns import FORECASTS_NEWEST_FIRST, VALUE_COLUMNS, Publication
 from zones.market.gate import check_gate, published_at
 from zones.market.simulate import WARM_UP, simulate
 from zones.market.simulation import noise
@@ -70,6 +72,16 @@ def test_no_value_depends_on_what_happens_after_it_is_published(monkeypatch, per
         changed = ~np.isclose(before.values(column), after.values(column), rtol=0, atol=0, equal_nan=True)
         assert changed.any(), column
         assert (published_at(before, column, publication)[changed] > now).all(), column
+
+
+def test_the_released_table_has_not_changed():
+    """Stored runs hold digests of it. The fixture's copy is rounded to two decimals."""
+    released = pd.read_parquet(Path(__file__).parents[2] / "formats" / "v1" / "run" / "market.parquet")
+    table = simulate(start="2024-02-28", end="2024-04-08", zones=("DK1", "SE3"))
+    assert list(table) == list(released)
+    pd.testing.assert_frame_equal(
+        table.filter(VALUE_COLUMNS).round(2), released.filter(VALUE_COLUMNS), check_exact=True
+    )
 
 
 def test_another_gate_is_stated_in_the_table():
