@@ -1,11 +1,12 @@
-"""Entering a zone: zero-shot, fine-tuned and from scratch. This is the work of one trial."""
+"""Entering zones: zero-shot, fine-tuned and from scratch. This is the work of one trial."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from rllib_ext.progress import Progress
 from rllib_ext.settings import Training
 from rllib_ext.team import Team, ZoneDays
 from transfer.plan import Entry, Origin, Setup
@@ -18,6 +19,8 @@ from zones.policy.actor import Actor
 from zones.policy.network import Network, Weights
 from zones.signals.model import Signals, fit_signals
 
+OnProgress = Callable[[int, list[dict[str, Progress]], float], None]  # as in `train`, with the share that is done
+
 
 @dataclass(frozen=True, eq=False)
 class _Policy:
@@ -28,17 +31,71 @@ class _Policy:
 
 
 def enter(setup: Setup, entry: Entry) -> EntryResult:
-    """Train and score all of an entry's policies. Raises RunError if any turns to NaN."""
-    origins = [*entry.sources, *([_pooled_on_others(setup, entry)] if entry.others else [])]
-    foreign = [origin for origin in origins if entry.target not in origin.zones]
+    return enter_all(setup, [entry])[0]
+
+
+def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | None = None) -> list[EntryResult]:
+    """Train and score all of the entries' policies, in stacks that span them. Raises RunError if any turns to NaN."""
+    total, done = sum(map(setup.policy_count, entries)), 0
+
+    def weights_after(teams: Sequence[Team]) -> Iterator[Weights]:
+        from rllib_ext.train import train  # only workers need torch
+
+        nonlocal done
+
+        def report(iteration: int, progress: list[dict[str, Progress]]) -> None:
+            if on_progress:
+                on_progress(iteration, progress, (done + len(teams) * iteration / teams[0].training.iterations) / total)
+
+        results = train(teams, report) if teams else []
+        done += len(teams)
+        if not all(result.finite for result in results):
+            raise RunError("a policy's weights turned to NaN. Try a lower training.actor_lr in the study.")
+        return (next(iter(result.weights.values())) for result in results)
+
+    def trained(by_entry: Sequence[Sequence[_Policy]]) -> list[list[_Policy]]:
+        weights = weights_after([policy.team for policies in by_entry for policy in policies if policy.team])
+        return [
+            [replace(each, network=next(weights).network, team=None) if each.team else each for each in policies]
+            for policies in by_entry
+        ]
+
+    origins = _origins(setup, entries, weights_after)
     counts = [days for days in setup.settings.days if days]
-    zero_shot = [policy for origin in origins for policy in _zero_shot(origin)]
-    tuned = [policy for days in counts for origin in foreign for policy in _fine_tuning(setup, entry, origin, days)]
-    scratch = [policy for days in counts for policy in _from_scratch(setup, entry, days)]
-    return _scored(setup, entry, [*zero_shot, *_trained(tuned), *_trained(scratch)])
+    tuned = trained(
+        [
+            [
+                policy
+                for days in counts
+                for origin in own
+                if entry.target not in origin.zones
+                for policy in _fine_tuning(setup, entry, origin, days)
+            ]
+            for entry, own in zip(entries, origins, strict=True)
+        ]
+    )
+    scratch = trained([[each for days in counts for each in _from_scratch(setup, entry, days)] for entry in entries])
+    return [
+        _scored(setup, entry, [*(policy for origin in own for policy in _zero_shot(origin)), *own_tuned, *own_scratch])
+        for entry, own, own_tuned, own_scratch in zip(entries, origins, tuned, scratch, strict=True)
+    ]
 
 
-def _pooled_on_others(setup: Setup, entry: Entry) -> Origin:
+def _origins(
+    setup: Setup, entries: Sequence[Entry], weights_after: Callable[[Sequence[Team]], Iterator[Weights]]
+) -> list[list[Origin]]:
+    """Each entry's sources, and last the policy that is pooled over all other zones."""
+    pooled = {place: _pooled_on_others(setup, entry) for place, entry in enumerate(entries) if entry.others}
+    weights = weights_after([team for _, teams in pooled.values() for team in teams])
+    origins = [list(entry.sources) for entry in entries]
+    for place, (signals, teams) in pooled.items():
+        entry = entries[place]
+        names = [entry_name(entry.window.start, entry.target)] * setup.seeds
+        origins[place].append(Origin("others", NO_SOURCE, entry.others, signals, [next(weights) for _ in teams], names))
+    return origins
+
+
+def _pooled_on_others(setup: Setup, entry: Entry) -> tuple[Signals, list[Team]]:
     """One policy for all other zones. It has no bias per zone, as there could be none for the target."""
     market = setup.visible(entry.others)
     samples = {zone: setup.training_sample(entry.window, zone) for zone in entry.others}
@@ -51,8 +108,7 @@ def _pooled_on_others(setup: Setup, entry: Entry) -> Origin:
         Team(zones, setup.training, f"{seed} {entry.window.name} {' '.join(market)}", pooled=True, zone_bias=False)
         for seed in range(setup.seeds)
     ]
-    names = [entry_name(entry.window.start, entry.target)] * setup.seeds
-    return Origin("others", NO_SOURCE, entry.others, signals, list(_weights_after(teams)), names)
+    return signals, teams
 
 
 def _zero_shot(origin: Origin) -> Iterator[_Policy]:
@@ -117,20 +173,6 @@ def _untrained(setup: Setup) -> Network:
         hidden_bias=np.zeros(units),
         output=np.zeros((units, 2)),
     )
-
-
-def _trained(policies: Sequence[_Policy]) -> list[_Policy]:
-    results = _weights_after([policy.team for policy in policies if policy.team])
-    return [replace(each, network=next(results).network, team=None) if each.team else each for each in policies]
-
-
-def _weights_after(teams: Sequence[Team]) -> Iterator[Weights]:
-    from rllib_ext.train import train  # only workers need torch
-
-    for result in train(teams) if teams else ():
-        if not result.finite:
-            raise RunError("a policy's weights turned to NaN. Try a lower training.actor_lr in the study.")
-        yield next(iter(result.weights.values()))
 
 
 def _scored(setup: Setup, entry: Entry, policies: Sequence[_Policy]) -> EntryResult:

@@ -47,8 +47,8 @@ def run_study(
             discard_other_code(run)
         warn_of_other_code(run)
         with Session(study.settings.compute, address, run.path / LOG) as session:
-            scores, failures = train_and_score(study, run, session, log.policy)
-        for name, rows in joined(study, scores).items():
+            policies, scores, failures = train_and_score(study, run, session, log.iteration, log.policy)
+        for name, rows in joined(study, policies, scores).items():
             run.write_table(name, rows)
         _report(run)
     if failures:

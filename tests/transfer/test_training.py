@@ -7,7 +7,7 @@ import pytest
 from tests.transfer.studies import planned
 from transfer.clusters import zone_clusters
 from transfer.results import EntryResult
-from transfer.training import enter
+from transfer.training import enter, enter_all
 from zones.errors import InputError, RunError
 from zones.evaluation.backtest import Backtest
 from zones.market.simulate import simulate
@@ -168,6 +168,6 @@ def test_two_planted_clusters_are_found(local_ray, tmp_path):
     training = {"action": "share", "initial_action": 0.5, "initial_std": 0.5, "actor_lr": 0.02, "iterations": 8}
     changes = {"seeds": 1, "policy.features": ["hour_sin"], "orders.kappa": 1000, "training": training}
     setup, entries = planned(tmp_path / "run", table, changes | {"training.reward.beta": 0}, days=[0])
-    clusters = zone_clusters(pd.concat([enter(setup, entry).daily_rows() for entry in entries])).set_index("zone")
+    clusters = zone_clusters(pd.concat([result.daily_rows() for result in enter_all(setup, entries)])).set_index("zone")
     assert clusters.cluster.to_dict() == {"DK1": 1, "DK2": 2, "SE3": 2, "SE4": 1}
     assert clusters.support.min() > 0.9

@@ -13,6 +13,7 @@ from fdrl.compute.trials import run_units
 from fdrl.settings.loading import Config
 from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
+from fdrl.study.training import trial_cores
 from zones.errors import InputError, RunError
 
 
@@ -46,6 +47,9 @@ def run_audit(
             probes,
             keep=found.__setitem__,
             stacks_with=lambda probe: probe.window,
+            cores=lambda probe: max(
+                (trial_cores(settings.variant(name).training) for name in settings.variants), default=1
+            ),
             label="Scrambling gates",
         )
     if failures:

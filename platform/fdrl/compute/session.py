@@ -11,6 +11,7 @@ from typing import TextIO
 
 from fdrl.compute.watchdog import watchdog
 from fdrl.settings.model import Compute
+from zones.errors import InputError
 
 ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -50,6 +51,16 @@ class Session:
         from fdrl.compute.connecting import cores_now
 
         return self.compute.workers or cores_now() or UNKNOWN_CORES
+
+    def check_cores(self, cores: int) -> None:
+        """A trial that asks for more than there are would wait for ever, unless the cluster grows."""
+        from fdrl.compute.connecting import cores_now
+
+        if cores > max(1, cores_now()):
+            lack = f"A trial and its env runners need {cores} cores, and Ray has {cores_now()}."
+            if not self._address:
+                raise InputError(f"{lack} Lower training.env_runners, or raise compute.workers.")
+            print(f"{lack} Waiting for more to join.", file=self.terminal, flush=True)
 
     def _connect(self) -> TextIO:
         for name, value in ENVIRONMENT.items():

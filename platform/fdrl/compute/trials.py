@@ -4,7 +4,7 @@ import math
 import traceback
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from fdrl.compute.progress import ProgressBars
@@ -46,6 +46,8 @@ class Stage(Generic[SharedT, UnitT, ResultT]):
     stacks_with: Callable[[UnitT], Hashable]  # neighbours for which it is equal may share a block
     size: Callable[[UnitT], int] = lambda unit: 1  # in policies
     stays_with: Callable[[UnitT], Hashable] = id  # neighbours for which it is equal are parted last
+    cores: Callable[[UnitT], int] = lambda unit: 1  # that its trial needs
+    largest_block: int = LARGEST_BLOCK
     config: Callable[[Sequence[UnitT]], dict[str, Any]] = lambda block: {"units": list(map(str, block))}
     on_iteration: Callable[[dict[str, Any], dict[str, Any], bool], None] = lambda config, metrics, last: None
 
@@ -118,7 +120,7 @@ def split(stage: Stage[Any, UnitT, Any], block_size: int | None, workers: int) -
     groups = [list(group) for _, group in groupby(stage.units, stage.stacks_with)]
     sizes = [sum(map(stage.size, group)) for group in groups]
     counts = [
-        min(len(group), math.ceil(total / (block_size or LARGEST_BLOCK)))
+        min(len(group), math.ceil(total / (block_size or stage.largest_block)))
         for group, total in zip(groups, sizes, strict=True)
     ]
     while not block_size and sum(counts) % workers and sum(counts) < len(stage.units):
@@ -129,10 +131,19 @@ def split(stage: Stage[Any, UnitT, Any], block_size: int | None, workers: int) -
         bundles = [list(bundle) for _, bundle in groupby(group, stage.stays_with)]
         if len(bundles) < count:
             bundles = [[unit] for unit in group]
-        for part in range(count):
-            own = bundles[part * len(bundles) // count : (part + 1) * len(bundles) // count]
-            blocks.append([unit for bundle in own for unit in bundle])
+        blocks += _even_parts(bundles, [sum(map(stage.size, bundle)) for bundle in bundles], count)
     return blocks
+
+
+def _even_parts(bundles: Sequence[list[UnitT]], sizes: Sequence[int], count: int) -> list[list[UnitT]]:
+    """Each part takes at least one bundle, and ends where it comes nearest to an equal share of the rest."""
+    parts, start = [], 0
+    for left in range(count, 0, -1):
+        share, totals = sum(sizes[start:]) / left, accumulate(sizes[start : len(sizes) - left + 1])
+        _, length = min((abs(total - share), length) for length, total in enumerate(totals, 1))
+        parts.append([unit for bundle in bundles[start : start + length] for unit in bundle])
+        start += length
+    return parts
 
 
 def _run_blocks(
@@ -164,7 +175,10 @@ def _run_blocks(
     work = _Work(shared, [(stage.work, units) for stage, units in blocks], compute.retries)
     at_a_time = compute.workers or max(session.workers, MOST_WAITING)
     name = "_".join(blocks[0].stage.label.lower().split())
-    run_experiment(name, compute, _block_trial, work, on_result, **listed(configs, at_a_time))
+    cores = [stage.cores(units[0]) for stage, units in blocks]
+    session.check_cores(max(cores))
+    search = listed(configs, at_a_time)
+    run_experiment(name, compute, _block_trial, work, on_result, lambda config: cores[config["block"]], **search)
     return list(outstanding.values())
 
 

@@ -48,6 +48,7 @@ def run_experiment(
     trial: Callable[[Any, TrialConfig], None],
     shared: Any,
     on_result: Callable[[TrialResult], None],
+    cores: Callable[[TrialConfig], int],
     **tune_config: Any,
 ) -> None:
     """Call `trial(shared, config)` on the cluster for each config of the `search_alg` in `tune_config`.
@@ -64,7 +65,7 @@ def run_experiment(
         trainable = tune.with_parameters(_run_trial, trial=trial, stored=[ray.put((shared, users_features()))])
         trainable.__name__ = name  # Tune names the experiment and its trials after it
         tune.Tuner(
-            trainable,
+            tune.with_resources(trainable, lambda config: tune.PlacementGroupFactory([{"CPU": 1}] * cores(config))),
             # A reused actor has torch imported already.
             tune_config=tune.TuneConfig(
                 reuse_actors=True, trial_dirname_creator=lambda each: each.trial_id, **tune_config

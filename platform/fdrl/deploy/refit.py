@@ -10,7 +10,7 @@ from fdrl.compute.trials import run_units
 from fdrl.deploy.choice import Choice, Chosen
 from fdrl.runs.policies import SavedPolicy
 from fdrl.study.plan import Study, Unit
-from fdrl.study.training import train_block
+from fdrl.study.training import train_block, trial_cores
 from zones.errors import InputError, RunError
 from zones.evaluation.windows import Window
 
@@ -31,6 +31,7 @@ def refitted(study: Study, variant: str, seeds: Sequence[int], address: str | No
             [Unit(variant, window, team, seed) for team in teams for seed in seeds],
             keep=lambda unit, policy: trained.update({(zone, unit.seed): policy for zone in unit.zones}),
             stacks_with=lambda unit: unit.variant,
+            cores=lambda unit: trial_cores(settings.variant(variant).training),
             size=lambda unit: len(unit.zones),
             label="Refitting policies",
         )

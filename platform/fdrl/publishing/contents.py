@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from statistics import fmean
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -17,8 +18,9 @@ from fdrl.results.daily import Daily
 from fdrl.results.tables import strategy_table, zone_table
 from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
+from fdrl.study.curves import PORTFOLIO
+from rllib_ext.progress import Progress
 
-PORTFOLIO = "portfolio"
 # None of these holds a price or an output of the market table. trades.parquet does.
 RESULT_FILES = (MANIFEST, SETTINGS, "coverage.parquet", "weights.parquet", "linear_share.parquet")
 
@@ -109,10 +111,20 @@ def training_content(run: Run, policy: SavedPolicy, totals_eur: pd.Series | None
         name=f"{record.variant} {zone} {record.window} seed {record.seed}",
         job_type="train",
         config=keys | variant.model_dump(mode="json"),
-        history=[{"iteration": step, "train/day_reward_eur": eur} for step, eur in enumerate(record.curve_eur, 1)],
+        history=list(_history(record)),
         summary={"train/cpu_seconds": record.cpu_seconds, **scores},
         artifacts=[policy_files(run, policy.name, keys)],
     )
+
+
+def _history(record: TrainingRecord) -> Iterator[dict[str, float]]:
+    """A portfolio's reward is that of its whole day, and its other figures are means over its zones."""
+    for step, reward_eur in enumerate(record.curve_eur):
+        row = {"iteration": step + 1, "train/day_reward_eur": reward_eur}
+        for name in Progress._fields[1:]:
+            if values := [value for curve in record.curves.values() if (value := curve[name][step]) is not None]:
+                row[f"train/{name}"] = fmean(values)
+        yield row
 
 
 def trial_content(config: Mapping[str, Any]) -> RunContent:

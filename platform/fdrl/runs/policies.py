@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 import numpy as np
+from pydantic import Field
 
 from fdrl.runs.versions import UNRECORDED
 from zones.errors import InputError
@@ -24,6 +25,8 @@ class TrainingRecord(Record):
     action: Action
     signals: dict[str, Signals]  # by zone
     curve_eur: list[float]  # the mean reward of a sampled day, by iteration
+    # By zone, field of `Progress` and iteration; null where it was not finite. Format 1 has only `curve_eur`.
+    curves: dict[str, dict[str, list[float | None]]] = Field(default_factory=dict)
     tracking_day_variance_eur2: dict[str, float]  # of a training day's reward under tracking, by zone
     cpu_seconds: float
     code: str = UNRECORDED  # the `code_version` of the process that trained it

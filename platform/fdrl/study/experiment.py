@@ -5,14 +5,22 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from fdrl.compute.session import Session
-from fdrl.compute.trials import Failure, Stage, run_stages
+from fdrl.compute.trials import Failure, Stage, report_iteration, run_stages
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, policy_name
+from fdrl.study.curves import trial_metrics
 from fdrl.study.plan import Study, Unit
 from fdrl.study.scoring import Actors, Score, actors_of, score_zone
-from fdrl.study.training import train_block
+from fdrl.study.training import train_block, trial_cores
+from rllib_ext.progress import Progress
 from zones.errors import RunError
 from zones.evaluation.windows import Window
+
+
+class StudyResults(NamedTuple):
+    policies: list[SavedPolicy]
+    scores: list[Score]
+    failures: list[Failure]
 
 
 class _ScoredPolicy(NamedTuple):
@@ -33,8 +41,12 @@ class _ZoneWindow(NamedTuple):
 
 
 def train_and_score(
-    study: Study, run: Run, session: Session, on_policy: Callable[[SavedPolicy], None]
-) -> tuple[list[Score], list[Failure]]:
+    study: Study,
+    run: Run,
+    session: Session,
+    on_iteration: Callable[[dict[str, Any], dict[str, Any], bool], None],
+    on_policy: Callable[[SavedPolicy], None],
+) -> StudyResults:
     """Train the policies that the run lacks, write each as it arrives, and score all."""
     policies = run.policies()
     scores: dict[tuple[str, str, str, int], Score] = {}
@@ -60,15 +72,19 @@ def train_and_score(
                 due += [_ZoneWindow(window, zone, actors, rules)] if actors or rules else []
         return Stage(label, _score_block, due, keep_scores, stacks_with=id, config=_scoring_config)
 
+    trainings = {name: study.settings.variant(name).training for name in study.settings.variants}
     training = Stage(
         "Training policies",
         _train_and_score_block,
         [unit for unit in study.units() if not run.has(f"{_name(unit)}.json")],
         keep_policy,
-        stacks_with=lambda unit: unit.variant,
+        # Only the batched sampler stacks policies.
+        stacks_with=lambda unit: unit.variant if trainings[unit.variant].sampler == "batched" else unit,
+        cores=lambda unit: trial_cores(trainings[unit.variant]),
         size=lambda unit: len(unit.zones),
         stays_with=lambda unit: (unit.window, unit.zones),  # so that the trial can average the seeds
         config=_training_config,
+        on_iteration=on_iteration,
     )
     # Scoring's short trials come last, and fill the workers that have nothing left to train.
     failures, unscored = run_stages(session, study, [training, scoring("Scoring zone-windows", rules=True)])
@@ -76,7 +92,7 @@ def train_and_score(
     if unscored:
         lines = [f"  {failure.unit}: {failure.reason}" for failure in unscored]
         raise RunError("\n".join(["Scoring failed. The policies are kept; run again to score them.", *lines]))
-    return list(scores.values()), failures
+    return StudyResults(policies, list(scores.values()), failures)
 
 
 def _training_config(units: Sequence[Unit]) -> dict[str, Any]:
@@ -96,7 +112,13 @@ def _scoring_config(block: Sequence[_ZoneWindow]) -> dict[str, Any]:
 
 def _train_and_score_block(study: Study, units: Sequence[Unit]) -> list[_ScoredPolicy | Failure]:
     """The first policy carries the whole block's scores."""
-    results = [each if isinstance(each, Failure) else _ScoredPolicy(each, []) for each in train_block(study, units)]
+    iterations = study.settings.variant(units[0].variant).training.iterations
+
+    def report(iteration: int, progress: list[dict[str, Progress]]) -> None:
+        report_iteration(trial_metrics(iteration, progress), iteration / iterations)
+
+    policies = train_block(study, units, report)
+    results = [each if isinstance(each, Failure) else _ScoredPolicy(each, []) for each in policies]
     trained = [result for result in results if isinstance(result, _ScoredPolicy)]
     try:
         for window in dict.fromkeys(unit.window for unit in units):

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from fdrl.runs.policies import SavedPolicy, averaged
 from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
+from fdrl.study.curves import curve_table
 from fdrl.study.late_inputs import late_input_days
 from fdrl.study.plan import Study
 from zones.evaluation.backtest import Backtest
@@ -94,10 +95,10 @@ def score(study: Study, policies: Sequence[SavedPolicy]) -> dict[str, pd.DataFra
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
             scores += score_zone(study, window, zone, actors_of(study, window, zone, policies), rules=True)
-    return joined(study, scores)
+    return joined(study, policies, scores)
 
 
-def joined(study: Study, scores: Iterable[Score]) -> dict[str, pd.DataFrame]:
+def joined(study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score]) -> dict[str, pd.DataFrame]:
     """The run's tables by name, with `trades` last. The order of rows does not depend on which trial ended first."""
     zones = list(study.market)
     learned = [variant + suffix for variant in study.settings.variants for suffix in ("", AVERAGE_SUFFIX)]
@@ -114,6 +115,7 @@ def joined(study: Study, scores: Iterable[Score]) -> dict[str, pd.DataFrame]:
     surrogate_days = _validation_days(tables["surrogate_days"].drop(columns=["strategy", "seed"]))
     return tables | {
         "coverage": pd.DataFrame(_coverage(study)),
+        "curves": curve_table(policies),
         "surrogate_days": surrogate_days,
         "surrogate_fit": pd.DataFrame(
             {

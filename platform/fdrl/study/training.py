@@ -1,18 +1,30 @@
 """Training a block of a study's units. This is the work of one trial."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from fdrl.compute.trials import Failure
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
 from fdrl.runs.versions import code_version
 from fdrl.study.plan import Study, Unit
 from fdrl.study.teams import Teams
+from rllib_ext.progress import Progress
+from rllib_ext.settings import Training
 from rllib_ext.team import Team
 from zones.errors import InputError
 
+OnIteration = Callable[[int, list[dict[str, Progress]]], None]
 
-def train_block(study: Study, units: Sequence[Unit]) -> list[SavedPolicy | Failure]:
+
+def trial_cores(training: Training) -> int:
+    """The trial's own, and one for each of RLlib's env runners."""
+    return 1 + training.env_runners * (training.sampler == "env")
+
+
+def train_block(
+    study: Study, units: Sequence[Unit], on_iteration: OnIteration | None = None
+) -> list[SavedPolicy | Failure]:
     """Train units of one variant as one stacked module. One that fails does not take the others with it."""
     from rllib_ext.train import train  # only workers need torch
 
@@ -27,7 +39,7 @@ def train_block(study: Study, units: Sequence[Unit]) -> list[SavedPolicy | Failu
             results[unit] = Failure(str(unit), str(error))
 
     started = time.process_time()
-    trained = train(list(teams.values())) if teams else []
+    trained = train(list(teams.values()), on_iteration) if teams else []
     cpu_seconds = time.process_time() - started
     for (unit, team), result in zip(teams.items(), trained, strict=True):
         if not result.finite:
@@ -41,8 +53,16 @@ def train_block(study: Study, units: Sequence[Unit]) -> list[SavedPolicy | Failu
             action=variant.training.action,
             signals={zone: study.signals(unit.window, zone, recipe) for zone in unit.zones},
             curve_eur=result.curve_eur,
+            curves={zone: _by_field(curve) for zone, curve in result.curves.items()},
             tracking_day_variance_eur2={zone.zone: zone.tracking_day_variance_eur2() for zone in team.zones},
             cpu_seconds=cpu_seconds * len(unit.zones) / sum(len(each.zones) for each in teams),
         )
         results[unit] = SavedPolicy(record, result.weights)
     return [results[unit] for unit in units]
+
+
+def _by_field(curve: Sequence[Progress]) -> dict[str, list[float | None]]:
+    return {
+        name: [value if math.isfinite(value) else None for value in values]
+        for name, values in zip(Progress._fields, zip(*curve, strict=True), strict=True)
+    }

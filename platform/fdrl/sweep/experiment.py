@@ -15,6 +15,7 @@ from fdrl.runs.folder import Run
 from fdrl.settings.loading import load_settings
 from fdrl.study.plan import Study
 from fdrl.sweep.format_1 import upgrade
+from fdrl.sweep.space import most_cores
 from fdrl.sweep.validation import Validation, days_name, units_by_window, validation_days, yearly_figures
 from zones.errors import InputError
 
@@ -90,6 +91,8 @@ def _run_trials(
         else:
             bars.show_under_way(LABEL, number, len(window.figures) / sweep.windows)
 
+    cores = most_cores(run.settings)
+    session.check_cores(cores)
     resumed = [number for number in due if number in candidates]
     paths = [path for number in resumed for path in run.path.glob(f"{candidate_folder(number)}/*/*.parquet")]
     names = [path.relative_to(run.path).with_suffix("").as_posix() for path in paths]
@@ -105,6 +108,7 @@ def _run_trials(
             _candidate_trial,
             shared,
             on_result,
+            lambda config: cores,
             search_alg=ConcurrencyLimiter(searcher, min(sweep.batch, workers)),
             scheduler=scheduler(sweep, candidates.values()),
             num_samples=len(due),

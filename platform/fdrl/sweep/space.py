@@ -2,6 +2,7 @@
 
 from fdrl.settings.loading import load_settings
 from fdrl.settings.model import Settings
+from fdrl.study.training import trial_cores
 from zones.errors import InputError
 
 SEARCHABLE = (
@@ -26,3 +27,14 @@ def check_space(settings: Settings) -> None:
                 f"sweep.space: '{key}' describes the market or the test, so a search could only flatter the result. "
                 f"Search keys that start with {', '.join(SEARCHABLE)}."
             )
+
+
+def most_cores(settings: Settings) -> int:
+    """That any candidate's trial needs."""
+    trainings = [settings.training] + [
+        load_settings(settings, {key: value}).training
+        for key, search in settings.sweep.space.items()
+        for value in search.choices or (search.high,)
+    ]
+    most_runners = {"env_runners": max(training.env_runners for training in trainings)}
+    return max(trial_cores(training.model_copy(update=most_runners)) for training in trainings)

@@ -7,18 +7,23 @@ from typing import Any
 import pandas as pd
 
 from fdrl.compute.session import Session
-from fdrl.compute.trials import Failure, run_units
+from fdrl.compute.trials import Failure, report_iteration, run_units
 from fdrl.runs.folder import LOG, Run
 from fdrl.runs.versions import code_version
+from fdrl.study.curves import trial_metrics
+from fdrl.study.training import trial_cores
 from fdrl.transfer_study.plan import plan_transfer
 from fdrl.transfer_study.settings import load_options, store_settings
+from rllib_ext.progress import Progress
 from transfer.plan import Entry, Setup
 from transfer.results import EntryResult, entry_name
 from transfer.settings import TransferSettings
 from transfer.tables import window_totals
-from transfer.training import enter
+from transfer.training import enter_all
 from zones.errors import InputError, RunError
 from zones.signals.plugins import load_plugins
+
+LARGEST_BLOCK = 300  # larger than a study's, as its policies train in three rounds of several stacks each
 
 
 def transfer_policies(
@@ -40,7 +45,15 @@ def transfer_policies(
             setup,
             [entry for entry in entries if not run.has(f"{_name(entry)}.json")],
             keep=lambda entry, result: _keep(run, _name(entry), result),
-            stacks_with=_name,  # an entry fills its own stacks
+            stacks_with=lambda entry: setup.training.sampler == "batched" or _name(entry),
+            largest_block=LARGEST_BLOCK,
+            cores=lambda entry: trial_cores(setup.training),
+            config=lambda block: {
+                "variant": options.transfer.variant,
+                "window": ", ".join(dict.fromkeys(entry.window.name for entry in block)),
+                "zones": list(dict.fromkeys(entry.target for entry in block)),
+                "seeds": list(range(setup.seeds)),
+            },
             size=setup.policy_count,
             label="Transferring policies",
         )
@@ -58,14 +71,16 @@ def _refuse_changes(run: str, stored: TransferSettings, given: TransferSettings)
 
 
 def _enter_block(setup: Setup, entries: Sequence[Entry]) -> list[EntryResult | Failure]:
-    results: list[EntryResult | Failure] = []
-    for entry in entries:
-        try:
-            result = enter(setup, entry)
-            results.append(replace(result, record=result.record.model_copy(update={"code": code_version()})))
-        except (InputError, RunError) as error:
-            results.append(Failure(str(entry), str(error)))
-    return results
+    def report(iteration: int, progress: list[dict[str, Progress]], share_done: float) -> None:
+        report_iteration(trial_metrics(iteration, progress), share_done)
+
+    try:
+        results = enter_all(setup, entries, report)
+    except (InputError, RunError) as error:
+        if len(entries) == 1:
+            return [Failure(str(entries[0]), str(error))]
+        return [result for entry in entries for result in _enter_block(setup, [entry])]
+    return [replace(result, record=result.record.model_copy(update={"code": code_version()})) for result in results]
 
 
 def _keep(run: Run, name: str, result: EntryResult) -> None:

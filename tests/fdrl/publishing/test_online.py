@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -14,6 +15,8 @@ from fdrl.publishing.publish import logging_to_wandb, publish_run
 from fdrl.runs.candidates import read_candidate, write_candidate
 from fdrl.runs.folder import open_run
 from fdrl.settings.loading import load_settings
+from fdrl.workflows import run_study
+from rllib_ext.progress import Progress
 from tests.wandb_server import KEY
 from transfer.matrix import learning_curves
 from zones.errors import InputError
@@ -131,6 +134,46 @@ def check_transfer(server, run):
     for chart in charts:
         key = chart["userQuery"]["queryFields"][0]["fields"][0]["args"][0]["value"]
         assert set(table(server, transfer, key)) == set(chart["fieldSettings"].values())
+
+
+def test_curves_reach_tune_and_wandb_while_a_trial_trains(local_ray, small_table, server, home, monkeypatch):
+    heard = publish.LiveLog.iteration
+
+    def iteration(log, trial, metrics, last):
+        """The trial waits for the driver, so its first iteration must show in W&B before its second is done."""
+        heard(log, trial, metrics, last)
+        if metrics["iteration"] == 1:
+            wait_until(lambda: any(run.rows for run in server.of_type("trial")))
+            assert not list(home.glob("run/policies/*/*/*"))
+
+    monkeypatch.setattr(publish.LiveLog, "iteration", iteration)
+    monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "0.1")
+    changes = {
+        "zones": ["DK1", "SE3"],
+        "variants": ["fdrl"],
+        "windows": {"first_test": "2024-03-01", "months": 1, "count": 1},
+        "training.iterations": 3,
+        "compute": {"workers": 1, "tune_dir": "tune"},
+        "wandb.project": "solar",
+    }
+    curves = run_study("demo", data=small_table, out="run", changes=changes).table("curves")
+    means = curves.groupby("iteration")[list(Progress._fields)].mean()
+    config = {"variant": "fdrl", "window": "2024-03-01", "zones": ["DK1", "SE3"], "seeds": [0, 1]}
+
+    logs = [pd.read_json(path, lines=True, precise_float=True) for path in home.glob("tune/*/*/result.json")]
+    (in_tune,) = [log.dropna(subset="iteration") for log in logs if "iteration" in log]
+    assert config.items() <= in_tune.config[0].items()
+    np.testing.assert_allclose(in_tune[list(means)], means)
+    (trial,) = server.of_type("trial")
+    assert config.items() <= trial.config.items()
+    in_wandb = pd.DataFrame(trial.rows)
+    np.testing.assert_allclose(in_wandb[[f"train/{name}" for name in means]], means)
+    se3 = curves[curves.zone == "SE3"]
+    np.testing.assert_allclose(
+        in_wandb["train/zones/SE3/day_reward_eur"], se3.groupby("iteration").day_reward_eur.mean()
+    )
+    (policy,) = [run for run in server.of_type("train") if (run.config["zone"], run.config["seed"]) == ("SE3", 1)]
+    assert [row["train/kl"] for row in policy.rows] == list(se3[se3.seed == 1].kl)
 
 
 def test_a_sweep_is_a_run_for_each_candidate_filed_for_parallel_coordinates(finished_sweep, server, home):

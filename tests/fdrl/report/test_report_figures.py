@@ -146,7 +146,7 @@ def test_a_browser_draws_every_figure_without_a_network(folder, page):
         answers_end = tab.evaluate("document.querySelector('.answers').getBoundingClientRect().bottom")
         tab.set_viewport_size({"width": 400, "height": 800})
         narrow_width = tab.evaluate("document.documentElement.scrollWidth")
-    assert drawn == [True] * 9
+    assert drawn == [True] * 11
     assert answers_end < 800
     assert narrow_width == 400
     assert [url for url in requests if not url.startswith("data:")] == [address]

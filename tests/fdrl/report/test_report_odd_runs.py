@@ -155,7 +155,17 @@ def test_the_command_reports_on_one_zone_one_day_and_no_policy(tmp_path, small_t
     page = parsed(tmp_path / "report.html")
     assert [answer.text for answer in page.select("article strong")][1:3] == ["No policy", "Too few days to say"]
     absent = {note.parent["id"] for note in page.select(".absent")}
-    assert absent == {"benchmarks", "late-inputs", "weights", "cvar", "sell-trap", "portfolio", "transfer", "timings"}
+    assert absent == {
+        "benchmarks",
+        "late-inputs",
+        "weights",
+        "learning",
+        "cvar",
+        "sell-trap",
+        "portfolio",
+        "transfer",
+        "timings",
+    }
     assert "nan" not in page.text.lower().split()
 
 

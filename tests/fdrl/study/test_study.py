@@ -68,6 +68,32 @@ def test_the_trials_scores_are_those_of_the_saved_policies(finished_run):
         pd.testing.assert_frame_equal(finished_run.table(name), rows, check_exact=True, check_dtype=False)
 
 
+def test_every_policy_has_its_learning_curve(finished_run):
+    curves = finished_run.table("curves")
+    keys = ["strategy", "zone", "window", "seed"]
+    assert list(curves) == [*keys, "iteration", "day_reward_eur", "policy_loss", "value_loss", "kl", "entropy"]
+    assert curves.notna().all().all()
+    by_policy = curves.groupby(keys)
+    assert set(by_policy.iteration.agg(tuple)) == {tuple(range(1, 9))}
+    for policy in finished_run.policies():
+        record = policy.record
+        own = [by_policy.get_group((record.variant, zone, str(record.window), record.seed)) for zone in policy.weights]
+        np.testing.assert_allclose(sum(rows.day_reward_eur.to_numpy() for rows in own), record.curve_eur)
+
+
+def test_env_runners_get_cores_of_their_own_or_are_refused(local_ray, small_table, tmp_path):
+    changes = {
+        "zones": ["DK1"],
+        "seeds": 1,
+        "variants": ["fdrl"],
+        "windows": {"first_test": "2024-03-01", "months": 1, "count": 1},
+        "training": {"sampler": "env", "iterations": 1, "days": 2, "envs_per_runner": 1, "env_runners": 1},
+    }
+    with pytest.raises(InputError, match="need 3 cores, and Ray has 2"):
+        run_study("demo", data=small_table, out=tmp_path / "a", changes=changes | {"training.env_runners": 2})
+    assert len(run_study("demo", data=small_table, out=tmp_path / "b", changes=changes).table("curves")) == 1
+
+
 def test_recommended_runs_on_one_zone_of_quarter_hours_and_earns_money():
     table = simulate(start="2024-02-01", end="2024-08-01", period_minutes=15, zones=("SE4",)).assign(zone="../Öst")
     windows = {"first_test": "2024-05-01", "months": 3, "count": 1}

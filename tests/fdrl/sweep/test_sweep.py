@@ -21,7 +21,7 @@ from tests.toy_market import toy_table
 from zones.errors import InputError
 from zones.signals.features import REGISTRY
 
-FORMAT_1 = Path(__file__).parents[2] / "formats" / "v1_sweep"
+FORMAT_1 = Path(__file__).parents[2] / "formats" / "sweeps" / "v1"
 
 
 def candidates(folder):

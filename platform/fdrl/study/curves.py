@@ -1,0 +1,37 @@
+"""Learning curves: as a trial reports them, and as the run keeps them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from fdrl.runs.policies import SavedPolicy
+from rllib_ext.progress import Progress
+
+KEYS = ["strategy", "zone", "window", "seed", "iteration"]
+PORTFOLIO = "portfolio"
+
+
+def trial_metrics(iteration: int, progress: Sequence[Mapping[str, Progress]]) -> dict[str, float]:
+    """Means over the trial's policies, and each zone's reward. One that has diverged is left out."""
+    rows = [(zone, each) for team in progress for zone, each in team.items() if np.isfinite(each).all()]
+    metrics: dict[str, float] = {"iteration": iteration}
+    if rows:
+        metrics |= zip(Progress._fields, np.mean([each for _, each in rows], axis=0).tolist(), strict=True)
+    for zone in dict.fromkeys(zone for zone, _ in rows):
+        rewards_eur = [each.day_reward_eur for name, each in rows if name == zone]
+        metrics[f"zones/{zone}/day_reward_eur"] = float(np.mean(rewards_eur))
+    return metrics
+
+
+def curve_table(policies: Iterable[SavedPolicy]) -> pd.DataFrame:
+    """curves.parquet. A policy of format 1 has only its reward, and a portfolio's only that of all zones together."""
+    rows = []
+    for record in (policy.record for policy in policies):
+        whole = next(iter(record.signals)) if len(record.signals) == 1 else PORTFOLIO
+        for zone, curve in (record.curves or {whole: {"day_reward_eur": list(record.curve_eur)}}).items():
+            key, blank = (record.variant, zone, str(record.window), record.seed), [None] * len(record.curve_eur)
+            by_iteration = zip(*(curve.get(name, blank) for name in Progress._fields), strict=True)
+            rows += [(*key, iteration, *values) for iteration, values in enumerate(by_iteration, 1)]
+    table = pd.DataFrame(rows, columns=[*KEYS, *Progress._fields])
+    return table.astype(dict.fromkeys(Progress._fields, float)).sort_values(KEYS, ignore_index=True)
