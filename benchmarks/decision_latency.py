@@ -53,7 +53,7 @@ def measure(scratch: Path, rounds: int) -> dict[str, Floats]:
     def order(state: State) -> None:
         step(situation, test.outcomes, state, actor.act(situation, state))
 
-    order_ms = milliseconds([partial(order, State.at(np.array([row]))) for row in rows] * rounds)
+    order_ms = milliseconds([partial(order, State.at(situation, np.array([row]))) for row in rows] * rounds)
     gates = situation.times[rows[-30:]] - pd.Timedelta(hours=1)
     decide = partial(load_policy(policy_path).decide, table)
     command = [sys.executable, "-m", "fdrl", "decide", policy_path, "--data", table_path, "--at", str(gates[-1])]

@@ -8,10 +8,11 @@ import numpy as np
 
 from rllib_ext.settings import Training
 from zones.evaluation.backtest import Backtest
-from zones.policy.network import advice_from
+from zones.policy.network import action_bounds, advice_from
 from zones.records import Arrays, Floats, Ints, Mask
 from zones.trading import rules, simulator
 from zones.trading.calibration import calibrate_impact
+from zones.trading.reward import StoragePotential
 from zones.trading.simulator import State
 
 
@@ -22,6 +23,7 @@ class Lanes(Arrays):
     step: Ints  # counts through all the zone's days
     state: State
     unpaid_eur: Floats  # reward that waits for the day's end
+    potential_eur: Floats
 
 
 class Transition(NamedTuple):
@@ -31,49 +33,56 @@ class Transition(NamedTuple):
 
 
 class ZoneDays:
-    """A step is a scored period with room for an order. `weight` is the plant's part in a portfolio's day."""
+    """A step is a gate with something to decide. `weight` is the plant's part in a portfolio's day."""
 
     def __init__(self, history: Backtest, training: Training, weight: float = 1.0) -> None:
-        situation, outcomes = history.situation, history.outcomes
-        self.zone, self.weight = situation.desk.zone, weight
+        situation, outcomes, desk = history.situation, history.outcomes, history.situation.desk
+        self.zone, self.weight = desk.zone, weight
         self.action, self._reward = training.action, training.reward
+        self.action_bounds = action_bounds(training.action, desk)
         self._paid_at_day_end = training.reward.settlement == "day_end"
-        self.sequential = simulator.has_state(situation.desk) or self._paid_at_day_end
+        self.sequential = simulator.has_state(desk) or self._paid_at_day_end
 
-        decisions = situation.decisions & outcomes.scored
-        self.dates = np.unique(situation.days[decisions])
-        on_those_days = outcomes.scored & np.isin(situation.days, self.dates)
-        # A discount runs through the night too.
-        self._rows = np.flatnonzero(on_those_days if self._paid_at_day_end else decisions)
-        self.first_step = situation.days[self._rows].searchsorted(self.dates)
-        self.step_count = np.diff(self.first_step, append=len(self._rows))
-        self._last = np.isin(np.arange(len(self._rows)), self.first_step + self.step_count - 1)
+        self._gates = _gates(history, whole_days=self._paid_at_day_end)
+        self.dates, first, count = np.unique(situation.days[self._gates], return_index=True, return_counts=True)
+        self.step_count = count + (desk.plant.lead_periods if desk.plant else 0)
+        self.first_step = self.step_count.cumsum() - self.step_count
+        self._day = np.repeat(np.arange(len(count)), self.step_count)
+        self._first_row, self._end_row = self._gates[first], self._gates[first + count - 1] + 1
+        # After a plant's last gate, the steps run on until its last period is delivered.
+        within_day = np.arange(len(self._day)) - self.first_step[self._day]
+        after_last_gate = (within_day - count[self._day] + 1).clip(0)
+        self._rows = self._gates[first[self._day] + within_day - after_last_gate] + after_last_gate
+        self._last = within_day == self.step_count[self._day] - 1
 
-        impact = calibrate_impact(situation, outcomes) if training.calibrate_impact else situation.desk.execution.impact
+        impact = calibrate_impact(situation, outcomes) if training.calibrate_impact else desk.execution.impact
         # RLlib copies this to each of its processes, so it keeps only what training reads.
         lean = replace(situation, features=situation.features.astype(np.float32), raw_features=np.empty(0))
         self._situation = simulator.surrogate(lean, impact)
         self._outcomes = training.reward.tamed(outcomes, situation.opening.quote)
-        self.input_size = situation.features.shape[1] + len(simulator.state_inputs(situation.desk))
+        self._potential = StoragePotential.of(situation)
+        self.input_size = self.observe(self.start(self.first_step[:0])).shape[1]
 
-        def day_sums(values_eur: Floats, periods: Mask) -> Floats:
-            day_of = self.dates.searchsorted(situation.days[periods])
-            return np.bincount(day_of, values_eur[periods], len(self.dates)).astype(float)
-
-        offset_eur = training.reward.offset_eur(outcomes, situation.desk)
+        self._scored = outcomes.scored & np.isin(situation.days, self.dates)
+        offset_eur = training.reward.offset_eur(outcomes, desk)
         # What turns a day's reward into its whole result against the day-ahead price.
-        self.rest_of_result_eur = -day_sums(outcomes.imbalance_cost_eur() + offset_eur, on_those_days)
-        self._offset_eur = offset_eur[self._rows]
+        self.rest_of_result_eur = -self._day_sums(outcomes.imbalance_cost_eur() + offset_eur)
+        self._day_offset_eur = self._day_sums(offset_eur)
+        self._offset_eur = np.zeros(len(self._rows))
+        self._offset_eur[after_last_gate == 0] = np.where(self._scored, offset_eur, 0)[self._gates]
         # Periods without a step are settled too, so the absolute reward pays them at the day's end.
-        on_those_days[self._rows] = False
-        self._offset_eur[self._last] += day_sums(offset_eur, on_those_days)
+        self._offset_eur[self._last] += self._day_offset_eur - np.bincount(self._day, self._offset_eur, len(count))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ZoneDays":
         return self  # RLlib copies its config many times, and the days never change
 
     def start(self, steps: Ints) -> Lanes:
         """From days' first steps. Unless the zone is `sequential`, any step will do."""
-        return Lanes(steps, State.at(self._rows[steps]), np.zeros(len(steps)))
+        day, nothing = self._day[steps], np.zeros(len(steps))
+        state = State.at(self._situation, self._rows[steps])
+        return Lanes(
+            steps, replace(state, first_row=self._first_row[day], end_row=self._end_row[day]), nothing, nothing
+        )
 
     def observe(self, lanes: Lanes) -> Floats:
         return simulator.observe(self._situation, lanes.state)
@@ -81,24 +90,50 @@ class ZoneDays:
     def step(self, lanes: Lanes, actions: Floats) -> Transition:
         """`actions` is lanes × raw actions."""
         desk, done = self._situation.desk, self._last[lanes.step]
-        advice = advice_from(actions, self.action, self._situation, lanes.state.row)
+        advice = advice_from(actions, self.action, self._situation, lanes.state.gate_row)
         state, flows = simulator.step(self._situation, self._outcomes, lanes.state, advice)
         rewards_eur = self._reward.corrected_eur(flows, desk) + self._offset_eur[lanes.step]
-        unpaid_eur = lanes.unpaid_eur
+        unpaid_eur, potential_eur = lanes.unpaid_eur, lanes.potential_eur
+        if self._potential:
+            potential_eur = self._potential.eur(lanes.state.gate_row, state)
+            rewards_eur += potential_eur - lanes.potential_eur
         if self._paid_at_day_end:
-            volume_mwh = flows.placed.volume_mwh
-            trade_eur = volume_mwh * flows.placed.price - desk.execution.exchange_fee * np.abs(volume_mwh)
+            volume_mwh = flows.gate.placed.volume_mwh
+            trade_eur = volume_mwh * flows.gate.placed.price - desk.execution.exchange_fee * np.abs(volume_mwh)
             unpaid_eur = unpaid_eur + rewards_eur - trade_eur
             rewards_eur = trade_eur + done * unpaid_eur
         following = lanes.step + ~done
-        return Transition(Lanes(following, replace(state, row=self._rows[following]), unpaid_eur), rewards_eur, done)
+        state = replace(state, row=self._rows[following])
+        return Transition(Lanes(following, state, unpaid_eur, potential_eur), rewards_eur, done)
 
     @cached_property
     def tracking_rewards_eur(self) -> Floats:
-        """By step."""
-        flows = simulator.play(rules.tracking(self._situation), self._situation, self._outcomes).flows
-        return self._reward.corrected_eur(flows, self._situation.desk)[self._rows] + self._offset_eur
+        """By gate."""
+        return self._tracking_eur[self._gates] + self._offset_eur[self._rows < self._end_row[self._day]]
 
     def tracking_day_variance_eur2(self) -> float:
         """The noise that learning must see through: the variance of a day's reward under tracking."""
-        return float(np.add.reduceat(self.tracking_rewards_eur, self.first_step).var()) if len(self.dates) else 0.0
+        return float((self._day_sums(self._tracking_eur) + self._day_offset_eur).var()) if len(self.dates) else 0.0
+
+    @cached_property
+    def _tracking_eur(self) -> Floats:
+        flows = simulator.play(rules.tracking(self._situation), self._situation, self._outcomes).flows
+        return self._reward.corrected_eur(flows, self._situation.desk)
+
+    def _day_sums(self, values_eur: Floats) -> Floats:
+        day_of = self.dates.searchsorted(self._situation.days[self._scored])
+        return np.bincount(day_of, values_eur[self._scored], len(self.dates)).astype(float)
+
+
+def _gates(history: Backtest, whole_days: bool) -> Ints:
+    """The rows at whose gates a policy is asked. A discount runs through the night too, which needs `whole_days`."""
+    situation, scored, outlook = history.situation, history.outcomes.scored, history.situation.outlook
+    if outlook is None:
+        decisions = situation.decisions & scored
+        return np.flatnonzero(scored & np.isin(situation.days, situation.days[decisions]) if whole_days else decisions)
+    # A plant's steps follow each other without a gap, from a day's first period with output to its last.
+    active = scored & (
+        outlook.plant.storage.usable | whole_days | (situation.forecast_mw + situation.commitment_mw > 0)
+    )
+    so_far = np.append(0, active.cumsum())
+    return np.flatnonzero((so_far[1:] > so_far[situation.day_start]) & (so_far[:-1] < so_far[situation.day_end]))

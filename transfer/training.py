@@ -16,8 +16,9 @@ from zones.errors import RunError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import scored_days
 from zones.policy.actor import Actor
-from zones.policy.network import Network, Weights
+from zones.policy.network import Network, Weights, action_names
 from zones.signals.model import Signals, fit_signals
+from zones.trading.simulator import state_inputs
 
 OnProgress = Callable[[int, list[dict[str, Progress]], float], None]  # as in `train`, with the share that is done
 
@@ -123,9 +124,7 @@ def _fine_tuning(setup: Setup, entry: Entry, origin: Origin, days: int) -> Itera
     """Both forecasts learn from the target days too. The scales stay, so that the weights keep their meaning."""
     sample = setup.target_sample(entry, days)
     samples = [*(setup.training_sample(entry.window, zone) for zone in origin.zones), sample]
-    signals = fit_signals(setup.visible(origin.zones, sample), samples, setup.recipe).model_copy(
-        update={"scaling": origin.signals.scaling, "typical_gap_mw": origin.signals.typical_gap_mw}
-    )
+    signals = fit_signals(setup.visible(origin.zones, sample), samples, setup.recipe).with_scales_of(origin.signals)
     lesson = _Lesson(setup, entry, days, signals, setup.settings.fine_tuning(setup.training))
     for policy, weights in zip(_zero_shot(origin), origin.weights, strict=True):
         record = policy.record.model_copy(update=lesson.counts)
@@ -138,7 +137,7 @@ def _from_scratch(setup: Setup, entry: Entry, days: int) -> Iterator[_Policy]:
     lesson = _Lesson(setup, entry, days, signals, setup.settings.from_scratch(setup.training))
     for seed in range(setup.seeds):
         record = PolicyRecord(source=NO_SOURCE, start="scratch", seed=seed, source_policy=None, **lesson.counts)
-        yield _Policy(record, signals, _untrained(setup), lesson.team(seed, None))
+        yield _Policy(record, signals, _untrained(setup, entry), lesson.team(seed, None))
 
 
 class _Lesson:
@@ -163,15 +162,16 @@ class _Lesson:
         return Team([self._zone], self._training, f"{seed} {self._seed}", start=start)
 
 
-def _untrained(setup: Setup) -> Network:
+def _untrained(setup: Setup, entry: Entry) -> Network:
     """Acts as any policy does before its first update."""
-    features, units = len(setup.recipe.features), setup.training.hidden_units
+    desk, recipe, units = setup.desks[entry.target], setup.recipe, setup.training.hidden_units
+    inputs, actions = len(recipe.features + recipe.delivery_features + state_inputs(desk)), len(action_names(desk))
     return Network(
-        linear=np.zeros((features, 2)),
-        bias=np.array([setup.training.initial_action, 0], np.float32).astype(float),
-        hidden=np.zeros((features, units)),
+        linear=np.zeros((inputs, actions)),
+        bias=np.eye(actions)[0] * float(np.float32(setup.training.initial_action)),
+        hidden=np.zeros((inputs, units)),
         hidden_bias=np.zeros(units),
-        output=np.zeros((units, 2)),
+        output=np.zeros((units, actions)),
     )
 
 

@@ -34,7 +34,7 @@ def same(first, second):
 )
 def test_a_planted_signal_is_learned_and_shows_in_w(changes):
     actor, backtest = learned(toy_table(), Training(**QUICK | changes))
-    weights = actor.weights_by_feature()
+    weights = actor.weights(backtest.situation.desk).set_index("feature").weight.to_dict()
     assert weights.pop("temperature") > 2 * max(map(abs, weights.values()))
     best = backtest.rule_trades(backtest)["oracle"].uplift.sum()
     assert backtest.trades(actor.advise(backtest.situation)).uplift.sum() > 0.6 * best

@@ -5,18 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from zones.evaluation import plant_trades
 from zones.market.book import BOOK_KINDS
 from zones.market.table import Market
+from zones.plant.controller import Dispatch
 from zones.records import Floats
 from zones.signals.model import Sample, Signals, outcomes_of
 from zones.trading import rules
 from zones.trading.opening import Status
 from zones.trading.orders import Advice, Placed, place_oracle
-from zones.trading.settlement import Outcomes, fees_eur, uplift_eur
-from zones.trading.simulator import Strategy, place
+from zones.trading.settlement import Outcomes, beyond_schedule, fees_eur, uplift_eur
+from zones.trading.simulator import Strategy, play
 from zones.trading.situation import Situation
 
 RULES = ("spot", "tracking", "tracking_published", "sign_spread", "imitation", "oracle")
+PLANT_RULES = ("spot", "tracking", "rolling", "oracle")  # for a plant that curtails or stores
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
 
@@ -29,56 +32,84 @@ class Backtest:
 
     @classmethod
     def of(cls, signals: Signals, market: Market, sample: Sample) -> "Backtest":
-        return cls(signals.observe(market, sample), outcomes_of(market, sample))
+        situation, outcomes = signals.observe(market, sample), outcomes_of(market, sample)
+        return cls(situation, outcomes.under(situation.outlook) if situation.outlook else outcomes)
 
     def trades(self, strategy: Strategy) -> pd.DataFrame:
         """One row per scored period, with the columns of trades.parquet that do not name the strategy."""
-        return self._settle(place(strategy, self.situation), self.situation.forecast_mw)
+        flows, outlook = play(strategy, self.situation, self.outcomes).flows, self.situation.outlook
+        placed, plan, delivery = flows.gate.placed, flows.gate.plan, flows.delivery
+        if not (outlook and plan and delivery):
+            return self._ledger(placed, self.situation.forecast_mw)
+        sources = plant_trades.uplift_by_source(
+            self.situation, outlook, self.outcomes, placed, plan, delivery.setting, flows.uplift_eur
+        )
+        return self._ledger(placed, self.situation.forecast_mw, delivery.dispatch, sources)
+
+    def oracle_trades(self) -> pd.DataFrame:
+        situation, outcomes = self.situation, self.outcomes
+        if situation.outlook is None:
+            return self._ledger(place_oracle(situation, outcomes), outcomes.output_mw)
+        placed, done = plant_trades.oracle(situation, situation.outlook, outcomes)
+        return self._ledger(placed, situation.forecast_mw, done, dict.fromkeys(plant_trades.SOURCES, np.nan))
 
     def daily_uplift(self, strategy: Strategy) -> pd.Series:
         """EUR by local delivery day, for days with a scored period."""
-        return self.daily_uplift_of(place(strategy, self.situation))
+        return self.by_day(play(strategy, self.situation, self.outcomes).flows.uplift_eur[self.outcomes.scored])
 
-    def daily_uplift_of(self, placed: Placed) -> pd.Series:
-        scored = self.outcomes.scored
-        gains_eur = uplift_eur(placed.fills, self.outcomes, self.situation.desk)
-        days, day_of = np.unique(self.situation.days[scored], return_inverse=True)
-        return pd.Series(np.bincount(day_of, gains_eur[scored]), pd.DatetimeIndex(days, name="day"), name="uplift")
+    def by_day(self, uplift_eur: Floats | pd.Series) -> pd.Series:
+        """From a value for each scored period."""
+        days, day_of = np.unique(self.situation.days[self.outcomes.scored], return_inverse=True)
+        return pd.Series(np.bincount(day_of, uplift_eur), pd.DatetimeIndex(days, name="day"), name="uplift")
 
     def rule_advice(self, training: "Backtest") -> dict[str, tuple[Situation, Advice]]:
         """What each rule but the oracle sees, and wishes. Those that need fitting are fitted on `training`."""
         now, past = self.situation, (training.situation, training.outcomes)
+        always = {"spot": (now, rules.spot(now)), "tracking": (now, rules.tracking(now))}
+        if now.outlook:
+            return always | {"rolling": (now, rules.rolling(now))}
         uncorrected = replace(now, forecast_mw=np.minimum(now.published_mw, now.desk.capacity_mw))
-        return {
-            "spot": (now, rules.spot(now)),
-            "tracking": (now, rules.tracking(now)),
+        return always | {
             "tracking_published": (uncorrected, rules.tracking(uncorrected)),
             "sign_spread": (now, rules.SignSpread.fit(*past).advise(now)),
             "imitation": (now, rules.Imitation.fit(*past).advise(now)),
         }
 
     def rule_trades(self, training: "Backtest") -> dict[str, pd.DataFrame]:
-        """The trades of each of RULES."""
-        trades = {
-            rule: self._settle(place(advice, situation), situation.forecast_mw)
-            for rule, (situation, advice) in self.rule_advice(training).items()
-        }
-        return trades | {"oracle": self._settle(place_oracle(self.situation, self.outcomes), self.outcomes.output_mw)}
+        """The trades of each of RULES, or of PLANT_RULES."""
+        advised = self.rule_advice(training).items()
+        trades = {rule: replace(self, situation=situation).trades(advice) for rule, (situation, advice) in advised}
+        return trades | {"oracle": self.oracle_trades()}
 
-    def _settle(self, placed: Placed, forecast_mw: Floats) -> pd.DataFrame:
-        rows, desk = self.outcomes.scored, self.situation.desk
-        placed, outcomes = placed.take(rows), self.outcomes.take(rows)
-        return pd.DataFrame(
-            {
-                "time": self.situation.times[rows],
-                "forecast": forecast_mw[rows],
-                "order": placed.order_mwh,
-                "limit_price": placed.limit_price,
-                "volume": placed.volume_mwh,
-                "price": np.where(placed.volume_mwh != 0, placed.price, np.nan),
-                "fees": fees_eur(placed.fills, outcomes, desk),
-                "uplift": uplift_eur(placed.fills, outcomes, desk) + 0.0,
-                "status": pd.Categorical.from_codes(placed.status, STATUS_NAMES),
-                "book": pd.Categorical.from_codes(self.situation.book.kind[rows], BOOK_KINDS),
-            }
+    def _ledger(
+        self, placed: Placed, forecast_mw: Floats, done: Dispatch | None = None, sources: dict | None = None
+    ) -> pd.DataFrame:
+        situation, outcomes, desk = self.situation, self.outcomes, self.situation.desk
+        extra_mwh, wear_eur = beyond_schedule(done, outcomes, desk) if done else (0.0, 0.0)
+        columns = {
+            "time": situation.times,
+            "forecast": forecast_mw,
+            "order": placed.order_mwh,
+            "limit_price": placed.limit_price,
+            "volume": placed.volume_mwh,
+            "price": np.where(placed.volume_mwh != 0, placed.price, np.nan),
+            "fees": fees_eur(placed.fills, outcomes, desk, extra_mwh),
+            "uplift": uplift_eur(placed.fills, outcomes, desk, extra_mwh) - wear_eur + 0.0,
+            "status": pd.Categorical.from_codes(placed.status, STATUS_NAMES),
+            "book": pd.Categorical.from_codes(situation.book.kind, BOOK_KINDS),
+        }
+        if not (done and situation.outlook):
+            return pd.DataFrame(columns)[outcomes.scored].reset_index(drop=True)
+        hours, battery = desk.period_hours, situation.outlook.plant.storage
+        trades = pd.DataFrame(columns).assign(
+            commitment=situation.outlook.schedule.commitment_mw * hours,
+            curtailed=done.curtailed_mw * hours,
+            battery=done.battery_mw * hours,
+            stored=pd.Series(battery.stored_by(done.battery_mw, hours)).groupby(situation.day_start).cumsum(),
+            **(sources or {}),
         )
+        # Sums of flows leave dust, which would show as a negative charge or as an uplift of `spot`.
+        dusty = ["fees", "uplift", "curtailed", "battery", "stored", *(sources or {})]
+        trades[dusty] = trades[dusty].round(10) + 0.0
+        trades["stored"] = trades.stored.clip(0, battery.energy_mwh)
+        return trades[outcomes.scored].reset_index(drop=True)

@@ -69,11 +69,14 @@ class WalkForward(Record):
             for months in range(0, self.months * self.count, self.months)
         ]
 
-    def obstacle(self, window: Window, market: Market, zone: str, publication: Publication) -> str | None:
+    def obstacle(
+        self, window: Window, market: Market, zone: str, publication: Publication, whole_days: bool = False
+    ) -> str | None:
         """Why a zone cannot run a window, or None if it can."""
-        if not scored_days(market[zone], window.test(market[zone])):
-            return f"no period from {window.start} to {window.end} has prices, output and a forecast"
-        training_days = scored_days(market[zone], window.training(market, publication))
+        if not scored_days(market[zone], window.test(market[zone]), whole_days):
+            what = "whole day" if whole_days else "period"
+            return f"no {what} from {window.start} to {window.end} has prices, output and a forecast"
+        training_days = scored_days(market[zone], window.training(market, publication), whole_days)
         if training_days < self.min_train_days:
             return f"{training_days} days to train on before {window.start}, and {self.min_train_days} are needed"
         return None
@@ -82,5 +85,8 @@ class WalkForward(Record):
         return (pd.Timestamp(self.first_test) + pd.DateOffset(months=months)).date()
 
 
-def scored_days(zone: ZoneMarket, span: Span) -> int:
+def scored_days(zone: ZoneMarket, span: Span, whole_days: bool = False) -> int:
+    if whole_days:
+        zone = zone.between(*span)
+        return len(np.unique(zone.local_days[zone.scored_in_whole_days]))
     return len(np.unique(zone.local_days[zone.scored & (zone.times >= span.start) & (zone.times < span.end)]))

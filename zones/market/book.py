@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zones.market.gate import AtGate
-from zones.records import Arrays, Floats, Ints
+from zones.records import Arrays, Floats, Ints, Mask
 
 BOOK_KINDS = ("quoted", "traded", "proxy")
 
@@ -21,6 +21,10 @@ class Book(Arrays):
     depth_bid: Floats
     depth_ask: Floats
     kind: Ints
+
+    @property
+    def is_proxy(self) -> Mask:
+        return self.kind == BOOK_KINDS.index("proxy")
 
 
 def best_book(gate: AtGate, assumed_half_spread: float, assumed_depth_mw: float) -> Book:

@@ -34,6 +34,7 @@ class ZoneMarket:
     timezone: str = CENTRAL_EUROPEAN_TIME
     simulated: bool = False
     first_quote: pd.Timestamp | None = None
+    first_commitment: pd.Timestamp | None = None  # before it, the column holds the day-ahead forecast
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -59,6 +60,19 @@ class ZoneMarket:
     def quoted(self) -> Mask:
         """From a zone's first quote on, a blank means an empty side, and no assumed price stands in."""
         return np.zeros(len(self), bool) if self.first_quote is None else self.times >= self.first_quote
+
+    @property
+    def committed(self) -> Mask:
+        """Periods whose commitment the table gives itself."""
+        return np.zeros(len(self), bool) if self.first_commitment is None else self.times >= self.first_commitment
+
+    @cached_property
+    def scored_in_whole_days(self) -> Mask:
+        """Periods of the days whose periods are all there and all scored, as a battery needs."""
+        period = pd.Timedelta(minutes=self.period_minutes)
+        outside = (self.times[:1] - period).append(self.times[-1:] + period).tz_convert(self.timezone)
+        cut_days = outside.tz_localize(None).to_numpy().astype("datetime64[D]")
+        return ~np.isin(self.local_days, np.concatenate([cut_days, self.local_days[~self.scored]]))
 
     @cached_property
     def scored(self) -> Mask:
@@ -137,11 +151,12 @@ def _align_zone(zone: str, rows: pd.DataFrame, timezone: str, required: Sequence
     _check_values(zone, frame)
     period_minutes = _period_minutes(zone, frame.index)
     frame = frame.asfreq(f"{period_minutes}min")
+    first_commitment = frame.filter(["commitment"]).first_valid_index()
     if "pv_forecast_da" in frame:
         frame["commitment"] = _commitment(frame)
     simulated = SIMULATED in rows and bool(rows[SIMULATED].eq(True).any())
     first_quote = frame.filter(["id_bid", "id_ask"]).first_valid_index()
-    return ZoneMarket(zone, frame, period_minutes, timezone, simulated, first_quote)
+    return ZoneMarket(zone, frame, period_minutes, timezone, simulated, first_quote, first_commitment)
 
 
 def _numbers(zone: str, cells: pd.Series) -> pd.Series:

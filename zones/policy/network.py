@@ -2,35 +2,61 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from zones.records import Floats, Ints
+from zones.trading.desk import Desk
 from zones.trading.orders import Advice
 from zones.trading.situation import Situation
 
-Action = Literal["mwh", "share"]
+Action = Literal["mwh", "share", "edge"]
 GAPS_PER_UNIT = 10.0  # one unit of the `mwh` action in typical gaps: about the plant's size, whatever that is
+EUR_PER_MWH_PER_UNIT = 10.0  # of the actions that read in money
 MOST_PATIENCE = 4.0  # δ in half spreads; it fills under 2% of an order
+MOST_MONEY_UNITS = 10.0
 
 
-def action_bounds(action: Action) -> Floats:
+def action_names(desk: Desk) -> tuple[str, ...]:
+    """All but the first two of a plain park are fields of Advice, in money. A plant's orders cross the spread."""
+    if desk.plant is None:
+        return "volume", "patience"
+    return "volume", "run_price", "surplus_shift", *(("deficit_shift", "storage_shift") if desk.plant.battery else ())
+
+
+def action_bounds(action: Action, desk: Desk) -> Floats:
     """Lows and highs beyond which a raw action has no further effect, or hardly any."""
-    return np.array([(-1.0, 2.0) if action == "share" else (-1.0, 1.0), (0.0, MOST_PATIENCE)]).T
+    money = -MOST_MONEY_UNITS, MOST_MONEY_UNITS
+    bounds = {
+        "volume": {"mwh": (-1.0, 1.0), "share": (-1.0, 2.0), "edge": money}[action],
+        "patience": (0.0, MOST_PATIENCE),
+    }
+    return np.array([bounds.get(name, money) for name in action_names(desk)]).T
 
 
 def advice_from(actions: Floats, action: Action, situation: Situation, rows: Ints) -> Advice:
-    """Read raw actions, one for each of `rows`, as a volume and a patience. A share of 1 closes the gap."""
-    unit_mw = situation.opening.gap_mw[rows] if action == "share" else situation.typical_gap_mw * GAPS_PER_UNIT
-    return Advice(recommendation_mw=actions[:, 0] * unit_mw, patience=actions[:, 1].clip(0, MOST_PATIENCE))
+    """Read raw actions, one for each of `rows`.
+
+    The volume is a quantity (`mwh`), a share of the gap, or an `edge`: money that is added to the expected edge, after
+    which the whole gap is closed if that is not negative.
+    """
+    named, gap_mw = dict(zip(action_names(situation.desk), actions.T, strict=True)), situation.opening.gap_mw[rows]
+    volume, patience = named.pop("volume"), named.pop("patience", np.zeros(len(rows)))
+    if action == "edge":
+        volume_mw = gap_mw * np.heaviside(situation.expected_edge[rows] + volume * EUR_PER_MWH_PER_UNIT, 1)
+    else:
+        volume_mw = volume * (gap_mw if action == "share" else situation.typical_gap_mw * GAPS_PER_UNIT)
+    money: dict[str, Any] = {name: values * EUR_PER_MWH_PER_UNIT for name, values in named.items()}
+    # With `edge` the policy has weighed the price itself.
+    return Advice(volume_mw, patience.clip(0, MOST_PATIENCE), literal=action == "edge", **money)
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Column 0 of `linear`, `bias` and `output` is the volume action, and column 1 the patience.
+    """The columns of `linear`, `bias` and `output` are those of `action_names`.
 
-    Inputs are the features and then the state. A network of format 1 has no rows for the state, and ignores it.
+    Inputs are an observation of the simulator. A network of format 1 has no rows for the state, and ignores it.
     """
 
     linear: Floats  # inputs × actions
@@ -48,12 +74,13 @@ class Network:
     def mean_action(self, inputs: Floats) -> Floats:
         return self.linear_part(inputs) + self.mlp_part(inputs)
 
-    def linear_share(self, features: Floats) -> float:
-        """The linear head's part of the two heads' variances, for the volume action."""
-        if len(features) < 2:
+    def linear_share(self, inputs: Floats, actions: Sequence[int] = (0,)) -> float:
+        """The linear head's part of the two heads' variances: the least among these actions, by default the volume."""
+        if len(inputs) < 2:
             return float("nan")
-        linear, mlp = self.linear_part(features)[:, 0].var(), self.mlp_part(features)[:, 0].var()
-        return float(linear / (linear + mlp)) if linear + mlp else float("nan")
+        linear, mlp = (part(inputs)[:, list(actions)].var(axis=0) for part in (self.linear_part, self.mlp_part))
+        varies = linear + mlp > 0
+        return float((linear[varies] / (linear + mlp)[varies]).min()) if varies.any() else float("nan")
 
 
 def _weighted(inputs: Floats, weights: Floats) -> Floats:

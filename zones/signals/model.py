@@ -1,7 +1,7 @@
 """Everything that is fitted before a policy: both forecasts, and the features' scaling."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,13 @@ from zones.market.book import Book, best_book
 from zones.market.columns import FORECASTS_NEWEST_FIRST, Known, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
+from zones.plant.outlook import AtDelivery, Outlook
+from zones.plant.schedule import day_ahead_schedule
+from zones.plant.settings import Plant
 from zones.records import Floats, Mask, Record
 from zones.signals.catalogue import zone_spreads
 from zones.signals.features import FeatureInputs, compute_features, lookup
+from zones.signals.intraday_forecast import IntradayForecast, Premiums
 from zones.signals.latest import METER_SERIES, SERIES, Latest
 from zones.signals.persistence import REACH_HOURS, Persistence
 from zones.signals.price_forecast import PriceForecast, price_inputs
@@ -35,10 +39,22 @@ class Recipe(Record):
     publication: Publication = Publication()
     forecast: Forecasting = Forecasting()
     peers: tuple[str, ...] = ()
+    delivery_features: tuple[str, ...] = ()  # for a plant's controller
+
+    def at_delivery(self, period_minutes: int) -> "Recipe":
+        """For a period's controller, which is set at the last gate before the period starts, or as it starts."""
+        publication = self.publication.model_copy(
+            update={"gate_minutes": self.publication.gate_minutes % period_minutes}
+        )
+        # A recipe needs a feature. `Outlook` takes only those that were asked for.
+        changes = {"features": self.delivery_features or ("gap",), "delivery_features": (), "publication": publication}
+        return self.model_copy(update=changes)
 
     def history(self, period_minutes: int) -> pd.Timedelta:
         """How much of the table before a delivery period its decision may read."""
-        hours = FORECAST_HISTORY_HOURS + max(lookup(name).history_hours for name in self.features)
+        hours = FORECAST_HISTORY_HOURS + max(
+            lookup(name).history_hours for name in self.features + self.delivery_features
+        )
         return pd.Timedelta(hours=hours, minutes=2 * self.publication.embargo_minutes(period_minutes))
 
 
@@ -59,6 +75,9 @@ class Signals(Record):
     # Format 1 has neither of these. There the nearest value is held, and each kind of forecast keeps its weights.
     persistence: dict[str, Persistence] = Field(default_factory=dict)
     fallback: Fallback | None = None
+    # For a plant that curtails or stores.
+    at_delivery: "Signals | None" = None
+    intraday: IntradayForecast | None = None
 
     @model_validator(mode="after")
     def _one_scale_per_feature(self) -> "Signals":
@@ -69,15 +88,51 @@ class Signals(Record):
     def observe(self, market: Market, sample: Sample, late: Mapping[Known, int] | None = None) -> Situation:
         """What is known at each gate of the sample. `late` withholds so many of an outcome's newest periods."""
         view = _View.of(market, sample, self.recipe, late)
+        situation = self._at_gates(view)
+        if not (sample.desk.plant and self.at_delivery):
+            return situation
+        later = self.at_delivery._at_gates(_View.of(market, sample, self.at_delivery.recipe, late))
+        return replace(situation, outlook=self._outlook(sample.desk.plant, view, later))
+
+    def with_scales_of(self, other: "Signals") -> "Signals":
+        """These forecasts, in the units that another's policy was trained in."""
+        later = self.at_delivery and other.at_delivery and self.at_delivery.with_scales_of(other.at_delivery)
+        return self.model_copy(
+            update={"scaling": other.scaling, "typical_gap_mw": other.typical_gap_mw, "at_delivery": later}
+        )
+
+    def _outlook(self, plant: Plant, view: "_View", later: Situation) -> Outlook:
+        desk, rows, count = view.desk, view.in_span, len(self.recipe.delivery_features)
+        price, offered_mw = (view.gate.known(column)[rows] for column in ("price_da", "commitment"))
+        schedule = day_ahead_schedule(
+            plant,
+            desk.period_hours,
+            later.days,
+            price,
+            offered_mw,
+            view.zone.committed[rows],
+            highs=desk.orders.solver == "highs",
+        )
+        return Outlook(
+            plant=plant,
+            hours=desk.period_hours,
+            days=later.days,
+            trading_cost=desk.execution.half_spread + desk.execution.exchange_fee,
+            schedule=schedule,
+            prices=self.intraday.paths(view.premiums(), rows) if self.intraday and plant.storage.usable else None,
+            at_delivery=AtDelivery(later.imbalance_forecast, later.raw_features[:, :count], later.features[:, :count]),
+        )
+
+    def _at_gates(self, view: "_View") -> Situation:
         latest = Latest(view.gate, self.dim_output_mw, self.persistence)
         inputs = view.feature_inputs(latest, view.forecast_mw(latest, self.pv, self.fallback), self.price)
         rows, raw_features = view.in_span, compute_features(self.recipe.features, inputs)[view.in_span]
         return Situation(
-            desk=sample.desk,
+            desk=view.desk,
             times=view.zone.times[rows],
             days=view.zone.local_days[rows],
             book=view.book.take(rows),
-            status=no_order_status(view.gate, view.book, sample.desk)[rows],
+            status=no_order_status(view.gate, view.book, view.desk)[rows],
             commitment_mw=view.gate.known("commitment")[rows],
             day_ahead_forecast_mw=view.gate.known("pv_forecast_da")[rows],
             published_mw=view.gate.published_forecast()[0][rows],
@@ -92,13 +147,22 @@ class Signals(Record):
 
 def outcomes_of(market: Market, sample: Sample) -> Outcomes:
     """Hindsight for the same periods as `Signals.observe`."""
-    return Outcomes.of(market[sample.desk.zone].between(*sample.span))
+    return Outcomes.of(market[sample.desk.zone].between(*sample.span), sample.desk.stores)
 
 
 def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Signals:
     """Fit on the samples' scored periods. Nothing after a sample's end is read."""
-    views = [_View.of(market, sample, recipe) for sample in samples]
+    views, desk = [_View.of(market, sample, recipe) for sample in samples], samples[0].desk
+    signals = _fit(views, recipe)
+    if not desk.plant:
+        return signals
+    later = recipe.at_delivery(desk.period_minutes)
+    at_delivery = _fit([_View.of(market, sample, later) for sample in samples], later)
+    intraday = IntradayForecast.fit([(view.premiums(), view.in_span) for view in views]) if desk.plant.battery else None
+    return signals.model_copy(update={"at_delivery": at_delivery, "intraday": intraday})
 
+
+def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
     def training_rows(per_view: Sequence[Floats]) -> Floats:
         return np.concatenate([rows[view.scored] for view, rows in zip(views, per_view, strict=True)])
 
@@ -112,7 +176,7 @@ def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Si
     def fit_pv(newest_kind: int) -> PvForecast:
         errors = [vars(MeterErrors.at(no_newer_than(newest_kind, each), recipe.forecast)).values() for each in latests]
         joined = MeterErrors(*map(training_rows, zip(*errors, strict=True)))  # type: ignore[arg-type]
-        return PvForecast.fit(joined, output_mw, edge, samples[0].desk.period_hours, recipe.forecast.money_weight)
+        return PvForecast.fit(joined, output_mw, edge, views[0].desk.period_hours, recipe.forecast.money_weight)
 
     pv, usual = fit_pv(0), usual_kinds([(view.gate, view.scored) for view in views])
     older = {kind: fit_pv(kind) for kind in range(min(usual) + 1, len(FORECASTS_NEWEST_FIRST))}
@@ -186,6 +250,9 @@ class _View:
     @property
     def scored(self) -> Mask:
         return self.in_span & self.zone.scored
+
+    def premiums(self) -> Premiums:
+        return Premiums.at(self.gate, self.book, self.zone.local_days)
 
     def sale_edge(self) -> Floats:
         """With hindsight, for fitting only."""

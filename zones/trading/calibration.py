@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from zones.trading.execution import Fills
 from zones.trading.orders import Advice
-from zones.trading.settlement import Outcomes, uplift_eur
-from zones.trading.simulator import place, play, surrogate
+from zones.trading.settlement import Outcomes
+from zones.trading.simulator import play, surrogate
 from zones.trading.situation import Situation
 
 CALIBRATION_DAYS = 500
@@ -30,6 +29,8 @@ class Agreement(NamedTuple):
 
 def calibrate_impact(situation: Situation, outcomes: Outcomes) -> float:
     """The coefficient with the least squared error in daily profit. Profit is linear in it."""
+    if situation.outlook:
+        return situation.desk.execution.impact  # α weighs only the gap, and so says nothing of a net order
     # Lots and a daily cap cost money too, but they are no impact, and the fit would mistake them for it.
     # Without them no solver is needed, so a timeout cannot bend the fit.
     desk = situation.desk.with_orders(lot_mw=0.0, daily_cap_mwh=None, solver="closed_form")
@@ -44,15 +45,17 @@ def calibrate_impact(situation: Situation, outcomes: Outcomes) -> float:
 def compare(situation: Situation, outcomes: Outcomes, impact: float, most_days: int = VALIDATION_DAYS) -> pd.DataFrame:
     """Both models' profit on a sample of days, for the same random recommendations between ± the plant's peak."""
     random = np.random.default_rng(0)
-    desk, opening = situation.desk, situation.opening
+    desk = situation.desk
     advice = Advice(random.uniform(-10, 10, len(situation)) * situation.dim_output_mw, np.zeros(len(situation)))
-    order_mwh = place(advice, situation).order_mwh
+    at_the_quote = replace(situation, desk=desk.with_execution(impact=0.0).with_orders(tick=0.0))
+    flows = play(advice, at_the_quote, outcomes).flows
+    order_mwh = flows.gate.placed.order_mwh
     miqp_impact_eur = desk.orders.alpha / 2 * order_mwh**2 / desk.period_hours
     periods = pd.DataFrame(
         {
             "day": situation.days,
             "surrogate_eur": play(advice, surrogate(situation, impact), outcomes).flows.uplift_eur,
-            "miqp_eur": uplift_eur(Fills(order_mwh, opening.quote), outcomes, desk) - miqp_impact_eur,
+            "miqp_eur": flows.uplift_eur - miqp_impact_eur,
             "traded_mwh": np.abs(order_mwh),
         }
     )

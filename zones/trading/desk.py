@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from zones.plant.settings import Plant
 from zones.records import Record
 
 NonNegative = Annotated[float, Field(ge=0)]
@@ -46,10 +47,16 @@ class Desk(Record):
     period_minutes: int = Field(gt=0)
     execution: Execution = Execution()
     orders: Orders = Orders()
+    plant: Plant | None = None  # None: a park that delivers all its output
 
     @property
     def period_hours(self) -> float:
         return self.period_minutes / 60
+
+    @property
+    def stores(self) -> bool:
+        """A battery ties a day's periods together, so then only whole days are scored."""
+        return bool(self.plant and self.plant.storage.usable)
 
     @property
     def imbalance_fee(self) -> float:

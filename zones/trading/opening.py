@@ -42,6 +42,28 @@ class Opening(Arrays):
     status: Ints
 
 
+@dataclass(frozen=True, eq=False)
+class Sides(Arrays):
+    """Both sides of the book, for a plant that may trade either way. Prices are after the fee, and finite."""
+
+    bid: Floats
+    ask: Floats
+    sale_room_mw: Floats  # 0 where no order can be made
+    purchase_room_mw: Floats
+
+    @classmethod
+    def of(cls, book: Book, status: Ints, desk: Desk) -> "Sides":
+        """A stale meter closes neither, as a battery or a buy-back does not rest on the meter."""
+        open_book, fee = np.isin(status, [Status.OK, Status.STALE_METER]), desk.execution.exchange_fee
+        mid = np.nan_to_num(book.mid)
+        return cls(
+            bid=np.where(open_book & np.isfinite(book.bid), book.bid, mid) - fee,
+            ask=np.where(open_book & np.isfinite(book.ask), book.ask, mid) + fee,
+            sale_room_mw=np.minimum(book.depth_bid, desk.largest_order_mw) * (open_book & np.isfinite(book.bid)),
+            purchase_room_mw=np.minimum(book.depth_ask, desk.largest_order_mw) * (open_book & np.isfinite(book.ask)),
+        )
+
+
 def no_order_status(gate: AtGate, book: Book, desk: Desk) -> Ints:
     """The faults that stop an order on either side."""
     recent_meter = gate.recent("pv_actual", max(1, gate.periods(desk.orders.stale_meter_hours)))
@@ -67,3 +89,8 @@ def opening(gap_mw: Floats, book: Book, status: Ints, desk: Desk) -> Opening:
     )
     room_mw = np.where(status == Status.OK, np.minimum(np.abs(gap_mw), desk.largest_order_mw), 0.0)
     return Opening(gap_mw, side, room_mw, np.nan_to_num(quote), np.maximum(book.half_spread, 0), depth_mw, status)
+
+
+def edge(opening: Opening, imbalance_price: Floats, desk: Desk) -> Floats:
+    """EUR/MWh gained by closing the gap at the quote, after fees."""
+    return opening.side * (opening.quote - imbalance_price) - desk.execution.exchange_fee + desk.imbalance_fee

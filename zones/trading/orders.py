@@ -7,7 +7,8 @@ import numpy as np
 from zones.records import Arrays, Floats, Ints
 from zones.trading.desk import Desk
 from zones.trading.execution import Fills, execute
-from zones.trading.opening import Opening, Status
+from zones.trading.opening import Opening, Status, edge
+from zones.trading.opening import opening as opening_of
 from zones.trading.problem import Problem, closed_form
 from zones.trading.settlement import Outcomes
 from zones.trading.situation import Situation
@@ -23,6 +24,15 @@ class Advice:
     recommendation_mw: Floats  # sales positive
     patience: Floats  # δ in half spreads
     literal: bool = False  # a rule's wish is only cut to the limits, and not weighed against prices
+    # The rest is for a plant that curtails or stores, in EUR/MWh. All at 0, they give the rule `rolling`.
+    run_price: Floats | float = 0.0  # the least intraday price at which the park runs
+    surplus_shift: Floats | float = (
+        0.0  # added to the imbalance price that the period that starts expects for a surplus
+    )
+    deficit_shift: Floats | float = 0.0
+    storage_shift: Floats | float = 0.0  # added to what stored energy is worth
+    forecasts: bool = True  # if not, later periods count at their day-ahead prices, and errors are left to settlement
+    trades: bool = True  # if not, the plant follows its schedule
 
     def take(self, rows: Ints) -> "Advice":
         return replace(self, **{name: values[rows] for name, values in vars(self).items() if np.ndim(values)})
@@ -66,6 +76,13 @@ def place_orders(advice: Advice, situation: Situation, rows: Ints, traded_mwh: F
     return _placed(size_mw, status, patience, opening, desk)
 
 
+def place_net(order_mw: Floats, situation: Situation, rows: Ints) -> Placed:
+    """Orders of either sign that cross the spread. They must already keep to the limits."""
+    nothing = np.zeros(len(rows), np.int64)
+    sides = opening_of(order_mw, situation.book.take(rows), nothing, situation.desk)
+    return _placed(np.abs(order_mw), nothing, nothing.astype(float), sides, situation.desk)
+
+
 def place_oracle(situation: Situation, outcomes: Outcomes) -> Placed:
     """The same layer given the outcomes, with κ = 0 and the real gap as its limit."""
     desk = situation.desk
@@ -77,11 +94,6 @@ def place_oracle(situation: Situation, outcomes: Outcomes) -> Placed:
     if desk.orders.daily_cap_mwh is not None:
         problem = replace(problem, cap_mw=desk.orders.daily_cap_mwh / desk.period_hours)
     return _placed(*_solve_days(problem, situation.days, desk), nothing, opening, desk)
-
-
-def edge(opening: Opening, imbalance_price: Floats, desk: Desk) -> Floats:
-    """EUR/MWh gained by closing the gap at the quote, after fees."""
-    return opening.side * (opening.quote - imbalance_price) - desk.execution.exchange_fee + desk.imbalance_fee
 
 
 def _problem(recommendation_mw: Floats, imbalance_price: Floats, opening: Opening, desk: Desk) -> Problem:

@@ -1,14 +1,17 @@
 """The training reward."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from zones.records import Floats, Record
+from zones.plant.outlook import Outlook
+from zones.plant.planner import Tranches
+from zones.records import Floats, Ints, Record
 from zones.trading.desk import Desk, NonNegative, Positive
 from zones.trading.settlement import Outcomes
-from zones.trading.simulator import Flows
+from zones.trading.simulator import Flows, State, planned_level_mwh
+from zones.trading.situation import Situation
 
 
 class Reward(Record):
@@ -20,7 +23,11 @@ class Reward(Record):
 
     def corrected_eur(self, flows: Flows, desk: Desk) -> Floats:
         """The reward relative to not trading, which therefore earns exactly 0."""
-        return flows.uplift_eur + self._risk_eur(flows.imbalance_cut_mwh2, desk)
+        gate_eur = flows.gate.uplift_eur + self._risk_eur(flows.gate.imbalance_cut_mwh2, desk)
+        # A plant also steps through periods that cannot be scored.
+        return (
+            gate_eur if flows.delivery is None else np.nan_to_num(gate_eur) + np.nan_to_num(flows.delivery.uplift_eur)
+        )
 
     def offset_eur(self, outcomes: Outcomes, desk: Desk) -> Floats:
         """What the absolute reward adds to the corrected one, whatever the policy does."""
@@ -41,3 +48,29 @@ class Reward(Record):
 
     def _risk_eur(self, imbalance_mwh2: Floats, desk: Desk) -> Floats:
         return self.beta / 2 * imbalance_mwh2 / desk.period_hours
+
+
+@dataclass(frozen=True, eq=False)
+class StoragePotential:
+    """What the energy beyond the schedule's will turn out to be worth, at the day's real intraday prices.
+
+    Paying its change with each step credits a purchase at once with the later sale (Ng, Harada and Russell). It is 0 as
+    a day starts and ends, so the day's reward stays its uplift. Its hindsight reaches only the reward.
+    """
+
+    outlook: Outlook
+    worth: Tranches
+    scheduled_eur: Floats
+
+    @classmethod
+    def of(cls, situation: Situation) -> "StoragePotential | None":
+        outlook = situation.outlook
+        if not (outlook and outlook.plant.storage.usable and len(situation)):
+            return None
+        worth = outlook.worth_at(np.nan_to_num(situation.book.mid))
+        so_far_mwh = np.append(0, outlook.plant.storage.stored_by(outlook.schedule.battery_mw, outlook.hours).cumsum())
+        return cls(outlook, worth, worth.worth_eur(so_far_mwh[1:] - so_far_mwh[situation.day_start]))
+
+    def eur(self, rows: Ints, state: State) -> Floats:
+        """`state` is that after the gates of `rows`."""
+        return self.worth[rows].worth_eur(planned_level_mwh(state, self.outlook)) - self.scheduled_eur[rows]

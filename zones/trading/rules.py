@@ -1,13 +1,13 @@
 """The rule strategies that a learned policy is compared with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from zones.records import Floats
 from zones.signals.scaling import ridge
 from zones.trading.execution import execute
-from zones.trading.orders import Advice, edge, place_oracle
+from zones.trading.orders import Advice, place_oracle
 from zones.trading.settlement import Outcomes, uplift_eur
 from zones.trading.situation import Situation
 
@@ -16,20 +16,24 @@ THRESHOLD_QUANTILES = np.linspace(0, 0.95, 20)
 
 
 def market_orders(volume_mw: Floats) -> Advice:
-    return Advice(volume_mw, np.zeros_like(volume_mw), literal=True)
+    return Advice(volume_mw, np.zeros_like(volume_mw), literal=True, forecasts=False)
 
 
 def spot(situation: Situation) -> Advice:
-    return market_orders(np.zeros(len(situation)))
+    return replace(market_orders(np.zeros(len(situation))), trades=False)
 
 
 def tracking(situation: Situation) -> Advice:
-    """Close the gap between the forecast and the commitment, whatever the price."""
+    """Close the gap between the forecast and the commitment, whatever the price.
+
+    A plant stays off at negative prices, and plans its battery as if later periods traded at their day-ahead prices.
+    """
     return market_orders(situation.opening.gap_mw)
 
 
-def expected_edge(situation: Situation) -> Floats:
-    return edge(situation.opening, situation.imbalance_forecast, situation.desk)
+def rolling(situation: Situation) -> Advice:
+    """For a plant: take each choice that the price forecasts favour, and plan the battery anew on them at each gate."""
+    return replace(SignSpread(0.0).advise(situation), forecasts=True)
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,14 @@ class SignSpread:
         rows = situation.decisions & outcomes.scored
         if not rows.any():
             return cls(0.0)
-        opening, desk, expected = situation.opening.take(rows), situation.desk, expected_edge(situation)[rows]
+        opening, desk, expected = situation.opening.take(rows), situation.desk, situation.expected_edge[rows]
         fills = execute(opening.room_mw, np.zeros(rows.sum()), opening, desk)
         gains_eur = uplift_eur(fills, outcomes.take(rows), desk)
         thresholds = np.quantile(expected, THRESHOLD_QUANTILES)
         return cls(float(thresholds[((expected >= thresholds[:, None]) @ gains_eur).argmax()]))
 
     def advise(self, situation: Situation) -> Advice:
-        return market_orders(situation.opening.gap_mw * (expected_edge(situation) >= self.threshold))
+        return market_orders(situation.opening.gap_mw * (situation.expected_edge >= self.threshold))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from zones.market.book import Book
+from zones.plant.outlook import Outlook
 from zones.records import Floats, Ints, Mask
 from zones.trading.desk import Desk
-from zones.trading.opening import Opening, opening
+from zones.trading.opening import Opening, Sides, edge, opening
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +20,7 @@ class Situation:
     days: np.ndarray  # local delivery days
     book: Book
     status: Ints
-    commitment_mw: Floats
+    commitment_mw: Floats  # as the table has it; a plant may have scheduled otherwise
     day_ahead_forecast_mw: Floats
     published_mw: Floats  # the newest published PV forecast
     forecast_mw: Floats  # the same, corrected by the meter
@@ -28,13 +29,26 @@ class Situation:
     features: Floats  # the same, filled and standardised
     dim_output_mw: float  # a tenth of the peak; keeps ratios to the forecast calm at dawn
     typical_gap_mw: float
+    outlook: Outlook | None = None  # for a plant that curtails or stores
 
     def __len__(self) -> int:
         return len(self.times)
 
     @cached_property
     def opening(self) -> Opening:
-        return self.opening_for(self.forecast_mw - self.commitment_mw)
+        if self.outlook is None:
+            return self.opening_for(self.forecast_mw - self.commitment_mw)
+        schedule = self.outlook.schedule
+        deliverable_mw = np.minimum(self.forecast_mw, self.outlook.plant.export_mw - schedule.battery_mw)
+        return self.opening_for(np.where(schedule.off, 0.0, deliverable_mw - schedule.park_mw))
+
+    @cached_property
+    def expected_edge(self) -> Floats:
+        return edge(self.opening, self.imbalance_forecast, self.desk)
+
+    @cached_property
+    def sides(self) -> Sides:
+        return Sides.of(self.book, self.status, self.desk)
 
     @cached_property
     def decisions(self) -> Mask:
@@ -42,9 +56,9 @@ class Situation:
         return self.opening.room_mw >= self.desk.smallest_room_mw
 
     @cached_property
-    def day_starts(self) -> Ints:
-        """Each day's first row."""
-        return np.unique(self.days, return_index=True)[1]
+    def day_start(self) -> Ints:
+        """For each period, its day's first row."""
+        return self.days.searchsorted(self.days)
 
     @cached_property
     def day_end(self) -> Ints:

@@ -1,5 +1,7 @@
 """A market in which everything not yet known at a moment is different."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -21,4 +23,5 @@ def scrambled(market: Market, moment: pd.Timestamp, publication: Publication, ra
             values[unknown] = np.where(random.random(len(others)) < 0.05, np.nan, others)
             frame[column] = values
         tables.append(frame.rename_axis("time").reset_index().assign(zone=zone.zone, simulated=zone.simulated))
-    return align(pd.concat(tables), timezones={name: zone.timezone for name, zone in market.items()}, required=())
+    other = align(pd.concat(tables), timezones={name: zone.timezone for name, zone in market.items()}, required=())
+    return {name: replace(zone, first_commitment=market[name].first_commitment) for name, zone in other.items()}

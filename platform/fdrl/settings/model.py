@@ -8,12 +8,13 @@ from zoneinfo import available_timezones
 from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from rllib_ext.settings import Training
-from zones.errors import suggestion
+from zones.errors import InputError, suggestion
 from zones.evaluation.backtest import RULES
 from zones.evaluation.windows import WalkForward
 from zones.market.columns import GATE_MINUTES, GateMinutes, Publication
 from zones.market.simulation.settings import Simulation
 from zones.market.table import ZoneMarket
+from zones.plant.settings import PlantSettings
 from zones.reading.options import ReadOptions
 from zones.records import Record
 from zones.signals.catalogue import CROSS_ZONE, SINGLE_ZONE
@@ -31,6 +32,7 @@ class PolicyShape(Record):
 
     sharing: Literal["single", "separate", "pooled"] = "single"
     features: Names = Field(default=("paper",), min_length=1)
+    delivery_features: Names = ()  # for a plant: known as a period starts, for its controller
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -108,6 +110,7 @@ class Settings(Record):
     raised_delays: dict[str, int] = Field(default_factory=dict)  # written by fdrl, so that it raises each only once
     execution: Execution = Execution()
     orders: Orders = Orders()
+    plant: PlantSettings = PlantSettings()
     forecast: Forecasting = Forecasting()
     policy: PolicyShape = PolicyShape()
     training: Training = Training()
@@ -151,12 +154,46 @@ class Settings(Record):
                 raise ValueError(f"variants: '{name}' is listed twice")
         return self
 
+    @model_validator(mode="after")
+    def _plant_stays_in_balance(self) -> "Settings":
+        """A plan rests on its order being filled, and a battery that has left its schedule must be able to trade."""
+        if self.plant.given and self.execution.fill != "cross":
+            raise ValueError("plant: its plans need orders that fill. Set execution.fill to cross")
+        if self.plant.given and "rolling" in self.variants:
+            raise ValueError("variants: with a plant, 'rolling' is a rule's name. Rename the variant")
+        if self.plant.stores and self.orders.daily_cap_mwh is not None:
+            raise ValueError(
+                "plant.battery: a daily cap could forbid the order that keeps its plan in balance. "
+                "Leave out orders.daily_cap_mwh, and raise plant.battery.wear_eur_per_mwh to trade less"
+            )
+        for zone in self.plant.zones():
+            largest_mw = Desk(zone=zone, period_minutes=60, orders=self.orders).largest_order_mw
+            if (battery := self.plant.battery.of(zone)).usable and largest_mw < battery.power_mw:
+                raise ValueError(
+                    f"plant.battery: it may have to trade its whole {battery.power_mw:g} MW to stay in balance, and "
+                    f"orders are limited to {largest_mw:g}. Raise orders.order_cap_mw or orders.capacity_mw"
+                )
+        return self
+
     def variant(self, name: str) -> Variant:
         """`policy` and `training`, with the variant's changes."""
         return Variant(**merged(self.model_dump(include={"policy", "training"}), self.variant_changes.get(name, {})))
 
     def desk(self, zone: ZoneMarket) -> Desk:
-        return Desk(zone=zone.zone, period_minutes=zone.period_minutes, execution=self.execution, orders=self.orders)
+        lead_periods, rest_minutes = divmod(self.gate_minutes, zone.period_minutes)
+        if rest_minutes and self.plant.stores:
+            raise InputError(
+                f"With a battery, the gate must fall on the start of a period, when the charge is known. "
+                f"gate_minutes is {self.gate_minutes}, and periods last {zone.period_minutes}. To order sooner, "
+                f"set gate_minutes={(lead_periods + 1) * zone.period_minutes}."
+            )
+        return Desk(
+            zone=zone.zone,
+            period_minutes=zone.period_minutes,
+            execution=self.execution,
+            orders=self.orders,
+            plant=self.plant.of(zone.zone, lead_periods),
+        )
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -65,7 +65,8 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
     """The table's rows for the study's zones, and the same aligned. Loads the settings' plugins too."""
     load_plugins(settings.plugins)
     for variant in settings.variants:
-        for name in settings.variant(variant).policy.feature_names:
+        policy = settings.variant(variant).policy
+        for name in policy.feature_names + policy.delivery_features:
             lookup(name)
     table = _table(settings, data)
     market = align(table, settings.zones, settings.timezones)
@@ -114,6 +115,7 @@ def _check_zone_keys(settings: Settings, zones: set[str]) -> None:
         "portfolio_weights": settings.portfolio_weights,
         "execution.imbalance_fee": settings.execution.imbalance_fee,
         "orders.capacity_mw": settings.orders.capacity_mw,
+        **dict(settings.plant.by_zone()),
     }
     for key, values in by_zone.items():
         for zone in values if isinstance(values, dict) else ():

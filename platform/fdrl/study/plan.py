@@ -33,14 +33,21 @@ class Study:
     _fitted: dict[tuple[Window, str, Recipe], Signals] = field(default_factory=dict, init=False, repr=False)
 
     def obstacle(self, window: Window, zone: str) -> str | None:
-        return self.settings.windows.obstacle(window, self.market, zone, self.settings.publication)
+        return self.settings.windows.obstacle(window, self.market, zone, self.settings.publication, self.stores(zone))
+
+    def stores(self, zone: str) -> bool:
+        return self.settings.plant.battery.of(zone).usable
+
+    def scored_periods(self, window: Window, zone: str) -> int:
+        tested = self.market[zone].between(*window.test(self.market[zone]))
+        return int((tested.scored_in_whole_days if self.stores(zone) else tested.scored).sum())
 
     def tested_zones(self, window: Window) -> list[str]:
         return [zone for zone in self.market if not self.obstacle(window, zone)]
 
     def training_days(self, window: Window) -> dict[str, int]:
         span = window.training(self.market, self.settings.publication)
-        return {name: scored_days(zone, span) for name, zone in self.market.items()}
+        return {name: scored_days(zone, span, self.stores(name)) for name, zone in self.market.items()}
 
     def trainable_zones(self, window: Window) -> tuple[str, ...]:
         """Every zone with enough history. Whether its data goes on into the test is not known at training time."""
@@ -55,7 +62,8 @@ class Study:
 
     def recipe(self, variant: str) -> Recipe:
         policy = self.settings.variant(variant).policy
-        return self._recipe(policy.feature_names, tuple(self.market) if policy.sharing == "pooled" else ())
+        recipe = self._recipe(policy.feature_names, tuple(self.market) if policy.sharing == "pooled" else ())
+        return recipe.model_copy(update={"delivery_features": policy.delivery_features * self.settings.plant.given})
 
     def signals(self, window: Window, zone: str, recipe: Recipe) -> Signals:
         """Fitted on the window's training span, once for all the variants and trials that a process sees."""
@@ -66,7 +74,9 @@ class Study:
     def rule_backtests(self, window: Window, zone: str) -> tuple[Backtest, Backtest]:
         """Training and test. The forecasts are those of every variant; `imitation` gets the paper's features."""
         past, test = self.training_sample(window, zone), self.test_sample(window, zone)
-        signals = self.signals(window, zone, self._recipe(SINGLE_ZONE))
+        # A plant has no `imitation`, so its rules can use the signals that its policies have fitted.
+        shared = self.settings.plant.given and self.settings.variants
+        signals = self.signals(window, zone, self.recipe(shared[0]) if shared else self._recipe(SINGLE_ZONE))
         return Backtest.of(signals, self.market, past), Backtest.of(signals, self.market, test)
 
     def check(self, remedy: str = "Move the windows with --set windows.first_test=DATE, or give more data.") -> None:

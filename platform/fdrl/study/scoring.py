@@ -19,7 +19,7 @@ from zones.trading import calibration
 
 POLICY_COLUMNS = ["strategy", "zone", "window", "seed"]
 # The tables with rows for each policy, and their further columns. A run without policies has them too.
-POLICY_TABLES = {"weights": ["feature", "weight"], "linear_share": ["linear_share"]}
+POLICY_TABLES = {"weights": ["feature", "weight", "action"], "linear_share": ["linear_share"]}
 
 Actors = Mapping[tuple[str, int], Actor]  # by strategy and seed
 
@@ -57,7 +57,6 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
         if (signals := actor.signals.model_dump_json()) not in tests:
             tests[signals] = Backtest.of(actor.signals, study.market, study.test_sample(window, zone))
         test = tests[signals]
-        features = test.situation.features[test.situation.decisions]
         late_inputs = {}
         if strategy == _exported_strategy(study):
             late_inputs["late_inputs"] = late_input_days(actor, study.market, study.test_sample(window, zone), test)
@@ -65,8 +64,8 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
             strategy,
             seed,
             test.trades(actor.advise(test.situation)),
-            weights=pd.DataFrame(actor.weights_by_feature().items(), columns=["feature", "weight"]),
-            linear_share=pd.DataFrame({"linear_share": [actor.network.linear_share(features)]}),
+            weights=actor.weights(test.situation.desk),
+            linear_share=pd.DataFrame({"linear_share": [actor.linear_share(test.situation, test.outcomes)]}),
             **late_inputs,
         )
     return scores
@@ -164,6 +163,6 @@ def _coverage(study: Study) -> Iterator[dict[str, Any]]:
                 "zone": name,
                 "window": window.name,
                 "periods": (span.end - span.start) // pd.Timedelta(minutes=zone.period_minutes),
-                "scored": 0 if skipped else int(zone.between(*span).scored.sum()),
+                "scored": 0 if skipped else study.scored_periods(window, name),
                 "skipped": skipped or "",
             }

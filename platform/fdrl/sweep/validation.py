@@ -24,7 +24,6 @@ from zones.market.book import BOOK_KINDS, best_book
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, align
 from zones.sources.plausibility import plausibility_warnings
-from zones.trading.orders import place_oracle
 from zones.trading.rules import tracking
 
 
@@ -98,7 +97,7 @@ def validation_days(study: Study, units: Sequence[Unit]) -> list[pd.DataFrame | 
         for zone in sorted(set(unit.zones) & set(study.tested_zones(unit.window))):
             actor = policy.actor(zone)
             test = Backtest.of(actor.signals, study.market, study.test_sample(unit.window, zone))
-            share = actor.network.linear_share(test.situation.features[test.situation.decisions])
+            share = actor.linear_share(test.situation, test.outcomes)
             uplift = test.daily_uplift(actor.advise(test.situation))
             days.append(uplift.reset_index().assign(zone=zone, linear_share=share))
         results.append(pd.concat(days))
@@ -110,7 +109,7 @@ def _yardsticks(study: Study) -> pd.DataFrame:
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
             test = study.rule_backtests(window, zone)[1]
-            oracle = test.daily_uplift_of(place_oracle(test.situation, test.outcomes))
+            oracle = test.by_day(test.oracle_trades().uplift)
             both = pd.DataFrame({"tracking": test.daily_uplift(tracking(test.situation)), "oracle": oracle})
             days.append(both.reset_index().assign(zone=zone))
     return pd.concat(days).set_index(["zone", "day"]).sort_index()

@@ -14,8 +14,9 @@ from zones.trading.simulator import State, place, play, step
 
 
 def place_first(wish, situation, position_mwh, traded_mwh):
-    state = State(np.array([0]), np.array([traded_mwh], float), np.array([position_mwh], float))
-    return step(situation, Outcomes.unknown(len(situation)), state, wish.take([0]))[1].placed
+    volumes = {"traded_mwh": np.array([traded_mwh], float), "position_mwh": np.array([position_mwh], float)}
+    state = replace(State.at(situation, np.array([0])), **volumes)
+    return step(situation, Outcomes.unknown(len(situation)), state, wish.take([0]))[1].gate.placed
 
 
 def rest_of_day(situation, now):

@@ -30,7 +30,7 @@ def random_flows(test, seed):
 
 
 def random_fills(test, seed):
-    return random_flows(test, seed).placed.fills
+    return random_flows(test, seed).gate.placed.fills
 
 
 def test_mend_1_only_the_filled_volume_is_settled():
@@ -74,7 +74,7 @@ def test_impact_worsens_the_price_on_both_sides():
 
 def test_only_a_surplus_is_sold_and_only_a_deficit_bought():
     test = backtest([2, 2, 2, -2, -2, 0])
-    assert flows_of(test, [1, 5, -1, -5, 1, 1]).placed.order_mwh.tolist() == [1, 2, 0, -2, 0, 0]
+    assert flows_of(test, [1, 5, -1, -5, 1, 1]).gate.placed.order_mwh.tolist() == [1, 2, 0, -2, 0, 0]
 
 
 @pytest.mark.parametrize("minutes", [60, 15])

@@ -71,7 +71,9 @@ class LiveTable:
             given = times.isin(rows["time"][rows.filter(["commitment"]).notna().any(axis=1)])
             frame["commitment"] = np.where(given | (times < committed_from), frame.get("commitment", np.nan), np.nan)
         first_quote = _earliest(feed.first_quote, first_filled(own, QUOTES))
-        return replace(zone, frame=frame, period_minutes=period_minutes, first_quote=first_quote)
+        return replace(
+            zone, frame=frame, period_minutes=period_minutes, first_quote=first_quote, first_commitment=committed_from
+        )
 
     def _published(self, rows: pd.DataFrame, period_minutes: int, publication: Publication) -> pd.DataFrame:
         """Day-ahead values are out for the whole delivery day, which is as far as a decision reads."""

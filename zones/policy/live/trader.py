@@ -34,9 +34,10 @@ class Traded(NamedTuple):
     period_mwh: float  # net, for this delivery period
     day_mwh: float  # gross, for the delivery day's earlier periods
 
-    def state(self) -> State:
+    def state(self, situation: Situation) -> State:
         """At the gate of a situation's first period."""
-        return State(np.array([0]), np.array([self.day_mwh], float), np.array([self.period_mwh], float))
+        state, one = State.at(situation, np.array([0])), np.ones(1)
+        return replace(state, traded_mwh=one * self.day_mwh, position_mwh=one * self.period_mwh)
 
 
 class Trader:
@@ -62,15 +63,18 @@ class Trader:
             limit_price=limit_price if order_mwh else None,
             reason="" if order_mwh else self._why_none(situation, traded),
             gap=float(situation.opening.gap_mw[0]) * desk.period_hours,
-            recommendation=float(self.actor.act(situation, traded.state()).recommendation_mw[0]) * desk.period_hours
+            recommendation=float(self.actor.act(situation, traded.state(situation)).recommendation_mw[0])
+            * desk.period_hours
             + 0.0,
-            terms=explain(self.actor, situation, traded.state()),
+            terms=explain(self.actor, situation, traded.state(situation)),
             book=book,
         )
 
     def _order(self, situation: Situation, traded: Traded) -> tuple[float, float, Status]:
-        state = traded.state()
-        placed = step(situation, Outcomes.unknown(len(situation)), state, self.actor.act(situation, state))[1].placed
+        state = traded.state(situation)
+        placed = step(situation, Outcomes.unknown(len(situation)), state, self.actor.act(situation, state))[
+            1
+        ].gate.placed
         return float(placed.order_mwh[0]), float(placed.limit_price[0]), Status(placed.status[0])
 
     def _why_none(self, situation: Situation, traded: Traded) -> str:

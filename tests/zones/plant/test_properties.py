@@ -1,0 +1,149 @@
+"""What must hold for any plant under any advice, on seeded random markets across both clock changes."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.plants import BATTERY, plant_history, sunny_table, wild_advice
+from zones.plant.battery import NO_BATTERY, Battery
+from zones.trading import rules
+from zones.trading.simulator import play
+
+SEEDS = range(16)
+DUST = 1e-6
+
+
+@cache
+def case(seed):
+    """A plant, its table by period in MWh, and the trades of the rules and of two wild strategies."""
+    random, minutes = np.random.default_rng(seed), (60, 15)[seed % 2]
+    battery = Battery(
+        power_mw=random.uniform(1, 6), energy_mwh=random.uniform(2, 12), efficiency=random.uniform(0.8, 1)
+    )
+    plant = {
+        "curtail": seed % 8 < 6,
+        "battery": battery if seed % 8 > 1 else None,
+        "grid_mw": random.uniform(4, 7) if seed % 3 == 0 else None,
+    }
+    orders = {"lot_mw": 0.1 * (seed >= 8), "tick": 0, "order_cap_mw": 6.0 if seed % 5 == 0 else None}
+    if not plant["battery"]:
+        orders |= {"daily_cap_mwh": 9.0, "order_cap_mw": 2.0}
+    table = sunny_table(("2025-03-29", "2025-10-25")[seed // 2 % 2], 3, minutes, seed)
+    if seed % 7 == 6:
+        table = table.assign(price_imbalance_short=table.price_imbalance + 15, commitment=table.pv_forecast_da / 2)
+    gate_minutes = (60, 0, 120)[seed % 3] if minutes == 60 else (60, 30, 15)[seed % 3]
+    _, test = plant_history(table, plant, gate_minutes=gate_minutes, execution={"impact": 0}, orders=orders)
+    trades = test.rule_trades(test) | {f"wild {n}": test.trades(wild_advice(test, n)) for n in range(2)}
+    return test, table.assign(output=table.pv_actual * minutes / 60), trades
+
+
+def imbalance(table, trades):
+    return table.output - trades.curtailed + trades.battery - trades.commitment - trades.volume
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_energy_and_money_balance(seed):
+    test, table, all_trades = case(seed)
+    desk, battery = test.situation.desk, test.situation.desk.plant.storage
+
+    def profit(trades):
+        left = imbalance(table, trades)
+        price = np.where(left < 0, table.get("price_imbalance_short", table.price_imbalance), table.price_imbalance)
+        traded = trades.volume * trades.price.fillna(0) - 0.124 * trades.volume.abs()
+        return (
+            traded + left * price - desk.imbalance_fee * left.abs() - battery.wear_eur_per_mwh * trades.battery.clip(0)
+        )
+
+    for name, trades in all_trades.items():
+        change = trades.battery.clip(upper=0) * -battery.efficiency - trades.battery.clip(0) / battery.efficiency
+        assert_allclose(trades.stored, change.groupby(test.situation.days).cumsum(), atol=DUST, err_msg=name)
+        assert_allclose(trades.uplift, profit(trades) - profit(all_trades["spot"]), atol=1e-5, err_msg=name)
+        assert trades.commitment.equals(all_trades["spot"].commitment)
+        if name != "oracle":
+            assert_allclose(trades.filter(like="uplift_").sum(axis=1), trades.uplift, atol=DUST, err_msg=name)
+    assert not all_trades["spot"][["volume", "uplift"]].any(axis=None)
+    wild = wild_advice(test, 0)
+    assert_allclose(play(wild, test.situation, test.outcomes).flows.uplift_eur, all_trades["wild 0"].uplift, atol=DUST)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_limit_is_passed(seed):
+    test, table, all_trades = case(seed)
+    desk, plant, hours = test.situation.desk, test.situation.desk.plant, test.situation.desk.period_hours
+    for name, trades in all_trades.items():
+        export = table.output - trades.curtailed + trades.battery
+        assert trades.battery.abs().max() <= plant.storage.power_mw * hours + DUST, name
+        assert export.abs().max() <= plant.export_mw * hours + DUST, name
+        assert trades.curtailed.between(0, table.output + DUST).all(), name
+        assert plant.curtail or plant.grid_mw or not trades.curtailed.any(), name
+        assert trades.order.abs().max() <= min(desk.largest_order_mw, 20) * hours + DUST, name
+        assert (
+            trades.volume.abs().groupby(test.situation.days).sum().max() <= (desk.orders.daily_cap_mwh or np.inf) + DUST
+        )
+        if desk.orders.lot_mw:
+            assert_allclose(trades.order / hours * 10, (trades.order / hours * 10).round(), atol=DUST, err_msg=name)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_no_imbalance_is_planned(seed):
+    test, table, all_trades = case(seed)
+    desk, schedule = test.situation.desk, test.situation.outlook.schedule
+    at_gate = table.output - test.situation.forecast_mw * desk.period_hours
+    day_ahead = table.output - table.get("commitment", table.pv_forecast_da) * desk.period_hours
+    errors = np.stack([0 * at_gate, at_gate, np.where(schedule.off, at_gate, day_ahead)])
+    for name, trades in all_trades.items():
+        left = imbalance(table, trades)
+        slack = DUST + (name == "oracle") * desk.orders.lot_mw * desk.period_hours
+        assert ((errors.min(axis=0) - slack <= left) & (left <= errors.max(axis=0) + slack)).all(), name
+
+
+@pytest.mark.parametrize("seed", SEEDS[:8])
+def test_nothing_beats_the_oracle_on_any_day(seed):
+    test, _, all_trades = case(seed)
+    days = pd.DataFrame({name: test.by_day(trades.uplift) for name, trades in all_trades.items()})
+    assert (days.oracle + 0.01 >= days.max(axis=1)).all()
+    assert days.oracle.sum() > 10
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize("nothing", [NO_BATTERY, Battery(power_mw=5, energy_mwh=0), Battery(power_mw=0, energy_mwh=9)])
+def test_a_battery_of_size_zero_changes_nothing(minutes, nothing):
+    table = sunny_table("2025-06-01", 3, minutes, 0)
+    plants = {"curtail": True}, {"curtail": True, "battery": nothing}, None, {"battery": nothing}
+    park, with_zero, plain, plain_with_zero = (plant_history(table, plant)[1] for plant in plants)
+    pd.testing.assert_frame_equal(park.trades(wild_advice(park, 0)), with_zero.trades(wild_advice(park, 0)))
+    expected = plain.trades(wild_advice(plain, 0))
+    assert expected.volume.any()
+    pd.testing.assert_frame_equal(plain_with_zero.trades(wild_advice(plain, 0))[expected.columns], expected, atol=1e-8)
+
+
+def test_with_a_battery_only_whole_days_are_scored():
+    table = sunny_table("2025-06-01", 4, 60, 0).iloc[3:]
+    table.loc[60, "price_imbalance"] = np.nan
+    park, hybrid = (plant_history(table, plant)[1] for plant in ({"curtail": True}, {"battery": BATTERY}))
+    assert len(park.trades(rules.rolling(park.situation))) == 92
+    days = hybrid.daily_uplift(rules.rolling(hybrid.situation))
+    assert (days.index.day.tolist(), days.notna().all()) == ([2, 4], True)
+
+
+def test_a_closed_book_stops_orders_and_a_stale_meter_only_the_parks():
+    table = sunny_table("2025-06-01", 2, 60, 1).assign(id_bid=lambda t: t.id_price - 1, id_ask=lambda t: t.id_price + 1)
+    table.loc[30:33, "id_bid"] += 9
+    table.loc[:20, "pv_actual"] = np.nan
+    _, test = plant_history(table, {"curtail": True, "battery": BATTERY})
+    gate = play(wild_advice(test, 0), test.situation, test.outcomes).flows.gate
+    assert not gate.placed.order_mwh[30:34].any()
+    assert gate.placed.order_mwh[:20].any()
+    assert (gate.plan.off | (gate.plan.park_mw == test.situation.outlook.schedule.park_mw))[:20].all()
+    assert not gate.placed.status[gate.placed.order_mwh != 0].any()
+
+
+def test_advice_that_is_no_number_breaks_no_limit():
+    test = case(2)[0]
+    advice = wild_advice(test, 0)
+    for values in advice.recommendation_mw, advice.run_price, advice.surplus_shift, advice.storage_shift:
+        values[::3] = np.nan
+    assert np.isfinite(test.trades(advice)[["order", "battery", "curtailed", "uplift"]]).all(axis=None)

@@ -1,0 +1,39 @@
+"""The battery's equations. A flow is MW from the battery to the grid, so charging is negative."""
+
+import numpy as np
+from pydantic import Field
+
+from zones.records import Floats, Record
+
+
+class Battery(Record):
+    power_mw: float = Field(ge=0)
+    energy_mwh: float = Field(ge=0)  # usable
+    efficiency: float = Field(default=0.95, gt=0, le=1)  # each way
+    wear_eur_per_mwh: float = Field(default=8.0, ge=0)  # per MWh discharged
+
+    @property
+    def usable(self) -> bool:
+        return self.power_mw > 0 and self.energy_mwh > 0
+
+    def stored_by(self, flow_mw: Floats, hours: float) -> Floats:
+        """The change in stored MWh."""
+        return -hours * np.where(flow_mw > 0, flow_mw / self.efficiency, flow_mw * self.efficiency)
+
+    def flow_for(self, change_mwh: Floats, hours: float) -> Floats:
+        """The flow that changes the stored energy by so much."""
+        return -np.where(change_mwh > 0, change_mwh / self.efficiency, change_mwh * self.efficiency) / hours
+
+    def wear_eur(self, flow_mw: Floats, hours: float) -> Floats:
+        return self.wear_eur_per_mwh * np.maximum(flow_mw, 0) * hours
+
+    def value_of_stored(self, price: Floats, discharging: np.ndarray | bool) -> Floats:
+        """EUR per stored MWh: what one earns when it is sold at this price, or costs when it is bought."""
+        return np.where(discharging, (price - self.wear_eur_per_mwh) * self.efficiency, price / self.efficiency)
+
+    def burns_energy_at(self, price: Floats) -> np.ndarray:
+        """Prices so negative that it would pay to charge and discharge at once, which no battery can."""
+        return self.value_of_stored(price, True) > self.value_of_stored(price, False)
+
+
+NO_BATTERY = Battery(power_mw=0, energy_mwh=0)

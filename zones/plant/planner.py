@@ -1,0 +1,112 @@
+"""The battery's plan as a dynamic programme on arrays: the exact optimum of the linear programme in `models`.
+
+What stored energy is worth until midnight is concave and piecewise linear, so it is a list of tranches: the first MWh
+is worth most. One period's trades are such tranches too, and going a period back in time merges the two lists.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zones.plant.battery import Battery
+from zones.records import Arrays, Floats
+
+TOLERANCE_MWH = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Terms(Arrays):
+    """On which the battery trades in a period. Arrays have any one shape."""
+
+    bid: Floats  # EUR/MWh for more flow than `neutral_mw`, after fees
+    ask: Floats  # and for less
+    neutral_mw: Floats  # the flow that needs no trade
+    lowest_mw: Floats
+    highest_mw: Floats
+    free_mw: Floats  # a flow above this only takes the park's place on the grid, and earns nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Tranches(Arrays):
+    """... × tranches of stored energy, the most valuable first."""
+
+    value: Floats  # EUR per stored MWh
+    size_mwh: Floats
+
+    @classmethod
+    def at_midnight(cls, count: int, battery: Battery) -> "Tranches":
+        return cls(np.zeros((count, 1)), np.full((count, 1), battery.energy_mwh))
+
+    def worth_more_than(self, value: Floats) -> Floats:
+        """MWh, for ... × any number of values."""
+        return ((self.value[..., None, :] > value[..., None]) * self.size_mwh[..., None, :]).sum(axis=-1)
+
+    def worth_eur(self, stored_mwh: Floats) -> Floats:
+        below_mwh = self.size_mwh.cumsum(axis=-1) - self.size_mwh
+        return (self.value * np.clip(stored_mwh[..., None] - below_mwh, 0, self.size_mwh)).sum(axis=-1)
+
+    def padded(self, count: int) -> "Tranches":
+        padding = [(0, 0)] * (self.value.ndim - 1) + [(0, count - self.value.shape[-1])]
+        return Tranches(np.pad(self.value, padding), np.pad(self.size_mwh, padding))
+
+
+def period_tranches(terms: Terms, battery: Battery, hours: float) -> Tranches:
+    """What each MWh earns that is given up, starting from the fullest charge that the period allows."""
+    low, high = terms.lowest_mw, terms.highest_mw
+    kinks = [np.zeros_like(low), terms.neutral_mw] + ([terms.free_mw] if (terms.free_mw < high).any() else [])
+    edges = np.sort(np.stack([low, *(kink.clip(low, high) for kink in kinks), high], axis=-1), axis=-1)
+    flow_mw = (edges[..., 1:] + edges[..., :-1]) / 2
+    price = np.where(flow_mw > terms.neutral_mw[..., None], terms.bid[..., None], terms.ask[..., None])
+    price = np.where(flow_mw > terms.free_mw[..., None], np.minimum(price, 0), price)
+    return Tranches(battery.value_of_stored(price, flow_mw > 0), -np.diff(battery.stored_by(edges, hours)))
+
+
+def one_period_earlier(later: Tranches, terms: Terms, battery: Battery, hours: float) -> Tranches:
+    """From the worth of energy at a period's end to that at its start. Arrays are lanes × tranches."""
+    period = period_tranches(terms, battery, hours)
+    value, size_mwh = np.hstack([later.value, period.value]), np.hstack([later.size_mwh, period.size_mwh])
+    order = np.where(size_mwh > TOLERANCE_MWH, -value, np.inf).argsort(axis=1, kind="stable")
+    order = (
+        order[:, : (size_mwh > TOLERANCE_MWH).sum(axis=1).max(initial=1)]
+        + value.shape[1] * np.arange(len(value))[:, None]
+    )
+    # The best tranches can be filled by charging in this period, so energy stored before it adds the next best.
+    tops_mwh = size_mwh.take(order).cumsum(axis=1) - battery.stored_by(terms.lowest_mw, hours)[:, None]
+    return Tranches(value.take(order), np.diff(tops_mwh.clip(0, battery.energy_mwh), prepend=0))
+
+
+def best_flow_mw(
+    stored_mwh: Floats, later: Tranches, terms: Terms, battery: Battery, hours: float, shift: Floats | float = 0.0
+) -> Floats:
+    """Give up each of the period's tranches as far as what stays is worth less. `shift` is added to that worth."""
+    period = period_tranches(terms, battery, hours)
+    fullest_mwh = stored_mwh + battery.stored_by(terms.lowest_mw, hours)
+    tops_mwh = fullest_mwh[:, None] - (period.size_mwh.cumsum(axis=1) - period.size_mwh)
+    kept_mwh = later.worth_more_than(period.value - np.reshape(shift, (-1, 1)))
+    level_mwh = fullest_mwh - np.clip(tops_mwh - kept_mwh, 0, period.size_mwh).sum(axis=1)
+    return battery.flow_for(level_mwh.clip(0, battery.energy_mwh) - stored_mwh, hours)
+
+
+def worth_by_period(terms: Terms, battery: Battery, hours: float) -> Tranches:
+    """For terms of days × periods: what energy at each period's end is worth, as days × periods × tranches."""
+    days, periods = terms.bid.shape
+    worth = [Tranches.at_midnight(days, battery)]
+    for period in range(periods - 1, 0, -1):
+        worth.append(one_period_earlier(worth[-1], terms[:, period], battery, hours))
+    return _stacked(worth[::-1])
+
+
+def best_plan_mw(terms: Terms, battery: Battery, hours: float, stored_mwh: Floats | float = 0.0) -> Floats:
+    """The flows of days × periods that earn most."""
+    worth, flows_mw = worth_by_period(terms, battery, hours), np.zeros(terms.bid.shape)
+    level_mwh = np.zeros(len(flows_mw)) + stored_mwh
+    for period in range(terms.bid.shape[1]):
+        flows_mw[:, period] = best_flow_mw(level_mwh, worth[:, period], terms[:, period], battery, hours)
+        level_mwh += battery.stored_by(flows_mw[:, period], hours)
+    return flows_mw
+
+
+def _stacked(parts: list[Tranches]) -> Tranches:
+    count = max(part.value.shape[-1] for part in parts)
+    padded = [part.padded(count) for part in parts]
+    return Tranches(np.stack([part.value for part in padded], 1), np.stack([part.size_mwh for part in padded], 1))

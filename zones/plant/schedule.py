@@ -1,0 +1,70 @@
+"""The day before: what the park and the battery sell at the day-ahead price. All strategies share it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zones.plant.models import plan_battery
+from zones.plant.planner import Terms, best_plan_mw
+from zones.plant.settings import Plant
+from zones.records import Arrays, Floats, Ints, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule(Arrays):
+    """By period, in MW."""
+
+    park_mw: Floats
+    battery_mw: Floats
+    off: Mask  # the park has sold nothing, as the price is negative, and will not run
+    terms: Terms  # the battery's, at day-ahead prices
+
+    @property
+    def commitment_mw(self) -> Floats:
+        return self.park_mw + self.battery_mw
+
+
+def day_grid(days: np.ndarray) -> Ints:
+    """Days × periods: each day's rows, and −1 after its end."""
+    _, first, count = np.unique(days, return_index=True, return_counts=True)
+    period = np.arange(count.max(initial=0))
+    return np.where(period < count[:, None], first[:, None] + period, -1)
+
+
+def on_grid(terms: Terms, rows: Ints) -> Terms:
+    """Terms at an array of rows. At −1 the battery stands still."""
+    terms = terms[rows]
+    return replace(terms, lowest_mw=terms.lowest_mw * (rows >= 0), highest_mw=terms.highest_mw * (rows >= 0))
+
+
+def day_ahead_schedule(
+    plant: Plant, hours: float, days: np.ndarray, price: Floats, offered_mw: Floats, fixed: Mask, *, highs: bool = False
+) -> Schedule:
+    """`offered_mw` is the park's forecast, or, where `fixed`, a commitment that the table gives.
+
+    The battery starts each day empty, and stands still where a value is blank.
+    """
+    known = np.isfinite(price + offered_mw)
+    price, battery = np.nan_to_num(price), plant.storage
+    off = plant.curtail & (price < 0) & (~fixed | (offered_mw <= 0))
+    wanted_mw = np.where(off, 0.0, offered_mw)
+    # At a positive price, the park makes way on the grid or gains from the room that charging leaves.
+    flexible = ~fixed & (price >= 0)
+    free_mw = plant.export_mw - np.nan_to_num(wanted_mw)
+    terms = Terms(
+        bid=price,
+        ask=price,
+        neutral_mw=np.zeros(len(price)),
+        lowest_mw=-plant.power_mw * known,
+        highest_mw=np.where(flexible, plant.power_mw, free_mw.clip(0, plant.power_mw)) * known,
+        free_mw=np.where(flexible, free_mw, np.inf),
+    )
+    battery_mw = np.zeros(len(price))
+    if battery.usable and len(price):
+        rows = day_grid(days)
+        battery_mw[:] = best_plan_mw(on_grid(terms, rows), battery, hours)[rows >= 0]
+        # The array form solves the linear programme, which is not enough where a binary is needed.
+        for own in rows[highs | (battery.burns_energy_at(price)[rows] & (rows >= 0)).any(axis=1)]:
+            battery_mw[own[own >= 0]] = plan_battery(terms[own[own >= 0]], battery, hours)
+    park_mw = np.where(fixed, wanted_mw, np.minimum(wanted_mw, plant.export_mw - battery_mw))
+    return Schedule(park_mw, battery_mw + 0.0, off, terms)
