@@ -13,7 +13,7 @@ from zones.market.files import read_table
 from zones.policy.live import load_policy
 
 
-@pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("v*")))
+@pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("v[0-9]")))
 def stored(request, tmp_path):
     return shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored")
 
