@@ -11,15 +11,15 @@ from zones.market.table import Market
 from zones.plant.controller import Dispatch
 from zones.records import Floats
 from zones.signals.model import Sample, Signals, outcomes_of
-from zones.trading import rules
+from zones.trading.fitted_rule import FittedRule, rule_names
 from zones.trading.opening import Status
 from zones.trading.orders import Advice, Placed, place_oracle
 from zones.trading.settlement import Outcomes, beyond_schedule, fees_eur, uplift_eur
 from zones.trading.simulator import Strategy, play
 from zones.trading.situation import Situation
 
-RULES = ("spot", "tracking", "tracking_published", "sign_spread", "imitation", "oracle")
-PLANT_RULES = ("spot", "tracking", "rolling", "oracle")  # for a plant that curtails or stores
+RULES = (*rule_names(plant=False), "oracle")
+PLANT_RULES = (*rule_names(plant=True), "oracle")  # for a plant that curtails or stores
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
 
@@ -64,16 +64,9 @@ class Backtest:
 
     def rule_advice(self, training: "Backtest") -> dict[str, tuple[Situation, Advice]]:
         """What each rule but the oracle sees, and wishes. Those that need fitting are fitted on `training`."""
-        now, past = self.situation, (training.situation, training.outcomes)
-        always = {"spot": (now, rules.spot(now)), "tracking": (now, rules.tracking(now))}
-        if now.outlook:
-            return always | {"rolling": (now, rules.rolling(now))}
-        uncorrected = replace(now, forecast_mw=np.minimum(now.published_mw, now.desk.capacity_mw))
-        return always | {
-            "tracking_published": (uncorrected, rules.tracking(uncorrected)),
-            "sign_spread": (now, rules.SignSpread.fit(*past).advise(now)),
-            "imitation": (now, rules.Imitation.fit(*past).advise(now)),
-        }
+        names = rule_names(plant=bool(self.situation.outlook))
+        rules = [FittedRule.fit(name, training.situation, training.outcomes) for name in names]
+        return {rule.name: (seen := rule.view(self.situation), rule.advise(seen)) for rule in rules}
 
     def rule_trades(self, training: "Backtest") -> dict[str, pd.DataFrame]:
         """The trades of each of RULES, or of PLANT_RULES."""

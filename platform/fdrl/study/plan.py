@@ -65,6 +65,10 @@ class Study:
         recipe = self._recipe(policy.feature_names, tuple(self.market) if policy.sharing == "pooled" else ())
         return recipe.model_copy(update={"delivery_features": policy.delivery_features * self.settings.plant.given})
 
+    def rule_recipe(self, rule: str) -> Recipe:
+        """The least that a rule needs: only `imitation` reads features, and a recipe must have one."""
+        return self._recipe(SINGLE_ZONE if rule == "imitation" else ("gap",))
+
     def signals(self, window: Window, zone: str, recipe: Recipe) -> Signals:
         """Fitted on the window's training span, once for all the variants and trials that a process sees."""
         if (window, zone, recipe) not in self._fitted:
@@ -76,7 +80,7 @@ class Study:
         past, test = self.training_sample(window, zone), self.test_sample(window, zone)
         # A plant has no `imitation`, so its rules can use the signals that its policies have fitted.
         shared = self.settings.plant.given and self.settings.variants
-        signals = self.signals(window, zone, self.recipe(shared[0]) if shared else self._recipe(SINGLE_ZONE))
+        signals = self.signals(window, zone, self.recipe(shared[0]) if shared else self.rule_recipe("imitation"))
         return Backtest.of(signals, self.market, past), Backtest.of(signals, self.market, test)
 
     def check(self, remedy: str = "Move the windows with --set windows.first_test=DATE, or give more data.") -> None:
