@@ -135,7 +135,8 @@ def trial_content(config: Mapping[str, Any]) -> RunContent:
 
 def _test_scores(record: TrainingRecord, totals_eur: pd.Series) -> Iterator[tuple[str, float]]:
     """Summed over those of the policy's zones that were tested in its window."""
-    compared = {"uplift": (record.variant, record.seed), "tracking": ("tracking", 0), "oracle": ("oracle", 0)}
+    rules = {rule: (rule, 0) for rule in ("tracking", "rolling", "oracle")}  # `rolling` is a plant's
+    compared = {"uplift": (record.variant, record.seed), **rules}
     for label, (strategy, seed) in compared.items():
         by_zone = totals_eur.reindex([(strategy, seed, str(record.window), zone) for zone in record.signals]).dropna()
         if len(by_zone):
@@ -160,7 +161,7 @@ def _results_content(daily: Daily, totals_eur: pd.Series, upload_table: bool) ->
             "zones_keur_per_year": zones.assign(book=zones.zone.map(daily.books)),
             "windows": totals_eur.rename("uplift_eur").reset_index(),
             "coverage": run.table("coverage"),
-            "surrogate_fit": run.table("surrogate_fit"),
+            **({} if daily.has_plant else {"surrogate_fit": run.table("surrogate_fit")}),
         },
         artifacts=artifacts,
     )

@@ -1,7 +1,7 @@
 """The parts of a page. All text in them is plain, and is escaped only when the page is rendered."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -80,6 +80,9 @@ class Table:
     columns: Sequence[Column]
     note: str = ""
     folded: bool = False
+
+    def without_paper(self) -> "Table":
+        return replace(self, columns=[column for column in self.columns if not column.from_paper])
 
     @property
     def visible(self) -> list[Column]:

@@ -17,10 +17,18 @@ from fdrl.runs.policies import SavedPolicy
 class Evidence:
     daily: Daily
 
+    @property
+    def cites_paper(self) -> bool:
+        return paper.applies_to(self.daily.run.settings)
+
+    def from_paper(self, sentence: str) -> str:
+        """The sentence with a space before it, in the runs that the paper's figures belong beside."""
+        return f" {sentence}" if self.cites_paper else ""
+
     @cached_property
     def zones(self) -> pd.DataFrame:
         """The main strategy's results, beside the paper's if it is a learned one."""
-        theirs = paper.ZONES if self.daily.learned else paper.ZONES.iloc[:0]
+        theirs = paper.ZONES if self.daily.learned and self.cites_paper else paper.ZONES.iloc[:0]
         return zone_table(self.daily, self.daily.main).join(theirs)
 
     @cached_property

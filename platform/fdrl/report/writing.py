@@ -76,6 +76,9 @@ def report_on(run: Run, on_section: Callable[[], None] = lambda: None) -> Path:
         else:
             evidence = Evidence(Daily(run))
             top, sections = _study_top(evidence), _sections(SECTIONS, evidence, on_section)
+            if not evidence.cites_paper:
+                for _, _, blocks in sections:
+                    blocks[:] = [block.without_paper() if isinstance(block, Table) else block for block in blocks]
     template = _environment().get_template("page.html")
     page = template.render(run=run, **top, sections=sections, tables_folder=TABLES, written=datetime.now(UTC))
     for table in (block for section in sections for block in section.blocks if isinstance(block, Table)):
@@ -116,7 +119,7 @@ def _sections(
     for anchor, title, blocks in contents:
         sections.append(Section(anchor, title, list(blocks(figures))))
         on_section()
-    return sections
+    return [section for section in sections if section.blocks]
 
 
 def _environment() -> Environment:

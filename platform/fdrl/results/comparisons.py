@@ -7,12 +7,10 @@ import pandas as pd
 from fdrl.results.daily import Daily
 from fdrl.results.tables import summed_over_zones
 from zones.evaluation import statistics
-from zones.evaluation.backtest import RULES
 from zones.evaluation.statistics import keur_per_year
 
 SIGNIFICANCE = 0.05
 SPOT_PROFIT = "spot profit"  # no variant can have this name
-SIMPLE_RULES = [rule for rule in RULES if rule != "oracle"]  # which no desk can follow
 
 
 class Total(NamedTuple):
@@ -67,7 +65,7 @@ def compare(daily: Daily, strategy: str, rival: str) -> Comparison:
 
 def best_simple_rule(daily: Daily, strategy: str) -> str:
     """The one that earns most on the strategy's days, chosen with hindsight. It is `spot` if all others lose."""
-    rules = daily.uplift.dropna(subset=strategy)[SIMPLE_RULES]
+    rules = daily.uplift.dropna(subset=strategy)[daily.simple_rules]
     return str(rules.groupby("zone").mean().sum().idxmax())
 
 

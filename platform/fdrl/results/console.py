@@ -90,9 +90,9 @@ def _zones(daily: Daily, strategy: str) -> str:
         ]
         for row in zone_table(daily, strategy).itertuples()
     ]
-    return (
-        f"{strategy} by zone, out of sample, kEUR a year ('paper' is its authors' uplift)\n{text_table(header, rows)}"
-    )
+    if not paper.applies_to(daily.run.settings):
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    return f"{strategy} by zone, out of sample, kEUR a year\n{text_table(header, rows)}"
 
 
 def _strategies(daily: Daily) -> str:
@@ -112,6 +112,8 @@ def _strategies(daily: Daily) -> str:
         ]
         for row in strategy_table(daily).itertuples()
     ]
+    if not paper.applies_to(daily.run.settings):
+        header, rows = header[:-1], [row[:-1] for row in rows]
     return f"All strategies, summed over zones, kEUR a year\n{text_table(header, rows)}"
 
 
@@ -125,7 +127,7 @@ def _notes(daily: Daily) -> Iterator[str]:
         yield f"{row.zone} skips the window {row.window}: {row.skipped}."
     tested = coverage[coverage.skipped == ""].groupby("zone")[["periods", "scored"]].sum()
     for zone, (periods, scored) in tested[tested.periods > tested.scored].iterrows():
-        yield f"{zone}: {periods - scored} of {periods} periods lack a required value and are not scored."
+        yield f"{zone}: {periods - scored} of {periods} periods are not scored, for want of a required value."
     stopped = daily.trades[daily.trades.status != "ok"]
     by_solver = stopped.status.str.startswith("solver")
     for (zone, status), count in (

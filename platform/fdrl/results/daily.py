@@ -1,6 +1,6 @@
 """A run's trades as daily series, from which every figure is computed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from fdrl.runs.folder import Run
 from fdrl.settings.model import MAIN_VARIANT
+from zones.evaluation.backtest import PLANT_RULES, RULES
 from zones.market.book import BOOK_KINDS
 from zones.sources.plausibility import plausibility_warnings
 from zones.trading.settlement import Outcomes
@@ -66,9 +67,24 @@ class Daily:
         return [name for name in variants if name in self.uplift]
 
     @property
+    def has_plant(self) -> bool:
+        """Whether the parks curtail, store or have a grid limit."""
+        return self.run.settings.plant.given
+
+    @property
+    def simple_rules(self) -> list[str]:
+        """Those that a desk can follow."""
+        return [rule for rule in (PLANT_RULES if self.has_plant else RULES) if rule != "oracle"]
+
+    @property
+    def benchmark(self) -> str:
+        """The rule that charts draw beside a policy."""
+        return "rolling" if self.has_plant else "tracking"
+
+    @property
     def main(self) -> str:
         """The strategy that results are given for: a rule, if nothing was learned."""
-        return self.learned[0] if self.learned else "tracking"
+        return self.learned[0] if self.learned else self.benchmark
 
     @cached_property
     def uplift(self) -> pd.DataFrame:
@@ -78,10 +94,14 @@ class Daily:
 
     @cached_property
     def untraded(self) -> pd.DataFrame:
-        """The same rows, with the paper's `spot_profit` and the `imbalance_cost` proper (mend 8)."""
+        """The same rows, with `spot_profit`, the whole settlement, and the `imbalance_cost` against day-ahead."""
         parts = []
         for zone, rows in self.spot_trades.groupby("zone"):
-            outcomes = Outcomes.of(self.run.market[zone].over(pd.DatetimeIndex(rows.time)))
+            market = self.run.market[zone].over(pd.DatetimeIndex(rows.time))
+            outcomes = Outcomes.of(market)
+            if self.has_plant:  # its schedule is not the table's commitment
+                error_mwh = outcomes.output_mw * market.period_hours - rows.curtailed + rows.battery - rows.commitment
+                outcomes = replace(outcomes, error_mwh=error_mwh.to_numpy())
             profit_eur, cost_eur = outcomes.settlement_eur(outcomes.error_mwh), outcomes.imbalance_cost_eur()
             parts.append(rows[DAY_KEYS].assign(spot_profit=profit_eur, imbalance_cost=cost_eur))
         return pd.concat(parts).groupby(DAY_KEYS).sum()

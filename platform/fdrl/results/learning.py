@@ -30,20 +30,31 @@ def twins(daily: Daily, setting: str, value: object, first_value: object = None)
     return next(pairs, None)
 
 
-def final_weights(weights: pd.DataFrame) -> pd.DataFrame:
-    """From one strategy's rows of weights.parquet: each zone's last window over seeds, the largest weights first.
+def weights_of(daily: Daily, strategy: str) -> pd.DataFrame:
+    """Its rows of weights.parquet. Format 1 has no `action`, and holds only the volume's."""
+    weights = daily.run.table("weights")
+    weights = weights[weights.strategy == strategy]
+    return weights if "action" in weights else weights.assign(action="volume")
 
-    `relative` is the weight over the zone's largest.
+
+def final_weights(weights: pd.DataFrame) -> pd.DataFrame:
+    """From `weights_of`: each zone's last window over seeds, by action and with the largest weights first.
+
+    `relative` is the weight over the largest of its zone and action.
     """
     last = weights[weights.window == weights.groupby("zone").window.transform("max")]
-    table = last.groupby(["zone", "window", "feature"], as_index=False).weight.agg(weight="mean", spread="std")
+    last = last.astype({"action": pd.CategoricalDtype(last.action.unique())})  # keeps the policy's order
+    keys = ["zone", "action", "window", "feature"]
+    table = last.groupby(keys, as_index=False, observed=True).weight.agg(weight="mean", spread="std")
     size = table.weight.abs()
-    table = table.assign(size=size, relative=table.weight / size.groupby(table.zone).transform("max"))
-    return table.sort_values(["zone", "size"], ascending=[True, False], ignore_index=True).drop(columns="size")
+    largest = size.groupby([table.zone, table.action], observed=True).transform("max")
+    table = table.assign(size=size, relative=table.weight / largest)
+    table = table.sort_values(["zone", "action", "size"], ascending=[True, True, False], ignore_index=True)
+    return table.drop(columns="size").astype({"action": str})
 
 
 def weight_stability(weights: pd.DataFrame) -> pd.DataFrame:
-    """By zone, how the leading weights vary between a window's seeds, and between the windows' seed means."""
+    """By zone, how one action's leading weights vary between a window's seeds, and between the windows' means."""
     rows = {}
     for zone, own in weights.groupby("zone"):
         policies = own.pivot(index=["window", "seed"], columns="feature", values="weight")

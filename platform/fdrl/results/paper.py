@@ -1,9 +1,20 @@
-"""Figures reported by Abate, Zhang, Liu and Liu. They rest on order books that are not public (mend 12).
+"""Figures reported by Abate, Zhang, Liu and Liu. They rest on order books that are not public.
 
 Money is kEUR a year for a 10 MW plant, but for CVaR, whose unit the paper does not give.
 """
 
 import pandas as pd
+
+from fdrl.settings.model import Settings
+
+# A config can add variants to its parent's, but never remove one. So these mark the heirs of `paper`.
+VARIANTS = {"no_cvar", "absolute", "separate", "pooled", "pooled_cvar"}
+
+
+def applies_to(settings: Settings) -> bool:
+    """Whether a run repeats the paper's study. Beside any other, these figures would mislead."""
+    return set(settings.variant_changes) >= VARIANTS and not settings.plant.given
+
 
 UPLIFT_KEUR_BY_ZONE = {"DK1": 17.2, "DK2": 15.4, "SE3": 17.8, "SE4": 29.2}
 # Their means over the four zones, per 10 MW plant and year.

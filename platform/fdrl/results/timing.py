@@ -39,10 +39,11 @@ def timings(daily: Daily, policies: Sequence[SavedPolicy]) -> dict[str, float]:
 
 def _decision_timings(daily: Daily, actor: Actor, zone: str, day: pd.Timestamp) -> dict[str, float]:
     features = actor.signals.recipe.features
-    one_period = np.ones((1, len(features)))
+    one_period = np.ones((1, len(actor.network.linear)))
     decision_ms = _milliseconds(lambda: actor.network.mean_action(one_period), 1000)
     figures = {"decision_mean_ms": decision_ms.mean(), "decision_p99_ms": np.quantile(decision_ms, 0.99)}
-    if not set(features) <= set(REGISTRY):  # a report does not run the plugins that come with a run
+    # A plant's day is no single order problem, and a report does not run the plugins that come with a run.
+    if daily.has_plant or not set(features) <= set(REGISTRY):
         return figures
 
     market = daily.run.market[zone]

@@ -160,8 +160,6 @@ def test_the_command_reports_on_one_zone_one_day_and_no_policy(tmp_path, small_t
         "late-inputs",
         "weights",
         "learning",
-        "cvar",
-        "sell-trap",
         "portfolio",
         "transfer",
         "timings",

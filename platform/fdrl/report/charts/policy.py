@@ -3,23 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from fdrl.report.charts.canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, Canvas, label, zero_line
+from fdrl.report.charts.canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, SKY, Canvas, label, zero_line
 from zones.trading.calibration import ACTIVE_DAY_EUR
 
 
-def weights(rows: pd.DataFrame, effects: tuple[str, str], unit: str) -> str:
-    """`rows` are of `final_weights`, and `effects` say what a positive and a negative weight do."""
-    zones = rows.groupby("zone")
-    titles = [f"{label(zone, 18)}, window from {own.window.iloc[0]}" for zone, own in zones]
-    canvas = Canvas(titles, columns=2, height=max(1.0, 0.17 * zones.size().max()), left=1.8)
-    for panel, (_, own) in zip(canvas.panels, zones, strict=True):
+def weights(panels: dict[str, pd.DataFrame], effects: tuple[str, str], unit: str) -> str:
+    """`panels` are rows of `final_weights` by title, and `effects` say what a positive and a negative weight do."""
+    canvas = Canvas(list(panels), columns=2, height=max(1.0, 0.17 * max(map(len, panels.values()))), left=2.1)
+    for panel, own in zip(canvas.panels, panels.values(), strict=True):
         y = np.arange(len(own))
         for side, effect, colour in ((own.weight >= 0, effects[0], BLUE), (own.weight < 0, effects[1], ORANGE)):
             if side.any():
                 canvas.key(effect, panel.barh(y[side], own.weight[side], 0.72, color=colour))
         panel.hlines(y, own.weight - own.spread, own.weight + own.spread, color=INK, linewidth=1)
         for place, feature in enumerate(own.feature):
-            panel.text(-0.02, place, label(feature), transform=panel.get_yaxis_transform(), ha="right", va="center")
+            panel.text(-0.02, place, label(feature, 30), transform=panel.get_yaxis_transform(), ha="right", va="center")
         panel.set(yticks=[], ylim=(len(own) - 0.4, -0.6), xlabel=unit)
         panel.grid(axis="x")
         panel.spines.left.set_visible(False)
@@ -43,26 +41,40 @@ def surrogate(days: pd.DataFrame) -> str:
 
 def one_day(periods: pd.DataFrame, period_hours: float, timezone: str) -> str:
     """`periods` is a day's grid by local time. Hours are counted as they pass, so a clock change keeps its order."""
-    canvas = Canvas(["Output", "Prices", "Orders (sales positive)", "Uplift so far"], columns=2, height=1.7)
-    output, prices, orders, uplift = canvas.panels
+    plant, stores = "position" in periods, "stored" in periods
+    units = {"Output": "MW", "Prices": "EUR/MWh", "Position": "MW", "Charge": "MWh", "Orders": "MWh", "Uplift": "EUR"}
+    titles = [title for title in units if {"Position": plant, "Charge": stores}.get(title, True)]
+    canvas = Canvas(titles, columns=2, height=1.7)
+    panels = dict(zip(titles, canvas.panels, strict=True))
     x = (np.arange(len(periods)) + 0.5) * period_hours
-    for panel, name, values, colour, dashes in (
-        (output, "sold day-ahead", periods.commitment, GREY, "--"),
-        (output, "forecast at the gate", periods.forecast, BLUE, "-"),
-        (output, "metered", periods.pv_actual, ORANGE, "-"),
-        (prices, "day-ahead", periods.price_da, GREY, "--"),
-        (prices, "imbalance", periods.price_imbalance, GREEN, "-"),
+    for title, name, column, colour, dashes in (
+        ("Position" if plant else "Output", "sold day-ahead", "commitment", GREY, "--"),
+        ("Output", "forecast at the gate", "forecast", BLUE, "-"),
+        ("Output", "available" if plant else "metered", "pv_actual", ORANGE, "-"),
+        ("Position", "delivered", "delivered", ORANGE, "-"),
+        ("Position", "sold in all", "position", BLUE, "-"),
+        ("Prices", "day-ahead", "price_da", GREY, "--"),
+        ("Prices", "imbalance", "price_imbalance", GREEN, "-"),
+        ("Prices", "intraday", "price_intraday", SKY, "-"),
     ):
-        panel.plot(x, values, color=colour, linestyle=dashes, drawstyle="steps-mid", label=name)
-    prices.plot(x, periods.price, "o", color=BLUE, ms=4, label="our fills")
-    orders.bar(x, periods.order, 0.85 * period_hours, color=PALE, label="offered")
-    orders.bar(x, periods.volume, 0.5 * period_hours, color=BLUE, label="filled")
-    uplift.plot(x, periods.uplift.fillna(0).cumsum(), color=BLUE, drawstyle="steps-mid")
+        if column in periods and periods[column].notna().any():
+            panels[title].step(x, periods[column], where="mid", color=colour, ls=dashes, lw=1.3, label=name)
+    if plant:
+        delivered_mw = periods.pv_actual - periods.curtailed / period_hours
+        panels["Output"].fill_between(x, delivered_mw, periods.pv_actual, step="mid", color=PALE, label="curtailed")
+    if stores:
+        panels["Charge"].plot(np.append(0, x + period_hours / 2), np.append(0, periods.stored), color=BLUE)
+    panels["Prices"].plot(x, periods.price, "o", color=BLUE, ms=2 + 2 * period_hours, label="fills")
+    panels["Orders"].bar(x, periods.order, 0.85 * period_hours, color=PALE, label="offered, sales positive")
+    panels["Orders"].bar(x, periods.volume, 0.5 * period_hours, color=BLUE, label="filled")
+    panels["Uplift"].step(x, periods.uplift.fillna(0).cumsum(), where="mid", color=BLUE, label="so far")
     marked = np.flatnonzero((periods.index.hour % 6 == 0) & (periods.index.minute == 0))
-    for panel, unit in zip(canvas.panels, ("MW", "EUR/MWh", "MWh", "EUR"), strict=True):
+    for title, panel in panels.items():
         panel.set_xticks(marked * period_hours, periods.index[marked].strftime("%H:%M"))
-        panel.set(xlim=(0, len(periods) * period_hours), xlabel=f"delivery time in {timezone}", ylabel=unit)
+        panel.set(xlim=(0, len(periods) * period_hours), xlabel=f"delivery time in {timezone}", ylabel=units[title])
         zero_line(panel)
-    for panel in (output, prices, orders):
-        panel.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0, columnspacing=1, fontsize=8.5)
+        if title != "Charge":
+            panel.legend(
+                loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=0.8, fontsize=8.5
+            )
     return canvas.address()

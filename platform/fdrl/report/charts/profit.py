@@ -65,9 +65,9 @@ def recovery(zones: pd.DataFrame, main: str) -> str:
     return canvas.address()
 
 
-def windows(seeds: pd.Series, tracking: pd.Series, main: str) -> str:
-    """Yearly uplift by zone, window and seed, and that of tracking by zone and window."""
-    zones, starts = list(seeds.index.unique("zone")), sorted(tracking.index.unique("window"))
+def windows(seeds: pd.Series, rule: pd.Series, main: str) -> str:
+    """Yearly uplift by zone, window and seed, and that of a rule by zone and window."""
+    zones, starts = list(seeds.index.unique("zone")), sorted(rule.index.unique("window"))
     canvas = Canvas([label(zone) for zone in zones])
     for panel, zone in zip(canvas.panels, zones, strict=True):
         for window, values in seeds[zone].groupby("window"):
@@ -75,8 +75,8 @@ def windows(seeds: pd.Series, tracking: pd.Series, main: str) -> str:
             offsets = np.linspace(-0.25, 0.25, len(values) + 2)[1:-1]
             canvas.line(panel, f"a seed of {label(main)}", x + offsets, values, BLUE, linestyle="", marker="o", ms=4)
             canvas.line(panel, "their median", [x - 0.3, x + 0.3], [values.median()] * 2, INK, linewidth=1)
-        x_rule = [starts.index(window) + 0.4 for window in tracking[zone].index]
-        canvas.line(panel, "tracking", x_rule, tracking[zone], ORANGE, linestyle="", marker="D", ms=4.5)
+        x_rule = [starts.index(window) + 0.4 for window in rule[zone].index]
+        canvas.line(panel, str(rule.name), x_rule, rule[zone], ORANGE, linestyle="", marker="D", ms=4.5)
         marked = range(0, len(starts), -(-len(starts) // 4))
         panel.set_xticks(marked, [pd.Timestamp(starts[place]).strftime("%b\n%Y") for place in marked])
         panel.set(xlim=(-0.6, len(starts) - 0.4), xlabel="start of the window", ylabel=YEARLY_UPLIFT)

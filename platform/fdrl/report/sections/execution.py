@@ -16,17 +16,19 @@ TIMED = {
     "decision_mean_ms": ("The network's decision, mean", "ms"),
     "decision_p99_ms": ("The same, 99th percentile", "ms"),
     "day_ms": ("A day's decisions and orders, in closed form", "ms"),
-    "highs_day_ms": ("A day's order problem in HiGHS (the paper's MIQP)", "ms"),
+    "highs_day_ms": ("A day's order problem in HiGHS", "ms"),
     "zone_training_s": ("Training, per zone", "s"),
     "all_training_s": ("Training, all zones", "s"),
 }
 
 
 def surrogate(evidence: Evidence) -> Iterator[Block]:
+    if evidence.daily.has_plant:  # the surrogate models orders that close a gap, and a plant's are net orders
+        return
     run = evidence.daily.run
     yield (
-        "Policies train on a closed-form surrogate of execution, and are scored on the orders of the order layer, the "
-        "paper's MIQP. Here both get the same random advice on held-out days."
+        "Policies train on a closed-form surrogate of execution, and are scored on the orders of the order layer, "
+        "which applies lots, ticks and limits. Here both get the same random advice on held-out days."
     )
     yield Chart("Daily profit under both", charts.surrogate(run.table("surrogate_days")))
     yield Table(
@@ -51,6 +53,15 @@ def timing(evidence: Evidence) -> Iterator[Block]:
         yield Absent("This run has no saved policy to time.")
         return
     rows = pd.DataFrame.from_dict(TIMED, orient="index", columns=["step", "unit"])
+    note = "All is CPU time. That of training is for one seed and all windows. The rest was timed while this page was "
+    if evidence.daily.has_plant:
+        rows = rows.drop(["day_ms", "highs_day_ms"])
+        note += "written, without computing features or the battery's plan."
+    else:
+        note += (
+            "written, on the day with the most orders, without computing features and without a daily cap. A day is "
+            "not timed if it needs a plugin that is not loaded, or if the solver fails."
+        )
     yield Table(
         "timings",
         f"How long {evidence.daily.main} takes",
@@ -62,7 +73,5 @@ def timing(evidence: Evidence) -> Iterator[Block]:
             *(Column("step", "Step", TEXT), Column("time", "This run", TIME)),
             *(Column("paper_time", "Paper", TIME), Column("unit", "Unit", TEXT)),
         ],
-        "All is CPU time. That of training is for one seed and all windows. The rest was timed while this "
-        "page was written, on the day with the most orders, without computing features and without a daily cap. A day "
-        "is not timed if it needs a plugin that is not loaded, or if the solver fails. The paper used another machine.",
+        note + evidence.from_paper("The paper used another machine."),
     )

@@ -36,13 +36,15 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
         return
     sharing = {name: settings.variant(name).policy.sharing for name in daily.learned}
     together = [name for name in sharing if sharing[name] != "single"]
-    if not together:
+    if not together and evidence.cites_paper:
         yield Absent("No variant was trained as a portfolio. The paper config has separate, pooled and pooled_cvar.")
     for apart in ("separate", "single"):
         if pair := twins(daily, "policy.sharing", apart, "pooled"):
-            yield f"{evidence.gain(*pair)} The paper finds that one pooled policy equals a policy per zone."
+            yield evidence.gain(*pair) + evidence.from_paper(
+                "The paper finds that one pooled policy equals one per zone."
+            )
             break
-    rows = portfolio_table(daily, ["spot", "tracking", *daily.learned])
+    rows = portfolio_table(daily, ["spot", daily.benchmark, *daily.learned])
     rows["trained"] = [SHARING_MEANINGS.get(sharing.get(name, "")) for name in rows.index]
     same_zones = set(daily.books) == set(paper.UPLIFT_KEUR_BY_ZONE)
     weights = ", ".join(f"{zone} {settings.portfolio_weights.get(zone, 1):g}" for zone in daily.books)
@@ -60,7 +62,7 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
         "of the uplift, on the days that all zones have. The test is against not trading, and is not corrected.",
     )
     drawn = next((name for name in sharing if sharing[name] == "pooled"), daily.main)
-    days = portfolio_days(daily)[[*dict.fromkeys([drawn, "tracking"]), SPOT_PROFIT]].dropna()
+    days = portfolio_days(daily)[[*dict.fromkeys([drawn, daily.benchmark]), SPOT_PROFIT]].dropna()
     yield Chart(
         "Cumulative profit and uplift of the portfolio",
         charts.cumulative({"Portfolio": days}, SPOT_PROFIT),

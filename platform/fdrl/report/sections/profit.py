@@ -31,6 +31,16 @@ from fdrl.settings.model import AVERAGE_SUFFIX
 from zones.evaluation.statistics import keur_per_year
 
 PAPER_CVAR = Column("paper_cvar", "Paper: CVaR", Unit("no unit given", "", ".3g"))
+RULE_MEANINGS = (
+    "spot never trades. tracking closes the gap to a forecast that the meter corrects, at any price, and "
+    "tracking_published that to the published forecast. sign_spread tracks when the price looks good. imitation is a "
+    "ridge fit to the oracle's orders."
+)
+PLANT_RULE_MEANINGS = (
+    "spot follows the day-ahead schedule. tracking closes the gap to the PV forecast, stays off at negative prices, "
+    "and plans a battery on day-ahead prices. rolling plans anew at each gate, on forecasts of intraday and imbalance "
+    "prices."
+)
 
 
 def overview(evidence: Evidence) -> Chart:
@@ -48,9 +58,9 @@ def overview(evidence: Evidence) -> Chart:
 def zones(evidence: Evidence) -> Iterator[Block]:
     daily = evidence.daily
     rows = evidence.zones.join(evidence.against_spot.zones.p_holm).reset_index()
-    yield (
-        "Each test window is traded by a policy that was trained before it. Shaded columns are the paper's figures. "
-        "They are for 10 MW plants on order books that are not public, so they are no target for this run."
+    yield "Each test window is traded by a policy that was trained before it." + evidence.from_paper(
+        "Shaded columns are the paper's figures. They are for 10 MW plants on order books that are not public, so "
+        "they are no target for this run."
     )
     yield Table(
         "zones",
@@ -79,7 +89,7 @@ def zones(evidence: Evidence) -> Iterator[Block]:
         "correction for the number of zones. CVaR is the mean of the worst 5% of days. Intervals come from a block "
         "bootstrap. Where a few days earn much, an interval can lie above zero though the test is not passed.",
     )
-    days = daily.uplift[list(dict.fromkeys([daily.main, "tracking"]))].dropna()
+    days = daily.uplift[list(dict.fromkeys([daily.main, daily.benchmark]))].dropna()
     days[SPOT_PROFIT] = daily.untraded.spot_profit
     yield Chart("Cumulative profit and uplift", charts.cumulative(dict(iter(days.groupby("zone"))), SPOT_PROFIT))
 
@@ -93,6 +103,8 @@ def benchmarks(evidence: Evidence) -> Iterator[Block]:
         yield _paired("against_best_rule", title, best, folded=best.rival == "tracking")
     else:
         yield Absent("This run has no learned policy to test against the rules.")
+    if not evidence.cites_paper:
+        return
     yield Table(
         "imitation",
         "How imitation varies over windows",
@@ -129,10 +141,8 @@ def _strategies(evidence: Evidence) -> Table:
             *(Column("mean_profit", "Profit per zone"), Column("paper_uplift", "Paper: uplift per zone")),
             Column("paper_profit", "Paper: profit per zone"),
         ],
-        "spot never trades. tracking closes the gap to a forecast that the meter corrects, at any price, and "
-        "tracking_published, the paper's rule, that to the published forecast. sign_spread tracks when the price looks "
-        "good. imitation is a ridge fit to the oracle's orders, and the oracle knows output and prices in advance. The "
-        f"others are learned: the mean result of the seeds, or with {AVERAGE_SUFFIX} the seeds joined in one policy.",
+        f"{PLANT_RULE_MEANINGS if daily.has_plant else RULE_MEANINGS} The oracle knows output and prices in advance. "
+        f"The others are learned: the mean result of the seeds, or with {AVERAGE_SUFFIX} the seeds in one policy.",
     )
 
 
@@ -165,6 +175,7 @@ def recovery(evidence: Evidence) -> Iterator[Block]:
             *(Column("paper_oracle", "Paper: oracle"), Column("paper_oracle_share", "Paper: recovery", SHARE)),
         ],
         "The imbalance cost is what forecast errors lose against the day-ahead price. The oracle can win more than "
-        "that, as it closes only the gaps that lose and keeps those that gain.",
+        "that, as it closes only the gaps that lose and keeps those that gain"
+        + (", and also runs the plant on prices that it knows in advance." if daily.has_plant else "."),
     )
     yield Chart("Recovery by zone", charts.recovery(rows, daily.main))

@@ -22,6 +22,7 @@ SHOWN_SETTINGS = {
     "execution",
     "orders",
     "forecast",
+    "plant",
 }
 
 
@@ -40,7 +41,8 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
             Column("paper_capacity_factor", "Paper: capacity factor", FINE_SHARE),
         ],
         "A quoted book has bids and asks. A traded one is the intraday price, and a proxy the day-ahead price, each "
-        "with an assumed spread. A period that lacks a required value is left out. The peak is the 99th percentile.",
+        "with an assumed spread. A period that lacks a required value is left out"
+        f"{', and with a battery its whole day' * daily.run.settings.plant.stores}. The peak is the 99th percentile.",
     )
     coverage = daily.run.table("coverage")
     if len(skipped := coverage[coverage.skipped != ""]):

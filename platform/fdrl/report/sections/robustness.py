@@ -15,12 +15,13 @@ from fdrl.results.trading import break_even
 def blocks(evidence: Evidence) -> Iterator[Block]:
     daily = evidence.daily
     seeds = seed_uplift(daily, daily.main)
-    tracking = seed_uplift(daily, "tracking").droplevel("seed")
+    rule = seed_uplift(daily, daily.benchmark).droplevel("seed").rename(daily.benchmark)
     yield Chart(
         "Uplift by window and seed",
-        charts.windows(seeds, tracking, daily.main),
+        charts.windows(seeds, rule, daily.main),
         f"The middle half of all points of {daily.main} spans {shown(seeds.quantile(0.75) - seeds.quantile(0.25))} "
-        f"kEUR a year; the paper has {paper.WINDOW_QUARTILE_RANGE_KEUR}. An empty place was not tested.",
+        f"kEUR a year.{evidence.from_paper(f'The paper has {paper.WINDOW_QUARTILE_RANGE_KEUR}.')} "
+        "An empty place was not tested.",
     )
     yield Table(
         "windows",
@@ -29,7 +30,7 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
         [ZONE, Column("window", "Window", TEXT), Column("seed", "Seed", COUNT), UPLIFT],
         folded=True,
     )
-    strategies = dict.fromkeys([daily.main, "tracking"])
+    strategies = dict.fromkeys([daily.main, daily.benchmark])
     yield Table(
         "break_even",
         "The half spread at which the uplift is gone",

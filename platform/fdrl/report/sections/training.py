@@ -36,20 +36,22 @@ def cvar(evidence: Evidence) -> Iterator[Block]:
     daily = evidence.daily
     pair = twins(daily, "training.cvar.weight", 0)
     if not pair:
-        yield Absent("This needs two variants that differ only in CVaR, like fdrl and no_cvar of the paper config.")
+        if evidence.cites_paper:
+            yield Absent("This needs two variants that differ only in CVaR, like fdrl and no_cvar of the paper config.")
         return
     theirs: list[dict[str, float]] = [paper.UPLIFT_KEUR_BY_ZONE, paper.UPLIFT_WITHOUT_CVAR_KEUR_BY_ZONE, {}]
     rows = _by_zone(
         {
             name: zone_table(daily, name).join(spread_table(daily, name)).assign(paper_uplift=pd.Series(uplift))
             for name, uplift in zip((*pair, "imitation"), theirs, strict=True)
+            if name in pair or evidence.cites_paper
         }
     )
     yield f"{pair[0]} gives more weight to its worst training days, and {pair[1]} does not. {evidence.gain(*pair)}"
     yield Chart("With and without CVaR", charts.ablation(rows, pair), "Whiskers are one standard deviation of seeds.")
     yield Table(
         "ablation",
-        "The same in figures, with imitation",
+        "The same in figures",
         rows,
         [
             *(ZONE, STRATEGY, UPLIFT, INTERVAL, Column("seed_spread", "Deviation of seeds")),
@@ -61,12 +63,15 @@ def cvar(evidence: Evidence) -> Iterator[Block]:
 
 def sell_trap(evidence: Evidence) -> Iterator[Block]:
     daily = evidence.daily
+    pair = twins(daily, "training.reward.kind", "absolute")
+    if not pair and not evidence.cites_paper:
+        return
     yield (
-        "The paper finds that a policy trained on the absolute reward, the day's whole settlement, learns to do "
-        "nothing, and that a reward relative to not trading has a thousandth of the variance."
-    )
+        "The sell trap: a policy trained on the absolute reward, the day's whole settlement, may learn to do nothing. "
+        "The corrected reward is the gain over not trading."
+    ) + evidence.from_paper("The paper finds the trap, and that the corrected reward has a thousandth of the variance.")
     cuts = pd.DataFrame({"test_cut": result_variance_cut(daily), "training_cut": None, "paper_cut": 1000})
-    if pair := twins(daily, "training.reward.kind", "absolute"):
+    if pair:
         policies = [evidence.policies if name == daily.main else daily.run.policies(name) for name in pair]
         cuts["training_cut"] = training_variance_cut(*policies)
         yield f"{_trap_finding(daily, *pair)} {evidence.gain(*pair)}"

@@ -33,9 +33,9 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
         "Zero-shot: with no data from the target",
         charts.heat_map(curves[curves.days == 0]).address(),
         f"Ratios with their 95% intervals, and both uplifts over the common windows. Colours end at "
-        f"±{charts.LARGEST_RATIO}. The paper has 1.66 from DK1 to DK2.",
+        f"±{charts.LARGEST_RATIO}.{evidence.from_paper('The paper has 1.66 from DK1 to DK2.')}",
     )
-    yield f"{_clusters(zone_clusters(days))} The paper finds two: DK1 + DK2, and SE3 + SE4."
+    yield _clusters(zone_clusters(days)) + evidence.from_paper("The paper finds two: DK1 + DK2, and SE3 + SE4.")
     adapted = curves[curves.source != curves.target]
     if (adapted.days > 0).any():
         yield Chart(
@@ -45,7 +45,7 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
             "days, and (all others) starts from one pooled over the other zones. A source helps only where it lies "
             "above (scratch). Lines can rest on different windows; the last table compares like with like.",
         )
-        yield _days_needed(days)
+        yield _days_needed(evidence, days)
     else:
         yield Absent("This transfer study has no fine-tuning.")
     training = run.table("transfer_training")
@@ -93,7 +93,7 @@ def _clusters(clusters: pd.DataFrame) -> str:
     )
 
 
-def _days_needed(days: pd.DataFrame) -> Table:
+def _days_needed(evidence: Evidence, days: pd.DataFrame) -> Table:
     rows = _with_origins(days_needed(days))
     rows = rows[rows.start != "scratch"].sort_values("target", kind="stable")
     for key in DAY_COUNTS:
@@ -103,5 +103,6 @@ def _days_needed(days: pd.DataFrame) -> Table:
         f"Target days needed for {ENOUGH_RATIO:.0%} of the in-zone uplift",
         rows,
         [*WAY, *(Column(key, label, COUNT) for key, label in DAY_COUNTS.items())],
-        "The fewest days tried that reach it; more days can be worse again. The paper needs 30 from DK2 to SE4.",
+        "The fewest days tried that reach it; more days can be worse again."
+        + evidence.from_paper("The paper needs 30 from DK2 to SE4."),
     )

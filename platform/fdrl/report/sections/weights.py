@@ -1,26 +1,62 @@
 """What the policy's linear head has learned."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fdrl.report.blocks import RATIO, SHARE, TEXT, ZONE, Absent, Block, Chart, Column, Table, Unit
 from fdrl.report.charts import policy as charts
+from fdrl.report.charts.canvas import label
 from fdrl.report.evidence import Evidence
 from fdrl.results import paper
-from fdrl.results.learning import LEADING_WEIGHTS, final_weights, weight_stability
+from fdrl.results.learning import LEADING_WEIGHTS, final_weights, weight_stability, weights_of
+from zones.policy.actor import AT_DELIVERY, meaning_of
 from zones.policy.network import GAPS_PER_UNIT
 from zones.signals import catalogue  # noqa: F401  (registers the built-in features)
 from zones.signals.features import REGISTRY
+from zones.trading.simulator import STATE_INPUTS
 
 DRAWN_WEIGHTS = 15
-WEIGHT = Unit("per deviation", "", ".4f")
-EFFECTS = {
-    "mwh": ("sells more, or buys less", "buys more, or sells less"),
-    "share": ("closes more of the gap", "closes less of the gap"),
+PER_DEVIATION, IN_MONEY = Unit("per deviation", "", ".4f"), Unit("EUR/MWh", "_eur_per_mwh", ",.2f")
+
+
+class Reading(NamedTuple):
+    """How an action's weights read: what they add to, and what a positive and a negative one does."""
+
+    adds_to: str
+    effects: tuple[str, str]
+    unit: Unit = IN_MONEY
+
+
+# By action, and for the volume by `training.action`.
+READINGS = {
+    "mwh": Reading(
+        f"the recommended volume, where 1 is {GAPS_PER_UNIT:g} typical gaps",
+        ("sells more, or buys less", "buys more, or sells less"),
+        PER_DEVIATION,
+    ),
+    "share": Reading(
+        "the recommended volume, where 1 is the whole gap",
+        ("closes more of the gap", "closes less of the gap"),
+        PER_DEVIATION,
+    ),
+    "edge": Reading(
+        "the expected gain from closing the gap", ("closes the gap more often", "closes the gap less often")
+    ),
+    "run_price": Reading(
+        "the least intraday price at which the park runs", ("stays off more often", "runs more often")
+    ),
+    "surplus_shift": Reading(
+        "the imbalance price expected for a surplus",
+        ("delivers a surplus more often", "holds a surplus back more often"),
+    ),
+    "deficit_shift": Reading(
+        "the imbalance price expected for a deficit", ("covers a deficit more often", "covers a deficit less often")
+    ),
+    "storage_shift": Reading("what a stored MWh is worth", ("keeps the battery fuller", "keeps the battery emptier")),
 }
-ACTION_UNITS = {"mwh": f"{GAPS_PER_UNIT:g} typical gaps", "share": "the whole gap"}
 
 
 def blocks(evidence: Evidence) -> Iterator[Block]:
@@ -28,60 +64,83 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
     if not daily.learned:
         yield Absent("This run has no learned policy, and so no weights.")
         return
-    variant = daily.run.settings.variant(daily.main)
-    action, weights = variant.training.action, daily.run.table("weights")
-    weights = weights[weights.strategy == daily.main]
-    final = final_weights(weights)
-    final["meaning"] = [REGISTRY[name].meaning if name in REGISTRY else "your own feature" for name in final.feature]
-    final["effect"] = np.select([final.weight > 0, final.weight < 0], EFFECTS[action], "does the same")
+    variant, weights = daily.run.settings.variant(daily.main), weights_of(daily, daily.main)
+    final, pooled = final_weights(weights), variant.policy.sharing == "pooled"
+    readings = {name: READINGS[variant.training.action if name == "volume" else name] for name in final.action.unique()}
+    effects = final.action.map(readings).map(lambda reading: reading.effects)
+    final["effect"] = np.select([final.weight > 0, final.weight < 0], [effects.str[0], effects.str[1]], "does the same")
+    final["meaning"] = final.feature.map(_meaning)
     yield (
-        f"A weight is what one standard deviation more of a feature adds to the volume that {daily.main} recommends, "
-        f"where 1 is {ACTION_UNITS[action]}. Features that move together share their effect, so read a weight as "
-        "what the policy does, and not as a cause in the market."
+        "A weight is what one standard deviation more of a feature adds to an action. Features that move together "
+        "share their effect, so read a weight as what the policy does, and not as a cause in the market."
+        + " This policy is pooled: within a window, all zones have the same weights."
+        * pooled
     )
-    if variant.policy.sharing == "pooled":
-        yield "This policy is pooled: within a window, all zones have the same weights."
-    yield Chart(
-        "The largest weights in each zone's last window",
-        charts.weights(final.groupby("zone").head(DRAWN_WEIGHTS), EFFECTS[action], "weight, per standard deviation"),
-        "Means over seeds, with whiskers of one standard deviation. In the paper, forecast_delta and vol_id_mid lead "
-        "in DK2, and depth_bid, id_spread and vol_id_mid across zones. A feature that was constant in training, such "
-        "as an assumed spread or depth, has no weight.",
-    )
+    distinct = final
+    if pooled:
+        one_zone_per_window = final.groupby("window").zone.transform("first")
+        zones = final.groupby("window").zone.transform(lambda names: ", ".join(names.unique()))
+        distinct = final.assign(zone=zones if final.window.nunique() > 1 else "All zones")
+        distinct = distinct[final.zone == one_zone_per_window]
+    for action, reading in readings.items():
+        own = distinct[distinct.action == action].groupby("zone").head(DRAWN_WEIGHTS)
+        panels = {
+            f"{label(zone, 18)}, window from {window}": rows for (zone, window), rows in own.groupby(["zone", "window"])
+        }
+        axis = "EUR/MWh" if reading.unit is IN_MONEY else "weight,"
+        yield Chart(
+            f"{action}: weights add to {reading.adds_to}",
+            charts.weights(panels, reading.effects, f"{axis} per standard deviation"),
+            "The last window's means over seeds, with whiskers of one standard deviation. A feature that was constant "
+            "in training, such as an assumed spread or depth, has no weight."
+            * (action == "volume")
+            + evidence.from_paper(
+                "In the paper, forecast_delta and vol_id_mid lead in DK2, and depth_bid, id_spread and vol_id_mid "
+                "across zones."
+            ),
+        )
+    units = {reading.unit for reading in readings.values()}
+    unit = units.pop() if len(units) == 1 else PER_DEVIATION
+    keys = [ZONE, Column("action", "Action", TEXT)] if len(readings) > 1 else [ZONE]
     columns = [
-        *(ZONE, Column("feature", "Feature", TEXT), Column("meaning", "With more of this", TEXT)),
-        *(Column("effect", "the policy", TEXT), Column("weight", "Weight", WEIGHT)),
-        *(Column("spread", "Deviation of seeds", WEIGHT), Column("relative", "Over the largest", RATIO)),
+        *(*keys, Column("feature", "Feature", TEXT), Column("meaning", "With more of this", TEXT)),
+        *(Column("effect", "the policy", TEXT), Column("weight", "Weight", unit)),
+        *(Column("spread", "Deviation of seeds", unit), Column("relative", "Over the largest", RATIO)),
     ]
-    yield Table("leading_weights", "In plain words", final.groupby("zone").head(LEADING_WEIGHTS), columns)
-    yield Table("weights", "All weights", final, columns, folded=True)
-    yield _stability(evidence, weights)
+    note = "All weights but the volume's are EUR/MWh." * (len(readings) > 1 and unit is not IN_MONEY)
+    leading = distinct.groupby(["zone", "action"]).head(LEADING_WEIGHTS if len(readings) == 1 else 2)
+    yield Table("leading_weights", "The largest, in plain words", leading, columns, note)
+    yield Table("weights", "All weights", final, columns, note, folded=True)
+    yield _stability(evidence, weights, keys, unit)
 
 
-def _stability(evidence: Evidence, weights: pd.DataFrame) -> Table:
+def _meaning(name: str) -> str:
+    """A report does not load the plugins that come with a run."""
+    return meaning_of(name) if name.removesuffix(AT_DELIVERY) in {*REGISTRY, *STATE_INPUTS} else "your own feature"
+
+
+def _stability(evidence: Evidence, weights: pd.DataFrame, keys: list[Column], unit: Unit) -> Table:
     shares = evidence.daily.run.table("linear_share")
     shares = shares[shares.strategy == evidence.daily.main].groupby("zone").linear_share
-    rows = weight_stability(weights).assign(
-        linear_share=shares.mean(),
-        linear_share_low=shares.min(),
-        linear_share_high=shares.max(),
-        paper_linear_share=paper.LINEAR_SHARE,
-    )
+    by_action = {action: weight_stability(own) for action, own in weights.groupby("action", sort=False)}
+    rows = pd.concat(by_action, names=["action"]).reset_index().sort_values("zone", kind="stable")
+    rows = rows.join(shares.agg(linear_share="mean", linear_share_low="min", linear_share_high="max"), on="zone")
     return Table(
         "stability",
         f"How linear the policy is, and how stable its top {LEADING_WEIGHTS} weights are",
-        rows.reset_index(),
+        rows.assign(paper_linear_share=paper.LINEAR_SHARE),
         [
-            *(ZONE, Column("linear_share", "Linear share", SHARE)),
+            *(*keys, Column("linear_share", "Linear share", SHARE)),
             Column("linear_share_low", "Its range", SHARE, "linear_share_high"),
-            *(Column("paper_linear_share", "Paper: linear share", SHARE), Column("size", "Mean size", WEIGHT)),
-            Column("seed_spread", "Deviation of seeds", WEIGHT),
-            Column("window_spread", "Deviation of windows", WEIGHT),
+            *(Column("paper_linear_share", "Paper: linear share", SHARE), Column("size", "Mean size", unit)),
+            *(Column("seed_spread", "Deviation of seeds", unit), Column("window_spread", "Deviation of windows", unit)),
             *(Column("same_sign", "Same sign", SHARE), Column("seed_rank", "Rank correlation, seeds", RATIO)),
             Column("window_rank", "Rank correlation, windows", RATIO),
             Column("all_rank", "The same, all weights and policies", RATIO),
         ],
         "The linear share is the linear head's part of the variance of both heads, on the test days; the weights "
-        "explain no more than that. The top weights are the largest on average over all windows and seeds, which "
-        "favours their agreement. The paper has deviations below 0.05 and rank correlations above 0.85.",
+        "explain no more than that."
+        + " It is that of the policy's least linear action, in every row." * (len(by_action) > 1)
+        + " The top weights are the largest on average over all windows and seeds, which favours their agreement."
+        + evidence.from_paper("The paper has deviations below 0.05 and rank correlations above 0.85."),
     )

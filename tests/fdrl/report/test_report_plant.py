@@ -1,0 +1,83 @@
+"""A study of parks that curtail and store, from training to its page, against figures worked out from its files."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+
+from fdrl.publishing.contents import study_contents
+from fdrl.results.console import study_summary
+from fdrl.results.daily import Daily
+from fdrl.workflows import run_study
+from zones.market.simulate import simulate
+
+YEARLY = 365 / 1000
+CHANGES = {
+    "seeds": 1,
+    "windows": {"first_test": "2025-06-01", "months": 1, "count": 1, "train_months": 1, "min_train_days": 5},
+    "plant": {"curtail": True, "battery": {"power_mw": {"SE3": 5}, "energy_mwh": {"SE3": 10}}},
+    "policy": {"sharing": "pooled", "features": ["expected_edge", "gap_sign"], "delivery_features": ["last_direction"]},
+    "training": {"action": "edge", "iterations": 2, "days": 4, "cvar": {"weight": 0.1}},
+    "variants": ["fdrl", "single"],
+    "variant_changes": {"single": {"policy": {"sharing": "single"}}},
+}
+
+
+@pytest.fixture(scope="module")
+def run(local_ray, tmp_path_factory):
+    """SE3 has a battery, and SE4 only curtails. One of SE3's ten test days has a hole."""
+    table = simulate(start="2025-05-18", end="2025-06-11", zones=("SE3", "SE4"), market="parks")
+    table.loc[(table.zone == "SE3") & (table.time == "2025-06-04T10:00Z"), "price_imbalance"] = np.nan
+    return run_study("park", data=table, out=tmp_path_factory.mktemp("plant") / "run", changes=CHANGES)
+
+
+@pytest.fixture(scope="module")
+def page(run):
+    return BeautifulSoup((run.path / "report.html").read_text(encoding="utf-8"), "html.parser")
+
+
+@pytest.fixture(scope="module")
+def trades(run):
+    market = run.table("market").drop(columns=["simulated", "commitment"], errors="ignore")
+    trades = run.table("trades").merge(market, on=["zone", "time"])
+    return trades.assign(day=trades.time.dt.tz_convert("Europe/Stockholm").dt.floor("D"))
+
+
+def table(run, name, *index):
+    return pd.read_csv(run.path / "report" / f"{name}.csv").set_index(list(index or ["zone"]))
+
+
+def yearly(trades, values):
+    """The mean day times 365, by strategy and zone."""
+    return values.groupby([trades.strategy, trades.zone, trades.day]).sum().groupby(["strategy", "zone"]).mean() * 365
+
+
+def test_the_untraded_result_settles_the_schedule_and_not_the_tables_forecast(run, trades):
+    # A park that follows its schedule has no imbalance while it is off, and its battery adds none.
+    error_mwh = (trades.pv_actual - trades.pv_forecast_da).where(trades.price_da >= 0, 0) / 4
+    assert (trades.price_da < 0).any()
+    reported = table(run, "recovery")
+    settled = yearly(trades, error_mwh * trades.price_imbalance)["spot"] / 1000
+    cost = yearly(trades, error_mwh * (trades.price_da - trades.price_imbalance))["spot"] / 1000
+    assert reported.spot_profit_keur_per_year.to_dict() == pytest.approx(settled.to_dict())
+    assert reported.imbalance_cost_keur_per_year.to_dict() == pytest.approx(cost.to_dict())
+    assert table(run, "zones").days.to_dict() == {"SE3": 9, "SE4": 10}
+    assert table(run, "data").unscored.SE3 - table(run, "data").unscored.SE4 == 96
+
+
+def test_every_action_has_its_weights_in_money(run):
+    reported = table(run, "weights", "zone", "action", "feature")
+    linear = run.policies("fdrl")[0].weights["SE3"].network.linear
+    assert reported.weight_eur_per_mwh["SE3", "storage_shift", "planned_charge"] == pytest.approx(10 * linear[-1, -1])
+    assert len(reported.loc["SE3"]) == linear.size
+    assert reported.meaning["SE3", "volume", "last_direction_at_delivery"].endswith("for the period that starts")
+
+
+def test_what_assumes_a_plain_park_is_left_out(run, page):
+    results = study_contents(Daily(run), upload_table=False)[0]
+    assert "surrogate_fit" not in results.tables
+    assert "uplift_keur_per_year/rolling" in results.summary
+    assert not page.select("#surrogate, #sell-trap, .paper")
+    for text in (page.main.text, study_summary(run)):
+        assert "rolling" in text
+        assert not {"paper", "imitation", "sign_spread", "nan"} & set(text.lower().replace("'", " ").split())
