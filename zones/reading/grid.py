@@ -31,6 +31,7 @@ class NoHeaderError(InputError):
     """No row near the top is the header sought. `first_row` is the likeliest one."""
 
     def __init__(self, path: Path, first_row: Sequence[str]) -> None:
+        self.cells = first_row
         self.first_row = ", ".join(one_line(cell)[:40] for cell in first_row[:12] if cell.strip()) or "nothing"
         super().__init__(f"{path} has no known header. It starts with: {self.first_row}.")
 

@@ -66,7 +66,7 @@ def find_header(
             for which, rows in sorted(enumerate(readings), key=lambda reading: -len(reading[1][first])):
                 stop = first + height
                 if all(len(row) > 1 and any(row) for row in rows[first:stop]) and is_header(_stacked(rows[first:stop])):
-                    while stop < len(rows) and _continues(rows[first], rows[stop]):
+                    while stop < len(rows) and _continues(rows[first], rows[stop:]):
                         if not is_header(_stacked(rows[first : stop + 1])):
                             break
                         stop += 1
@@ -78,8 +78,13 @@ def _stacked(rows: Sequence[Sequence[str]]) -> list[str]:
     return ["\n".join(dict.fromkeys(filter(None, map(str.strip, cells)))) for cells in zip_longest(*rows, fillvalue="")]
 
 
-def _continues(first: Sequence[str], row: Sequence[str]) -> bool:
-    """A row of data has a number that is no part of a name like DK1, and a label if the header leaves that unnamed."""
-    if not any(cell.strip() for cell in row) or row[0].startswith("#") or list(row) == list(first):
+def _continues(first: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
+    """Whether the next row is more of the header: it has no number, save in names like DK1.
+
+    Serial numbers may stand there too, in the rows before a first column of times gets its name.
+    """
+    row, text = below[0], " ".join(below[0])
+    if not text.strip() or row[0].startswith("#") or list(row) == list(first):
         return False
-    return not (first[0].strip() or row[0].strip()) or not re.search(r"(?<![^\W_])\d", " ".join(row))
+    unnamed = not (first[0].strip() or row[0].strip()) and any(later and later[0].strip() for later in below)
+    return not re.search(r"\d:\d\d|\d[-./]\d+[-./]\d" if unnamed else r"(?<![^\W_])\d", text)

@@ -7,13 +7,13 @@ from zones.reading.cell_error import CellError
 BLANKS = ("", "-", "–", "—", "--", "n/e", "n/a", "na", "n.a.", "n.e.", "nan", "null", "none", "#n/a", "<na>")
 _SPACES = "[ \u00a0\u202f\u2009'’]"
 # 1,234 and 1.234 are a thousand or one, depending on who wrote them.
-EITHER_MARK = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+EITHER_MARK = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 
 
 def _pattern(decimal: str) -> str:
     group = "," if decimal == "." else r"\."
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d{{0,2}}(?:{_SPACES}\d{{3}})+)"
-    return rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{group}[0-9]{{3}})+|[1-9][0-9]{{0,2}}(?:{_SPACES}[0-9]{{3}})+)"
+    return rf"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 
 def tidy(cells: pd.Series) -> pd.Series:

@@ -166,7 +166,7 @@ class Sheet:
     def stamps(self, at: int, cells: pd.Series | None = None, date_order: str | None = None) -> Stamps:
         """Times as written. `cells` stands in for the column, and `date_order` is the layout's."""
         column = self._cells[at]
-        if spelt := re.match(r"(?i)(dd|mm)\W(mm|dd)\Wyy", self.header[at].split("\n")[-1]):
+        if spelt := re.search(r"(?i)(dd|mm)\W(mm|dd)\Wyy", self.header[at].split("\n")[-1]):
             date_order = "dmy" if spelt[1].lower() == "dd" else "mdy"
             if self.options.date_order not in (None, date_order):
                 raise InputError(f"{self.name} has dates like {self.label(at)}. Leave out --date-order.")

@@ -1,6 +1,7 @@
 """Decoding text files, whichever way they were saved."""
 
 import codecs
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 
+logger = logging.getLogger(__name__)
+
 
 def read_text(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
     """A file in UTF-8, UTF-16 or Windows-1252, without its byte-order mark, and with lines that end in \\n."""
@@ -27,7 +30,7 @@ def read_text(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
     with reading(path):
         raw = path.read_bytes()
     try:
-        text = raw.decode(encoding) if encoding else _decode_unmarked(raw)
+        text = raw.decode(encoding) if encoding else _decode_unmarked(path, raw)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start if encoding else raw.find(error.object)) + 1
         raise InputError(
@@ -75,10 +78,14 @@ def _marked_encoding(path: Path, head: bytes) -> str | None:
     raise InputError(f"{path} is not a text file. Unpack it if it is an archive, or save it as UTF-8 text.")
 
 
-def _decode_unmarked(raw: bytes) -> str:
+def _decode_unmarked(path: Path, raw: bytes) -> str:
     """UTF-8 where it is valid, else Windows-1252, as a file that two programs edited may hold both."""
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         text = raw.decode("utf-8", "surrogateescape")
+    # Western languages have an accented letter here and there; other scripts have little else.
+    if foreign := re.search("[\udc80-\udcff]{3}|(?:[\udc80-\udc9f].){3}", text):
+        line = text.count("\n", 0, foreign.start()) + 1
+        logger.warning("Warning: %s, line %d is read as Windows-1252, and may be garbled. Save as UTF-8.", path, line)
     return re.sub("[\udc80-\udcff]", lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)

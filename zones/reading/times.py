@@ -126,9 +126,14 @@ def _is_second_pass(wall: pd.Series, twice: pd.Series) -> pd.Series:
 
 
 def _parse_spellings(cells: pd.Series, date_order: str | None, order_if_open: str | None) -> Stamps:
-    if cells.str.fullmatch(r"1\d{9}(?:000)?").all():
+    if cells.str.fullmatch(r"1[0-9]{9}(?:000)?(?:\.0+)?").all():
         return Stamps(pd.to_datetime(cells.str[:10].astype("int64"), unit="s"), pd.Series(0.0, cells.index))
-    spelt = cells.astype(object).str.lower().str.replace(_COMPACT, _spread, regex=True)
+    spelt = (
+        cells.astype(object)
+        .str.lower()
+        .str.replace("[\u00a0\u202f]", " ", regex=True)
+        .str.replace(_COMPACT, _spread, regex=True)
+    )
     matches = [_TIME.fullmatch(text) for text in spelt]
     if not all(matches):
         raise CellError(cells, pd.Series([not match for match in matches], cells.index), _NOT_A_TIME)

@@ -63,8 +63,8 @@ def assign(
 ) -> tuple[dict[Path, list[Mapped]], list[str]]:
     """Each file's entries, and warnings.
 
-    An entry that names no file is for those that need it, which the `recognised` ones do not. Only a header that no
-    other file has, and that is no name of the market table's, can have been meant for one of them.
+    An entry that names no file is for those that need it, which the `recognised` ones do not. It goes to one of those
+    only if it can have been meant for no other.
     """
     one_layout = are_alike(headers.values())
     assigned: dict[Path, list[Mapped]] = {file: [] for file in headers}
@@ -76,7 +76,7 @@ def assign(
             files = [file for file in having if not any(_overrides(other, entry) for other in assigned[file])]
         if not entry.file and not one_layout:
             spare = [file for file in files if file in recognised and not column_named(entry.header)]
-            files = [file for file in files if file not in recognised] or spare
+            files = [file for file in files if file not in recognised] or spare or _sole_owners(entry, files, headers)
             warnings += [
                 f"{entry.as_typed} is not used for {file}, which is read without it. If it is meant for that file "
                 f"too, add {_for_file(entry, file)}."
@@ -103,6 +103,13 @@ def _unused(entry: Mapped, having: Sequence[Path]) -> InputError:
         f"{entry.as_typed} would change {having[0]}, which is read without it. Leave it out, or name the file that "
         f"it is for, like {_for_file(entry, having[0])}."
     )
+
+
+def _sole_owners(entry: Mapped, files: list[Path], headers: Mapping[Path, Sequence[str]]) -> list[Path]:
+    """Files with a header named like a column, if the entry changes nothing or they are all one meter's."""
+    idle = entry.column == column_named(entry.header) and not (entry.unit or entry.kind)
+    is_table = any("zone" in map(column_named, headers[file]) for file in files)
+    return files if idle or (not is_table and are_alike([headers[file] for file in files])) else []
 
 
 def _overrides(named: Mapped, general: Mapped) -> bool:

@@ -21,8 +21,9 @@ def counter_evidence(header: str, periods: pd.DataFrame, values: pd.Series) -> L
     if not rises or falls > STRAY_FALLS * rises or (steps < 0).sum() * 4 > rises:
         return "none"
     hours = (rows["time"].max() - rows["time"].min()) / pd.Timedelta(hours=1)
-    high = rises >= 4 and rows["value"].median() > LEVEL_IN_STEPS * steps[steps > 0].quantile(0.9)
-    by_values, by_name = high or (hours >= 48 and rises >= 12), bool(re.search(COUNTER_WORDS, header))
+    high = rises >= 3 and rows["value"].median() > LEVEL_IN_STEPS * steps[steps > 0].quantile(0.9)
+    runs_on = rises >= 12 and hours >= (24 if (steps < 0).any() else 48)
+    by_values, by_name = high or runs_on, bool(re.search(COUNTER_WORDS, header))
     if by_values or by_name:
         return "sure" if by_values and by_name else "some"
     return "weak" if hours >= 12 else "none"

@@ -52,7 +52,7 @@ def import_files(
     recognised = [
         file
         for file, header in headers.items()
-        if _layout(header, [entry for entry in entries if entry.file and is_for(entry.file, file)])
+        if own.needs_no_map(header) or any(publisher.recognises(header) for publisher in PUBLISHERS)
     ]
     maps, warnings = assign(entries, headers, recognised)
     sources = []
@@ -92,9 +92,12 @@ def _grid(file: Path, entries: Sequence[Mapped]) -> Grid:
             allows_short_rows=lambda header: entsoe.recognises(header) or nordpool.recognises(header),
         )
     except NoHeaderError as error:
+        # A map that fits in part was probably meant for this file.
+        lacking = [entry for entry in entries if not columns_named(error.cells, entry.header)]
+        unfit = f" No header fits {', '.join(one.as_typed for one in lacking)}." * (0 < len(lacking) < len(entries))
         raise InputError(
-            f"{file} is not in a known layout. It has: {error.first_row}. For a file of your own, name its time and "
-            "value columns, like --map time=HEADER --map pv_actual=HEADER."
+            f"{file} is not in a known layout. It has: {error.first_row}.{unfit} For a file of your own, name its "
+            "time and value columns, like --map time=HEADER --map pv_actual=HEADER."
         ) from None
 
 

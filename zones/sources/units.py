@@ -20,13 +20,14 @@ _SYNONYMS = (
     (r" per | ?/ ?", "/"),
     (r"\b(?:c|cents?|snt)/", "ct/"),
     (r"m\^2", "m2"),
+    (r"\b([kmg]) (wh?)\b", r"\1\2"),
     (r"\b(?:(k)ilo|(m)ega)?watts?[ -]?(?:(h)ours?)?\b", r"\1\2w\3 "),
 )
 
 
 def as_unit(text: str) -> str:
     """The unit, if the text is nothing else."""
-    plain = _plain(text).strip(" ()[]")
+    plain = _plain(text).strip(" ()[].")
     return _spelling(plain) if re.fullmatch(_UNIT, plain) else ""
 
 

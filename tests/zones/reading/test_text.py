@@ -32,3 +32,9 @@ def test_a_line_added_in_windows_1252_does_not_garble_the_rest(tmp_path):
 def test_settings_can_be_read_without_pandas():
     code = "import sys, zones.reading.text, zones.reading.options; print('pandas' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(("word", "encoding"), [("Määrä", "cp1252"), ("София", "cp1251"), ("ソーラー", "cp932")])
+def test_another_script_is_warned_of(tmp_path, caplog, word, encoding):
+    (tmp_path / "a").write_bytes(word.encode(encoding).replace(b"\x81", b"\x83"))
+    assert (read_text(tmp_path / "a") == word) != ("may be garbled" in caplog.text)

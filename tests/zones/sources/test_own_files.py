@@ -49,6 +49,18 @@ def test_an_end_that_fits_two_files_must_name_its_own(run, meter, other, flags):
     assert done.table[["price_da", "pv_actual"]].notna().all(axis=None)
 
 
+@pytest.mark.parametrize(
+    ("header", "flags"),
+    [
+        ("time,pv_actual,Note", "--map end=time --map pv_actual=pv_actual:kW"),
+        ("Time,P,Temperature", "--map end=Time --map pv_actual=P:kW"),
+    ],
+)
+def test_a_meter_with_some_of_the_tables_names_still_takes_its_map(run, header, flags):
+    table = run(f"--zones DK1 {flags}", m_csv=f"{header}\n2023-10-28T23:00Z,500,9\n", s_csv=FILES["spot.csv"]).table
+    assert table["pv_actual"][0] == 0.5
+
+
 def test_output_does_not_become_a_forecast_that_has_the_same_header(run):
     files = {"m_csv": "Tid,Value\n2025-06-17T10:00Z,1\n", "f_csv": "Tid,Value\n2025-06-17T10:00Z,2\n"}
     with pytest.raises(InputError, match="Name each file"):
@@ -117,6 +129,7 @@ def test_a_column_names_each_rows_clock(run):
         ("energyKWh", "pv_actual", 2),
         ("Inverter 1 kWh", "pv_actual", 2),
         ("Output MWh/h", "pv_actual", 500),
+        ("energy_k_wh", "pv_actual", 2),
         ("watts", "pv_actual", 0.0005),
         ("Spot in € per kWh, net", "price_da", 500_000),
         ("spot_ct_kwh", "price_da", 5000),
@@ -140,6 +153,8 @@ def test_a_unit_anywhere_in_the_header(run, header, column, expected):
         ("Pris (öre/kWh) inkl", "1", "price_da=Pris (öre/kWh) inkl", "must be in EUR/MWh"),
         ("Yield (kWh/kWp)", "1", "pv_actual=Yield (kWh/kWp)", "must be in MW"),
         ("Q [kVArh]", "1", "pv_actual=Q [kVArh]", "must be in MW"),
+        ("E,Unit", "1,kilo", "pv_actual=E", "unknown unit 'kilo'"),
+        ("E", "１２", "pv_actual=E:MW", "not a number"),
         ("A,E,B,C", "kW,1,x,kWh", "pv_actual=E", "several columns of units"),
     ],
 )
@@ -219,6 +234,7 @@ def test_a_repeated_hour_given_once_is_left_out_and_no_sorting_is_advised(run):
         ("Span,P\n2025-06-17 22:00 - 23:00,2\n2025-06-17 23:00 - 00:00,1", "--map time=Span"),
         ("From,To,P\n2025-06-17 22:00,2025-06-17 22:59:59,2\n2025-06-17 23:00,2025-06-17 23:59,1", "--map end=To"),
         ("Tid,P\n2025-06-17 22:00:02,2\n2025-06-17 22:59:59,1", "--map time=Tid"),
+        (",Tid,P\n,2025-06-17 22:00,2\n,2025-06-17 23:00,1", "--map time=Tid"),
         ("Unnamed: 0,P\n2025-06-17 22:00,2\n2025-06-17 23:00,1", ""),
         ("Tid,P,Note\n2025-06-17 22:00,2,\n2025-06-17 23:00,1,\nTotal,3,\nI alt,3\n,3,Sum", "--map time=Tid"),
         ("Tid,P\n,MW\n2025-06-17 22:00,2\n2025-06-17 23:00,1", "--map time=Tid"),
@@ -237,6 +253,12 @@ def test_hours_from_1_to_24_are_ends(run):
     flags = f"{LOCAL} --map pv_actual=P --map time=Date"
     (remedy,) = offered(run, f"{flags} --map time=Hour", "count from 1 to 24", m_csv=text)
     assert run(f"{flags} {remedy}", m_csv=text).times[0] == "16 22:00"
+
+
+def test_a_day_from_one_oclock_to_midnight_is_warned_of(run):
+    flags = f"{LOCAL} --map pv_actual=P --map time=Tid"
+    days = [rows("Tid,P", HOURS[first : first + 24].tz_localize(None), OUTPUT[:24]) for first in (0, 1)]
+    assert ["--map end=Tid" in run(flags, m_csv=day).output for day in days] == [False, True]
 
 
 def test_one_of_two_inverters_under_a_header_of_several_rows(run):

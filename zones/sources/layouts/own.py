@@ -9,7 +9,7 @@ from zones.errors import InputError
 from zones.market.columns import FIRST_KNOWN, GATE_COLUMN, GATE_MINUTES, KNOWN_AT_GATE, SIMULATED, VALUE_COLUMNS, Known
 from zones.market.files import zone_names
 from zones.market.headers import column_named, is_index, known_columns, unit_of
-from zones.reading.header import columns_named
+from zones.reading.header import columns_named, key
 from zones.reading.sheet import Sheet
 from zones.sources.column_map import WHERE, Mapped
 from zones.sources.counters import counter_evidence, energy_per_period
@@ -19,7 +19,9 @@ from zones.sources.units import UNITS_IN_ONE, as_unit, fits, is_energy, unit_in
 
 KIND = "your own columns"
 KNOWN_BY_THE_GATE = (Known.DAY_BEFORE, Known.FOUR_HOURS_AHEAD, Known.GATE)
+WEATHER = ("ghi", "cloud_cover", "temperature")
 OUTPUT_WORDS = r"(?i)export|produ|sol|pv|feed|einspeis|2\.8\."
+UNIT_HEADER = r"units?(ofmeasure(ment)?)?|uom|(måle|mät)?enhe[dt]|einheit|currency|valuta"
 MOST_UNITS = 5
 
 
@@ -27,6 +29,12 @@ def recognises(header: Sequence[str], column_map: Sequence[Mapped] = ()) -> bool
     columns = {column_named(name) for name in header}
     columns |= {entry.column for entry in column_map if columns_named(header, entry.header)}
     return (bool(columns & {"time", "end"}) or is_index(header)) and bool(columns & set(VALUE_COLUMNS))
+
+
+def needs_no_map(header: Sequence[str]) -> bool:
+    """A meter may well have columns called Time and Temperature."""
+    has_zone = "zone" in map(column_named, header)
+    return recognises([name for name in header if has_zone or column_named(name) not in WEATHER])
 
 
 def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Source:
@@ -132,6 +140,11 @@ def _in_table_units(sheet: Sheet, at: int, column: str, entry: Mapped | None, ow
                 f"{sheet.name}: '{sheet.label(at)}' is in {unit or 'no unit in some rows'}, and {column} must be "
                 f"in {target}. Convert it, or export it in {target}."
             )
+    if basis == "assumed" and target == "MW":
+        sheet.warnings.append(
+            f"{sheet.name} names no unit for '{sheet.label(at)}', which is read as MW. Add its unit to its --map, "
+            "like ':MW', ':kW' or ':kWh'."
+        )
     energy = units.isin([unit for unit in named if is_energy(unit)])
     way = " per period" * bool(energy.any())
     if entry and _is_counter(sheet, at, entry, own, values, named, basis == "assumed"):
@@ -184,7 +197,16 @@ def _unit_column(sheet: Sheet, at: int, target: str, is_given: bool) -> pd.Serie
             f"{sheet.name} has several columns of units. Say which unit '{sheet.label(at)}' is in, by adding it to its "
             f"--map like ':{found[chosen[0]].max()}'."
         )
-    return found[chosen[0]] if chosen else None
+    if chosen or is_given:
+        return found[chosen[0]] if chosen else None
+    for other, name in enumerate(sheet.header):
+        cells = sheet.text(other) if re.fullmatch(UNIT_HEADER, key(name.split("\n")[-1])) else ()
+        if unknown := [cell for cell in set(cells) if cell and not as_unit(cell)]:
+            raise InputError(
+                f"{sheet.name} has the unknown unit {min(unknown)!r} in '{sheet.label(other)}'. Add the unit of "
+                f"'{sheet.label(at)}' to its --map, like ':kWh', or leave such rows out with --where."
+            )
+    return None
 
 
 def _is_counter(

@@ -13,21 +13,9 @@ from zones.reading.sheet import Sheet
 from zones.reading.times import TIME_OF_DAY, Stamps, minutes_between, split_intervals
 from zones.sources.series import periods_of
 
-START_WORDS = {
-    "start",
-    "starting",
-    "starttime",
-    "begin",
-    "beginn",
-    "beginning",
-    "from",
-    "fra",
-    "från",
-    "von",
-    "van",
-    "od",
-}
-END_WORDS = {"end", "ending", "endtime", "ende", "until", "to", "til", "till", "slut", "slutt", "bis", "tot", "do"}
+_NOUN = "(?:period|interval|hour|time|date|datum|dato|tid|zeit|aika)?"
+START_WORD = re.compile(rf"{_NOUN}(?:start(?:ing)?|beginn?(?:ing)?|from|fra|från|von|van|od|alku){_NOUN}")
+END_WORD = re.compile(rf"{_NOUN}(?:end(?:e|ing)?|until|to|till?|slutt?|bis|tot|do|loppu){_NOUN}")
 LONGEST_PERIOD_MINUTES = 60
 JITTER = pd.Timedelta(seconds=5)
 _DATE = r"(?:\d{1,4}|[A-Za-z]{3,9})[-/. ] ?(?:\d\d?|[A-Za-z]{3,9})[-/., ] ?\d{1,4}"
@@ -77,6 +65,11 @@ def read_periods(
                 f"{sheet.name} mixes period lengths and gives only their ends. Split it where they change."
             )
         periods["time"] -= pd.to_timedelta(step, unit="min")
+    elif _look_like_ends(first.wall, periods["minutes"].min()) and not _side(sheet.header[starts[-1]]):
+        sheet.warnings.append(
+            f"{sheet.name} runs from just after midnight to midnight, as the ends of periods do. If its times are "
+            f"ends, map them to end in place of time: {sheet.flag('--map', f'end={sheet.label(starts[-1])}')}."
+        )
     for length in periods["minutes"].dropna().unique():
         cut = periods["time"].isin(cuts.dt.floor(f"{length:g}min")) & (periods["minutes"] == length)
         periods["time"] = periods["time"].mask(cut)
@@ -86,7 +79,7 @@ def read_periods(
 def _side(header: str) -> str:
     """Whether a header names starts ("time"), ends ("end"), or does not say."""
     named = set(words(header.split("\n")[-1]) + words(header.split("\n")[0]))
-    start, end = bool(named & START_WORDS), bool(named & END_WORDS)
+    start, end = (any(map(pattern.fullmatch, named)) for pattern in (START_WORD, END_WORD))
     return "" if start == end else "time" if start else "end"
 
 
@@ -177,7 +170,9 @@ def _twins(sheet: Sheet, columns: list[int]) -> tuple[list[int], Stamps] | None:
     """The other side of the periods, if a header differs only by that word, as "To date" does from "From date"."""
 
     def rest(at: int) -> list[str]:
-        return [word for word in words(sheet.header[at]) if word not in START_WORDS | END_WORDS]
+        return [
+            word for word in words(sheet.header[at]) if not (START_WORD.fullmatch(word) or END_WORD.fullmatch(word))
+        ]
 
     def twin(at: int) -> int:
         sides = {"time", "end"} - {_side(sheet.header[at])}
@@ -198,6 +193,11 @@ def _twins(sheet: Sheet, columns: list[int]) -> tuple[list[int], Stamps] | None:
 
 def _clock_column(sheet: Sheet, columns: list[int]) -> int:
     return next((at for at in columns if clock_named_in(sheet.header[at])), columns[-1])
+
+
+def _look_like_ends(wall: pd.Series, minutes: float) -> bool:
+    first, last = wall.min(), wall.max()
+    return first.hour * 60 + first.minute == minutes and last == last.normalize()
 
 
 def _past_midnight(ends: Stamps) -> Stamps:
