@@ -105,7 +105,7 @@ def _take_imbalance_price(source: Source, sheet: Sheet, periods: pd.DataFrame, a
 def _intervals(sheet: Sheet, at: int) -> pd.Series:
     """The cells "start - end". A workbook has only hours, under a row with their date or under its title's."""
     cells = sheet.text(at)
-    hours = cells.str.fullmatch(rf"{TIME_OF_DAY}\s*[-–]\s*{TIME_OF_DAY}")
+    hours = cells.str.match(rf"{TIME_OF_DAY}\s*[-–]\s*{TIME_OF_DAY}")
     if not hours.any():
         sheet.drop_totals(at)
         return sheet.labels(at)

@@ -204,7 +204,7 @@ def _unit_column(sheet: Sheet, at: int, target: str, is_given: bool) -> pd.Serie
         if unknown := [cell for cell in set(cells) if cell and not as_unit(cell)]:
             raise InputError(
                 f"{sheet.name} has the unknown unit {min(unknown)!r} in '{sheet.label(other)}'. Add the unit of "
-                f"'{sheet.label(at)}' to its --map, like ':kWh', or leave such rows out with --where."
+                f"'{sheet.label(at)}' to its --map, like ':{target}', or leave such rows out with --where."
             )
     return None
 
