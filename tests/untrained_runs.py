@@ -1,6 +1,7 @@
 """Finished runs with random weights in place of trained ones: they need no Ray, and use every part of a network."""
 
 import numpy as np
+import pandas as pd
 
 from fdrl.deploy.export import export_policy
 from fdrl.runs.folder import start_run
@@ -9,9 +10,12 @@ from fdrl.settings.loading import load_settings
 from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
 from fdrl.study.scoring import score
+from zones.market.columns import VALUE_COLUMNS
+from zones.market.gate import published_at
 from zones.policy.live import load_policy
-from zones.policy.network import Network, Weights
+from zones.policy.network import Network, Weights, action_names
 from zones.signals.model import fit_signals
+from zones.trading.simulator import state_inputs
 
 
 def random_network(random, features, action, units=6):
@@ -23,6 +27,14 @@ def random_network(random, features, action, units=6):
     return Network(
         drawn(scale, features, 2), bias, drawn(scale, features, units), drawn(0.3, units), drawn(0.1, units, 2)
     )
+
+
+def random_plant_network(random, recipe, desk, units=6):
+    """Its actions move by about 10 EUR/MWh."""
+    inputs = len(recipe.features + recipe.delivery_features + state_inputs(desk))
+    actions = len(action_names(desk))
+    shapes = (inputs, actions), (actions,), (inputs, units), (units,), (units, actions)
+    return Network(*(random.normal(0, 0.3, shape) for shape in shapes))
 
 
 def untrained_run(out, table, first_test, **changes):
@@ -45,7 +57,12 @@ def untrained_run(out, table, first_test, **changes):
                 tracking_day_variance_eur2={},
                 cpu_seconds=0,
             )
-            networks = {zone: random_network(random, len(recipe.features), action) for zone in unit.zones}
+            networks = {
+                zone: random_plant_network(random, recipe, settings.desk(market[zone]))
+                if settings.plant.given
+                else random_network(random, len(recipe.features), action)
+                for zone in unit.zones
+            }
             weights = {zone: Weights(network, np.zeros(2), np.zeros(1)) for zone, network in networks.items()}
             run.write_policy(SavedPolicy(record, weights))
         for name, rows in score(study, run.policies()).items():
@@ -57,3 +74,20 @@ def exported(run, **choices):
     path = run.path.with_name("policy.json")
     export_policy(run.path, out=path, **choices)
     return load_policy(path, run.settings.plugins)
+
+
+def cut_to_gate(run):
+    """A function that gives the last four days of the run's table, with only what was published by a gate."""
+    publication, zones = run.settings.publication, run.market.values()
+    table = pd.concat(zone.frame.assign(zone=zone.zone) for zone in zones).rename_axis("time").reset_index()
+    values = table.filter(run.table("market").filter(VALUE_COLUMNS).columns)  # a zone's frame always has a commitment
+    published = np.column_stack(
+        [np.concatenate([published_at(zone, name, publication).asi8 for zone in zones]) for name in values]
+    )
+
+    def cut(gate):
+        known = values.where(published <= gate.as_unit("ns").value).dropna(how="all").dropna(axis=1, how="all")
+        rows = table[["time", "zone"]].join(known, how="inner").assign(gate_minutes=publication.gate_minutes)
+        return rows[rows.time > gate - pd.Timedelta(days=4)]
+
+    return cut

@@ -7,11 +7,15 @@ from typing import Self
 import numpy as np
 from pydantic import AwareDatetime, Field, model_validator
 
+from zones.market.columns import Publication
 from zones.policy.actor import Actor
-from zones.policy.network import Action, Network, average
+from zones.policy.network import Action, Network, action_names, average
 from zones.records import Floats, Record
 from zones.signals.model import Signals
 from zones.trading.desk import Desk
+from zones.trading.fitted_rule import FittedRule, rule_names
+from zones.trading.simulator import state_inputs
+from zones.trading.situation import Situation
 
 SINGLE_PRECISION = "<f4"  # as the run stores weights, so nothing is lost
 Range = tuple[float, float]
@@ -31,11 +35,9 @@ class PackedNetwork(Record):
         arrays = vars(network).items()
         return cls(**{name: b64encode(array.astype(SINGLE_PRECISION).tobytes()).decode() for name, array in arrays})
 
-    def unpacked(self, feature_count: int) -> Network:
+    def unpacked(self) -> Network:
         bias, hidden_bias = _array(self.bias, -1), _array(self.hidden_bias, -1)
         linear = _array(self.linear, -1, len(bias))
-        if len(linear) < feature_count or len(bias) < 2:
-            raise ValueError("the network lacks a feature or an action")
         hidden, output = (
             _array(self.hidden, len(linear), len(hidden_bias)),
             _array(self.output, len(hidden_bias), len(bias)),
@@ -79,19 +81,60 @@ class ZonePolicy(Record):
     replace_by: AwareDatetime  # the study would have retrained by then
     desk: Desk
     signals: Signals
-    action: Action
-    networks: tuple[PackedNetwork, ...] = Field(min_length=1)  # one for each seed
+    action: Action | None = None
+    networks: tuple[PackedNetwork, ...] = ()  # one for each seed
+    rule: FittedRule | None = None  # in place of those two
     baseline: Baseline
     trained_by: tuple[str, ...] = ()  # the version of the code, for each seed
 
     def actor(self) -> Actor:
-        count = len(self.signals.recipe.features)
-        return Actor(self.signals, average([network.unpacked(count) for network in self.networks]), self.action)
+        if not (self.action and self.networks):
+            raise ValueError("it has no network")
+        return Actor(self.signals, average([network.unpacked() for network in self.networks]), self.action)
+
+    def adviser(self) -> Actor | FittedRule:
+        return self.rule or self.actor()
+
+    def view(self, situation: Situation) -> Situation:
+        return self.rule.view(situation) if self.rule else situation
+
+    @model_validator(mode="after")
+    def _signals_fit_the_desk(self) -> Self:
+        signals, plant, minutes = self.signals, self.desk.plant, self.desk.period_minutes
+        if not plant:
+            return self
+        if not signals.at_delivery or signals.at_delivery.recipe != signals.recipe.at_delivery(minutes):
+            raise ValueError("the plant lacks its forecasts for the period that starts")
+        if plant.battery and not (signals.intraday and len(signals.intraday.by_slot) * minutes == 24 * 60):
+            raise ValueError("the battery lacks its forecast of later prices")
+        if plant.lead_periods != signals.recipe.publication.gate_minutes // minutes:
+            raise ValueError("the plant has another gate than the forecasts")
+        return self
+
+    @model_validator(mode="after")
+    def _strategy_fits_the_desk(self) -> Self:
+        desk, recipe, rule = self.desk, self.signals.recipe, self.rule
+        if bool(rule) == bool(self.action and self.networks):
+            raise ValueError("a zone needs either networks or a rule")
+        if rule and rule.name not in rule_names(bool(desk.plant)):
+            raise ValueError("this kind of plant has no such rule")
+        if rule and len(rule.weights) != len(recipe.features) * (rule.name == "imitation"):
+            raise ValueError("the rule's weights do not match the features")
+        inputs = len(recipe.features) + len(recipe.delivery_features) * bool(desk.plant) + len(state_inputs(desk))
+        fewest = inputs if desk.plant else len(recipe.features)  # a network of format 1 has no rows for the state
+        shapes = {(count, len(action_names(desk))) for count in (inputs, fewest)}
+        if not {network.unpacked().linear.shape for network in self.networks} <= shapes:
+            raise ValueError("a network has other inputs or actions than its plant")
+        return self
+
+    @property
+    def timing(self) -> tuple[int, Publication]:
+        return self.desk.period_minutes, self.signals.recipe.publication
 
 
 class Contents(Record):
     run_id: str
-    variant: str
+    variant: str  # or the name of a rule
     seeds: tuple[int, ...]
     simulated: bool
     created: AwareDatetime
@@ -104,8 +147,10 @@ class Contents(Record):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        if len({zone.timing for zone in self.zones.values()}) > 1:
+            raise ValueError("the zones differ in their periods or gates")
         for name, zone in self.zones.items():
-            zone.actor()
+            zone.adviser()
             if zone.desk.zone != name or not {name, *zone.signals.recipe.peers} <= set(self.feeds):
                 raise ValueError(f"the parts for {name} do not belong together")
         return self

@@ -1,16 +1,20 @@
-"""A recommendation as a sum of terms."""
+"""A policy's actions as sums of terms: in MWh for a volume, and in EUR/MWh for an action in money."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from zones.policy.actor import Actor
-from zones.policy.network import advice_from
-from zones.signals.features import lookup
-from zones.trading.simulator import STATE_INPUTS, State, observe, state_inputs
+from zones.policy.actor import Actor, meaning_of
+from zones.policy.network import EUR_PER_MWH_PER_UNIT, action_names, advice_from
+from zones.records import Floats
+from zones.trading.fitted_rule import FittedRule
+from zones.trading.simulator import State, observe, state_inputs
 from zones.trading.situation import Situation
 
 LARGEST_TERMS = 4
+BIAS = "bias", "the linear head with every feature at its training mean"
+MLP = "mlp", "the MLP's remainder"
+Adviser = Actor | FittedRule
 
 
 class Term(NamedTuple):
@@ -20,30 +24,92 @@ class Term(NamedTuple):
     value: float | None = None  # a feature's, in its own units; None where the training median stood in
 
 
-def explain(actor: Actor, situation: Situation, state: State) -> tuple[Term, ...]:
-    """One lane's largest terms of W·x, the other features', the bias and the MLP's remainder.
+class MoneyTerm(NamedTuple):
+    name: str
+    meaning: str
+    eur_per_mwh: float
+    value: float | None = None
 
-    They add up to the recommendation. A period too small for the policy to be asked has none.
-    """
-    (row,) = state.row
+
+class Reason(NamedTuple):
+    """Why one choice fell as it did. The first term is what the rule starts from, and the rest is the policy's."""
+
+    choice: str  # gap, park, battery, surplus or deficit
+    text: str
+    eur_per_mwh: float | None = None  # the figure that decided it, which the terms add up to
+    terms: tuple[MoneyTerm, ...] = ()
+
+
+_Part = tuple[str, str, float, float | None]  # the fields of either kind of term
+
+
+def volume_terms(
+    adviser: Adviser, features: tuple[str, ...], situation: Situation, state: State, recommendation_mwh: float
+) -> tuple[Term, ...]:
+    """They add up to one lane's recommendation. A gap too small for any order has none."""
+    (row,), hours = state.row, situation.desk.period_hours
     if not situation.decisions[row]:
         return ()
+    if isinstance(adviser, Actor) and adviser.action != "edge":
+        actions = _action_parts(adviser, situation, state)
+        mwh = advice_from(actions, adviser.action, situation, np.full(len(actions), row)).recommendation_mw * hours
+        return tuple(Term(*part) for part in _network_terms(adviser, situation, state, mwh))
+    if isinstance(adviser, FittedRule) and adviser.weights:
+        linear = _largest(features, situation.features[row] * adviser.weights * hours, situation.raw_features[row])
+        return *(Term(*part) for part in linear), Term(*BIAS, adviser.intercept_mw * hours)
+    return (Term("gap", "the whole forecast gap", recommendation_mwh),) if recommendation_mwh else ()
+
+
+def money_terms(
+    adviser: Adviser, action: str, start: MoneyTerm, situation: Situation, state: State
+) -> tuple[float, tuple[MoneyTerm, ...]]:
+    """`start`, then what one lane's action adds to it. Gives their sum too."""
+    terms = [start]
+    if isinstance(adviser, Actor):
+        parts = _action_parts(adviser, situation, state)[:, action_names(situation.desk).index(action)]
+        terms += [MoneyTerm(*part) for part in _network_terms(adviser, situation, state, parts * EUR_PER_MWH_PER_UNIT)]
+    elif action == "volume" and adviser.threshold:
+        terms.append(MoneyTerm("threshold", "the least gain for which the rule trades", -adviser.threshold))
+    return sum(term.eur_per_mwh for term in terms), tuple(terms)
+
+
+def gap_reason(adviser: Adviser, situation: Situation, state: State) -> Reason | None:
+    """For a strategy that closes all of the gap or none of it, by the expected gain."""
+    (row,) = state.row
+    by_gain = adviser.action == "edge" if isinstance(adviser, Actor) else adviser.name in ("sign_spread", "rolling")
+    if not (by_gain and situation.decisions[row]):
+        return None
+    meaning = "the quote against the forecast imbalance price, after fees"
+    start = MoneyTerm("expected_gain", meaning, float(situation.expected_edge[row]))
+    gain, terms = money_terms(adviser, "volume", start, situation, state)
+    gap_mwh = situation.opening.gap_mw[row] * situation.desk.period_hours
+    verdict = "is worth closing" if gain >= 0 else "is left to settlement"
+    return Reason("gap", f"The gap of {gap_mwh:+.3f} MWh {verdict}, at a gain of {gain:+.2f} EUR/MWh.", gain, terms)
+
+
+def _action_parts(actor: Actor, situation: Situation, state: State) -> Floats:
+    """Rows for each input, the bias and the MLP, which add up to the raw actions."""
     network, (inputs,) = actor.network, observe(situation, state)[:, : len(actor.network.linear)]
-    actions = np.vstack([inputs[:, None] * network.linear, network.bias, network.mlp_part(inputs)])
-    advice = advice_from(actions, actor.action, situation, np.full(len(actions), row))
-    *linear, bias, mlp = (advice.recommendation_mw * situation.desk.period_hours + 0.0).tolist()
-    meanings = {name: lookup(name).meaning for name in actor.signals.recipe.features}
-    meanings |= {name: STATE_INPUTS[name] for name in state_inputs(situation.desk)}
-    values = [*situation.raw_features[row].tolist(), *inputs[situation.features.shape[1] :].tolist()]
-    terms = [
-        Term(name, meaning, mwh, value if np.isfinite(value) else None)
-        for (name, meaning), mwh, value in zip(meanings.items(), linear, values, strict=False)
-        if mwh
+    return np.vstack([inputs[:, None] * network.linear, network.bias, network.mlp_part(inputs)])
+
+
+def _network_terms(actor: Actor, situation: Situation, state: State, amounts: Floats) -> list[_Part]:
+    (inputs,), raw = observe(situation, state), [situation.raw_features[state.gate_row[0]]]
+    if situation.outlook:
+        raw.append(situation.outlook.at_delivery.raw_features[max(state.delivery_row[0], state.first_row[0])])
+    values = np.concatenate([*raw, inputs[len(inputs) - len(state_inputs(situation.desk)) :]])
+    bias, mlp = (amounts[-2:] + 0.0).tolist()
+    linear = _largest(tuple(actor.input_meanings(situation.desk)), amounts[:-2], values)
+    return [*linear, (*BIAS, bias, None), (*MLP, mlp, None)]
+
+
+def _largest(names: tuple[str, ...], amounts: Floats, values: Floats) -> list[_Part]:
+    """The largest terms of a linear head, and the sum of the others."""
+    parts = [
+        (name, meaning_of(name), amount, value if np.isfinite(value) else None)
+        for name, amount, value in zip(names, amounts.tolist(), values.tolist(), strict=False)
+        if amount
     ]
-    terms.sort(key=lambda term: -abs(term.mwh))
-    return (
-        *terms[:LARGEST_TERMS],
-        Term("other_features", "the rest of the linear head", sum((term.mwh for term in terms[LARGEST_TERMS:]), 0.0)),
-        Term("bias", "the linear head with every feature at its training mean", bias),
-        Term("mlp", "the MLP's remainder", mlp),
-    )
+    parts.sort(key=lambda part: -abs(part[2]))
+    rest = sum((amount for _, _, amount, _ in parts[LARGEST_TERMS:]), 0.0)
+    return [*parts[:LARGEST_TERMS], ("other_features", "the rest of the linear head", rest, None)]

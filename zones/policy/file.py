@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from zones.atomic import write_text
 from zones.errors import InputError
 from zones.policy.contents import Contents
@@ -36,8 +38,9 @@ def read_policy(path: Path) -> Contents:
         raise _damaged(path, "its checksum does not match")
     try:
         return Contents.model_validate(document.get("policy"))
-    except ValueError as error:
-        raise _damaged(path, "its parts do not fit together") from error
+    except ValidationError as error:
+        cause = error.errors()[0].get("ctx", {}).get("error")
+        raise _damaged(path, "its parts do not fit together" + (f" ({cause})" if cause else "")) from error
 
 
 def is_policy_file(path: Path) -> bool:

@@ -1,20 +1,21 @@
 """Running the whole chain twice, and finding what moved before a gate."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fdrl.audit.scramble import scrambled
+from fdrl.audit.traces import Trace, Tracer
 from fdrl.compute.trials import Failure
 from fdrl.study.plan import Study, Unit
 from fdrl.study.training import train_block
 from zones.errors import RunError
+from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
-from zones.records import Floats
-from zones.trading.orders import Placed
-from zones.trading.simulator import place
+from zones.market.table import Market
 
 
 class Probe(NamedTuple):
@@ -40,56 +41,53 @@ class Leak(NamedTuple):
     gate: pd.Timestamp
 
 
-class _Trace(NamedTuple):
-    what: str
-    zone: str
-    times: pd.DatetimeIndex | None  # None for what is fixed before the window's first gate
-    values: Floats
-
-
 def probe_block(study: Study, probes: Sequence[Probe]) -> list[list[Leak]]:
     """The work of one trial: probes of one window."""
     window = probes[0].window
     units = [unit for unit in study.units() if unit.window == window and unit.seed == 0]
     zones = study.tested_zones(window)
-    original = list(_traces(study, window, units, zones))
+    original = list(_traces(study, window, units, zones, study.market, probes[0].gate))
     found = []
     for probe in probes:
         random = np.random.default_rng(probe.delivery.value % 2**63)
         other = Study(study.settings, scrambled(study.market, probe.gate, study.settings.publication, random))
-        pairs = zip(original, _traces(other, window, units, zones), strict=True)
-        found.append(list(dict.fromkeys(Leak(a.what, a.zone, probe.gate) for a, b in pairs if _moved(a, b, probe))))
+        pairs = zip(original, _traces(other, window, units, zones, study.market, probe.gate), strict=True)
+        leaks = (Leak(a.what, zone, probe.gate) for (zone, a), (_, b) in pairs if _moved(a, b, probe))
+        found.append(list(dict.fromkeys(leaks)))
     return found
 
 
-def _moved(before: _Trace, after: _Trace, probe: Probe) -> bool:
-    rows = slice(None) if before.times is None else before.times <= probe.delivery
+def _moved(before: Trace, after: Trace, probe: Probe) -> bool:
+    rows = slice(None) if before.known_at is None else before.known_at <= probe.gate
     return not np.allclose(before.values[rows], after.values[rows], rtol=1e-9, atol=1e-9, equal_nan=True)
 
 
-def _traces(study: Study, window: Window, units: Sequence[Unit], tested_zones: Sequence[str]) -> Iterator[_Trace]:
-    """Forecasts, features, training and orders, by the study's own code."""
+def _traces(
+    study: Study, window: Window, units: Sequence[Unit], tested_zones: Sequence[str], truth: Market, now: pd.Timestamp
+) -> Iterator[tuple[str, Trace]]:
+    """By zone: forecasts, features, training and decisions, by the study's own code."""
+
+    def tracer(zone: str) -> Tracer:
+        tested = truth[zone].between(*window.test(truth[zone]))
+        return Tracer(tested, study.settings.publication, now)
+
     for variant in study.settings.variants:
         for policy in train_block(study, [unit for unit in units if unit.variant == variant]):
             if isinstance(policy, Failure):
                 raise RunError(f"{policy.unit}: {policy.reason}")
             for zone in [zone for zone in tested_zones if zone in policy.weights]:
-                actor = policy.actor(zone)
-                situation = actor.signals.observe(study.market, study.test_sample(window, zone))
-                times, scaling = situation.times, actor.signals.scaling
-                yield _Trace("the PV forecast", zone, times, situation.forecast_mw)
-                yield _Trace("the imbalance price forecast", zone, times, situation.imbalance_forecast)
-                for column, name in enumerate(actor.signals.recipe.features):
-                    yield _Trace(f"feature '{name}'", zone, times, situation.raw_features[:, column])
-                    moments = [scaling.median[column], scaling.mean[column], scaling.deviation[column]]
-                    yield _Trace(f"the scaling of feature '{name}'", zone, None, np.array(moments))
-                yield _Trace(f"the weights of {variant}", zone, None, actor.network.linear)
-                yield _order_trace(variant, zone, times, place(actor.advise(situation), situation))
+                actor, trace = policy.actor(zone), tracer(zone)
+                test = Backtest.of(actor.signals, study.market, study.test_sample(window, zone))
+                traces = [
+                    *trace.forecasts(test.situation),
+                    *trace.features(actor.signals, test.situation),
+                    Trace(f"the weights of {variant}", None, actor.network.linear),
+                    *trace.decisions(variant, actor.advise(test.situation), test),
+                ]
+                yield from ((zone, each) for each in traces)
     for zone in tested_zones:
-        training, test = study.rule_backtests(window, zone)
+        (training, test), trace = study.rule_backtests(window, zone), tracer(zone)
+        traces = list(trace.forecasts(test.situation))
         for rule, (situation, advice) in test.rule_advice(training).items():
-            yield _order_trace(rule, zone, situation.times, place(advice, situation))
-
-
-def _order_trace(strategy: str, zone: str, times: pd.DatetimeIndex, placed: Placed) -> _Trace:
-    return _Trace(f"the order of {strategy}", zone, times, np.column_stack([placed.order_mwh, placed.limit_price]))
+            traces += trace.decisions(rule, advice, replace(test, situation=situation))
+        yield from ((zone, each) for each in traces)

@@ -21,7 +21,7 @@ def audit(
     result = run_audit(config, data=data, gates=gates, address=address, changes=parse_changes(changes or []))
     where = f"{result.gates} gates" + (" of simulated data" if result.simulated else "")
     if not result.leaks:
-        print(f"No look-ahead found at {where}: no forecast, feature, weight or order moved.")
+        print(f"No look-ahead found at {where}: no forecast, feature, weight or decision moved.")
         return
     print(f"LOOK-AHEAD at {len({leak.gate for leak in result.leaks})} of {where}. These moved with unknown data:")
     for what in dict.fromkeys(leak.what for leak in result.leaks):

@@ -1,5 +1,6 @@
 """`fdrl decide`."""
 
+import math
 import sys
 from enum import StrEnum, auto
 from typing import Annotated
@@ -31,6 +32,13 @@ def decide(
         list[str] | None,
         typer.Option(metavar="ZONE=MWH", help="For a daily cap: sold plus bought for the day's earlier periods."),
     ] = None,
+    charge: Annotated[
+        list[str] | None, typer.Option(metavar="ZONE=MWH", help="The energy in a battery at the gate. Repeatable.")
+    ] = None,
+    gated: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="For a plant: this command's earlier CSV or JSON output. Repeatable."),
+    ] = None,
     zones: Annotated[
         list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")
     ] = None,
@@ -51,6 +59,8 @@ def decide(
         at,
         traded=_volumes("--traded", traded or []),
         traded_today=_volumes("--traded-today", traded_today or []),
+        charge=_charges(charge or []),
+        gated=gated,
         zones=zones,
         reading=read_options(timezone, date_order, decimal, ignore_columns),
     )
@@ -61,15 +71,36 @@ def decide(
 
 
 def _volumes(flag: str, pairs: list[str]) -> dict[str, float]:
-    volumes: dict[str, float] = {}
+    texts = _by_zone(flag, pairs)
+    for zone, text in texts.items():
+        if math.isnan(_number(text)):
+            raise _unclear(flag, f"{zone}={text}")
+    return {zone: float(text) for zone, text in texts.items()}
+
+
+def _charges(pairs: list[str]) -> dict[str, float | None]:
+    """A script whose reading failed still gets the park's order."""
+    return {zone: _number(text) if text.strip() else None for zone, text in _by_zone("--charge", pairs).items()}
+
+
+def _by_zone(flag: str, pairs: list[str]) -> dict[str, str]:
+    texts: dict[str, str] = {}
     for pair in pairs:
-        zone, _, mwh = pair.rpartition("=")
-        if zone in volumes:
-            raise InputError(f"{flag} names {zone} twice. Give its total once.")
-        try:
-            volumes[zone] = float(mwh)
-        except ValueError:
-            zone = ""
+        zone, _, text = pair.rpartition("=")
         if not zone:
-            raise InputError(f"{flag} cannot be '{pair}'. Give a zone and its MWh, like {flag} DK1=0.4.")
-    return volumes
+            raise _unclear(flag, pair)
+        if zone in texts:
+            raise InputError(f"{flag} names {zone} twice. Give its total once.")
+        texts[zone] = text
+    return texts
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _unclear(flag: str, pair: str) -> InputError:
+    return InputError(f"{flag} cannot be '{pair}'. Give a zone and its MWh, like {flag} DK1=0.4.")

@@ -11,6 +11,9 @@ def export(
     run: RunFolder,
     out: Annotated[str, typer.Option(metavar="POLICY", help="The policy file to write, like policy.json.")],
     variant: Annotated[str | None, typer.Option(metavar="V", help="A learned variant. [default: fdrl]")] = None,
+    rule: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A rule in place of a variant; `best` for the run's best.")
+    ] = None,
     window: Annotated[
         str | None, typer.Option(metavar="DATE", help="A test window's first day. [default: each zone's latest]")
     ] = None,
@@ -21,12 +24,12 @@ def export(
     ] = None,
     address: Address = None,
 ) -> None:
-    """Write a study's policy as one file, for `fdrl decide`."""
+    """Write a study's policy, or one of its rules, as one file, for `fdrl decide`."""
     from fdrl.deploy.export import export_policy
     from fdrl.deploy.printing import policy_summary
 
     contents = export_policy(
-        run, out=out, variant=variant, window=window, seed=seed, refit=refit, data=data, address=address
+        run, out=out, variant=variant, rule=rule, window=window, seed=seed, refit=refit, data=data, address=address
     )
     print(policy_summary(contents))
     print(f"\nThe policy is in {out}.")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
+import pandas as pd
+
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy
 from fdrl.study.plan import Study
@@ -11,18 +13,13 @@ from zones.errors import InputError
 from zones.evaluation.windows import Window
 
 
-class Chosen(NamedTuple):
-    window: Window
-    policies: list[SavedPolicy]  # one for each seed
-
-
 class Choice(NamedTuple):
-    zones: dict[str, Chosen]
+    windows: dict[str, Window]  # by zone
     left_out: dict[str, str]  # the other zones, with the reasons
 
 
-def from_windows(run: Run, study: Study, variant: str, seeds: Sequence[int], wanted: str | date | None) -> Choice:
-    """Each zone's policy for the wanted window, or for the latest in which it was tested."""
+def tested_windows(run: Run, study: Study, wanted: str | date | None) -> Choice:
+    """For each zone the wanted window, or the latest in which it was tested."""
     tested = {window: zones for window in study.settings.windows.windows() if (zones := study.tested_zones(window))}
     windows = [window for window in tested if wanted is None or window.name == str(wanted)]
     if not windows:
@@ -30,12 +27,28 @@ def from_windows(run: Run, study: Study, variant: str, seeds: Sequence[int], wan
         raise InputError(f"{run.location} tested no window that starts on {wanted}. Give --window one of {names}.")
     latest = {zone: window for window in windows for zone in tested[window]}
     return Choice(
-        zones={zone: Chosen(latest[zone], _seeds(run, variant, latest[zone], zone, seeds)) for zone in sorted(latest)},
+        windows=dict(sorted(latest.items())),
         left_out={zone: str(study.obstacle(windows[-1], zone)) for zone in study.market if zone not in latest},
     )
 
 
-def _seeds(run: Run, variant: str, window: Window, zone: str, seeds: Sequence[int]) -> list[SavedPolicy]:
+def window_after_the_data(study: Study) -> Choice:
+    """For a refit. It starts so late that its embargo cuts nothing off, on any clock."""
+    last = max(study.market.values(), key=lambda zone: zone.times[-1])
+    embargo = pd.Timedelta(minutes=study.settings.publication.embargo_minutes(last.period_minutes))
+    start = (last.times[-1] + embargo + pd.Timedelta(days=2)).date()
+    window = Window(start=start, end=start, first_training_day=None)
+    zones, days = study.trainable_zones(window), study.training_days(window)
+    least = study.settings.windows.min_train_days
+    if not zones:
+        raise InputError(f"No zone has the {least} days with outcomes that training needs. Give --data more.")
+    return Choice(
+        windows=dict.fromkeys(zones, window),
+        left_out={name: f"{days[name]} days to train on, and {least} are needed" for name in days if name not in zones},
+    )
+
+
+def stored_policies(run: Run, variant: str, window: Window, zone: str, seeds: Sequence[int]) -> list[SavedPolicy]:
     saved = {policy.record.seed: policy for policy in run.policies(variant, window.name) if zone in policy.weights}
     if missing := [seed for seed in seeds if seed not in saved]:
         raise InputError(

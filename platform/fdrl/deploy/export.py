@@ -3,19 +3,24 @@
 from datetime import UTC, date, datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from fdrl.deploy.choice import Chosen, from_windows
+from fdrl.deploy.choice import stored_policies, tested_windows, window_after_the_data
 from fdrl.deploy.refit import refitted
+from fdrl.results.comparisons import best_simple_rule
 from fdrl.results.daily import Daily
 from fdrl.runs.folder import Run, open_run
+from fdrl.runs.policies import SavedPolicy
 from fdrl.runs.remote import is_remote
+from fdrl.runs.versions import code_version
 from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
 from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
-from zones.evaluation.windows import scored_days
+from zones.evaluation.backtest import Backtest
+from zones.evaluation.windows import Window, scored_days
 from zones.market.columns import VALUE_COLUMNS
 from zones.market.table import Span
 from zones.policy.contents import Contents, Feed, PackedNetwork, ZonePolicy
@@ -23,6 +28,7 @@ from zones.policy.file import is_policy_file, write_policy
 from zones.policy.live.drift import baseline_of
 from zones.policy.live.known import first_filled
 from zones.signals.model import Sample
+from zones.trading.fitted_rule import FittedRule, rule_names
 
 
 def export_policy(
@@ -30,6 +36,7 @@ def export_policy(
     *,
     out: str | Path,
     variant: str | None = None,
+    rule: str | None = None,
     window: str | date | None = None,
     seed: int | None = None,
     refit: bool = False,
@@ -39,25 +46,38 @@ def export_policy(
     """Write a policy file from a finished study, and return what it holds.
 
     By default, that is each zone's latest window of the main variant, with the seeds averaged. `refit` trains anew
-    on the whole of the run's table, or of `data`.
+    on the whole of the run's table, or of `data`. `rule` names a rule to write instead, or is `best`.
     """
     if refit and window is not None:
         raise InputError("--refit trains up to the table's end, and so has no window. Leave out one of the two.")
     if not refit and (data is not None or address is not None):
         raise InputError("--data and --address are for training anew. Add --refit, or leave them out.")
+    if rule is not None and (variant, seed, address) != (None, None, None):
+        raise InputError("A rule has no variant or seed, and needs no cluster. Give --rule without these.")
     _check_destination(out)
     folder = open_run(run)
-    variant, seeds = _variant_and_seeds(folder, variant, seed)
-    backtest_eur = _backtest_eur(folder, *((variant + AVERAGE_SUFFIX, 0) if seed is None else (variant, seed)))
+    if folder.manifest.kind != "study":
+        raise InputError(
+            f"{folder.location} holds a {folder.manifest.kind}. Run a study with its best.yaml, and export that."
+        )
+    daily = Daily(folder)
+    name, seeds = _variant_and_seeds(folder, variant, seed) if rule is None else (_rule_name(daily, rule), ())
+    backtest_eur = _backtest_eur(daily, name + AVERAGE_SUFFIX if seeds and seed is None else name, seed or 0)
     study, table = load_study(folder, None, folder.table("market") if data is None else data)
     if refit:
         _check_period(folder, study)
-        choice = refitted(study, variant, seeds, address, log=Path(f"{out}.ray.log"))
-    else:
-        choice = from_windows(folder, study, variant, seeds, window)
+    choice = window_after_the_data(study) if refit else tested_windows(folder, study, window)
+    trained = refitted(study, choice, name, seeds, address, Path(f"{out}.ray.log")) if refit and seeds else {}
+    zones = {}
+    for zone, own in choice.windows.items():
+        if seeds:
+            strategy = _networks(trained[zone] if refit else stored_policies(folder, name, own, zone, seeds), zone)
+        else:
+            strategy = _fitted_rule(study, own, zone, name)
+        zones[zone] = _zone_policy(study, own, zone, strategy, backtest_eur, refit)
     contents = Contents(
         run_id=folder.manifest.run_id,
-        variant=variant,
+        variant=name,
         seeds=seeds,
         simulated=folder.manifest.simulated or any(zone.simulated for zone in study.market.values()),
         created=datetime.now(UTC),
@@ -65,7 +85,7 @@ def export_policy(
         plugin_digests=tuple(folder.manifest.plugin_digests),
         columns=tuple(table.filter(VALUE_COLUMNS)) if folder.settings.common_columns else VALUE_COLUMNS,
         feeds=_feeds(study, table),
-        zones={name: _zone_policy(study, name, chosen, backtest_eur, refit) for name, chosen in choice.zones.items()},
+        zones=zones,
         left_out=choice.left_out,
     )
     write_policy(contents, Path(out))
@@ -91,11 +111,9 @@ def _check_period(run: Run, study: Study) -> None:
 
 
 def _variant_and_seeds(run: Run, variant: str | None, seed: int | None) -> tuple[str, tuple[int, ...]]:
-    if run.manifest.kind != "study":
-        raise InputError(
-            f"{run.location} holds a {run.manifest.kind}. Run a study with its best.yaml, and export that."
-        )
     variants, count = run.settings.variants, run.settings.seeds
+    if not variants:
+        raise InputError(f"{run.location} trained no variant. Export a rule, with --rule NAME or --rule best.")
     if variant is None:
         variant = MAIN_VARIANT if MAIN_VARIANT in variants or len(variants) != 1 else variants[0]
     if variant not in variants:
@@ -105,9 +123,19 @@ def _variant_and_seeds(run: Run, variant: str | None, seed: int | None) -> tuple
     return variant, tuple(range(count)) if seed is None else (seed,)
 
 
-def _backtest_eur(run: Run, strategy: str, seed: int) -> pd.DataFrame:
+def _rule_name(daily: Daily, rule: str) -> str:
+    names = rule_names(daily.run.settings.plant.given)
+    if rule == "best":
+        return best_simple_rule(daily, daily.main)
+    if rule not in names:
+        cause = "The oracle needs hindsight" if rule == "oracle" else f"{daily.run.location} has no rule '{rule}'"
+        raise InputError(f"{cause}. Give --rule one of best, {', '.join(names)}.")
+    return rule
+
+
+def _backtest_eur(daily: Daily, strategy: str, seed: int) -> pd.DataFrame:
     """The strategy's `uplift` by `zone`, `window` and `day`, oldest first."""
-    days = Daily(run).by_seed.reset_index()
+    days = daily.by_seed.reset_index()
     return days[(days.strategy == strategy) & (days.seed == seed)].sort_values("day")
 
 
@@ -122,10 +150,29 @@ def _feeds(study: Study, table: pd.DataFrame) -> dict[str, Feed]:
     }
 
 
-def _zone_policy(study: Study, name: str, chosen: Chosen, backtest_eur: pd.DataFrame, refit: bool) -> ZonePolicy:
-    zone, (window, policies) = study.market[name], chosen
-    actors = [policy.actor(name) for policy in policies]
-    desk, allowed = study.training_sample(window, name)
+def _networks(policies: list[SavedPolicy], zone: str) -> dict[str, Any]:
+    """The fields of a ZonePolicy that hold what was learned."""
+    actors = [policy.actor(zone) for policy in policies]
+    return {
+        "signals": actors[0].signals,
+        "action": actors[0].action,
+        "networks": tuple(PackedNetwork.of(actor.network) for actor in actors),
+        "trained_by": tuple(policy.record.code for policy in policies),
+    }
+
+
+def _fitted_rule(study: Study, window: Window, zone: str, name: str) -> dict[str, Any]:
+    """The same for a rule. A run stores none, so it is fitted again on the window's training span."""
+    signals = study.signals(window, zone, study.rule_recipe(name))
+    training = Backtest.of(signals, study.market, study.training_sample(window, zone))
+    rule = FittedRule.fit(name, training.situation, training.outcomes)
+    return {"signals": signals, "rule": rule, "trained_by": (code_version(),)}
+
+
+def _zone_policy(
+    study: Study, window: Window, name: str, strategy: dict[str, Any], backtest_eur: pd.DataFrame, refit: bool
+) -> ZonePolicy:
+    zone, (desk, allowed) = study.market[name], study.training_sample(window, name)
     seen = zone.between(*allowed)
     scored = seen.times[seen.scored]
     span = Span(scored[0], scored[-1] + pd.Timedelta(minutes=zone.period_minutes))
@@ -134,12 +181,9 @@ def _zone_policy(study: Study, name: str, chosen: Chosen, backtest_eur: pd.DataF
         window=None if refit else window.start,
         trained_from=span.start,
         trained_until=span.end,
-        training_days=scored_days(zone, span),
+        training_days=scored_days(zone, span, desk.stores),
         replace_by=span.end + pd.DateOffset(months=study.settings.windows.months) if refit else window.test(zone).end,
         desk=desk,
-        signals=actors[0].signals,
-        action=actors[0].action,
-        networks=tuple(PackedNetwork.of(actor.network) for actor in actors),
-        baseline=baseline_of(actors[0].signals, study.market, Sample(desk, span), own.uplift.tolist()),
-        trained_by=tuple(policy.record.code for policy in policies),
+        baseline=baseline_of(strategy["signals"], study.market, Sample(desk, span), own.uplift.tolist()),
+        **strategy,
     )

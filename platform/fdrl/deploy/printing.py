@@ -3,13 +3,13 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from zones.escaping import inert_cell
 from zones.policy.contents import Contents
-from zones.policy.explanation import Term
-from zones.policy.live.decision import Decision
+from zones.policy.explanation import MoneyTerm, Reason, Term
+from zones.policy.live.decision import Decision, PlantDecision
 from zones.policy.live.gates import stamp
 
 ASSUMED_BOOKS = "Where the book is traded or proxy, the limit rests on an assumed spread, and not on a live quote."
@@ -22,7 +22,11 @@ def as_json(decisions: Sequence[Decision]) -> str:
             "order_mw": decision.order_mw,
             "terms": [term._asdict() for term in decision.terms],
             "warnings": [caution._asdict() for caution in decision.warnings],
+            "reasons": [
+                reason._asdict() | {"terms": [term._asdict() for term in reason.terms]} for reason in decision.reasons
+            ],
         }
+        | _plant_fields(decision)
         for decision in decisions
     ]
     return json.dumps(rows, indent=2)
@@ -31,8 +35,9 @@ def as_json(decisions: Sequence[Decision]) -> str:
 def as_csv(decisions: Sequence[Decision]) -> str:
     rows = [
         _fields(decision)
-        | {"why": _terms(decision), "warnings": " ".join(dict.fromkeys(caution.kind for caution in decision.warnings))}
-        | {"order_mw": decision.order_mw}  # last, for programs that read the earlier columns by position
+        | {"why": _why(decision), "warnings": " ".join(dict.fromkeys(caution.kind for caution in decision.warnings))}
+        | {"order_mw": decision.order_mw}  # new columns come last, for programs that read by position
+        | _plant_fields(decision)
         for decision in decisions
     ]
     text = io.StringIO()
@@ -55,10 +60,16 @@ def as_table(decisions: Sequence[Decision]) -> str:
     for each in decisions:
         if each.reason:
             lines.append(_shown(f"{each.zone}: no order. {each.reason}"))
-        if each.terms:
+        if _has_volume_terms(each):
             wish = f"the forecast gap is {each.gap:+.3f} MWh, and the policy recommends {each.recommendation:+.3f}:"
             lines.append(_shown(f"{each.zone}: {wish}"))
             lines += _aligned([("", f"{term.mwh:+.3f}", _named(term), term.meaning) for term in each.terms], right=(1,))
+        if each.plant:
+            lines += [_shown(f"{each.zone}: {line}") for line in _plant_lines(each.plant)]
+        for reason in each.reasons:
+            lines.append(_shown(f"{each.zone}, {reason.choice}: {reason.text}"))
+            terms = [("", f"{term.eur_per_mwh:+.2f}", _named(term), term.meaning) for term in _notable(reason)]
+            lines += _aligned(terms, right=(1,))
     if any(each.order and each.book != "quoted" for each in decisions):
         lines += ["", ASSUMED_BOOKS]
     return "\n".join(lines)
@@ -75,6 +86,7 @@ def warning_lines(decisions: Sequence[Decision]) -> list[str]:
 
 def policy_summary(contents: Contents) -> str:
     seeds = f"seed {contents.seeds[0]}" if len(contents.seeds) == 1 else f"the average of {len(contents.seeds)} seeds"
+    what = f"Variant {contents.variant}, {seeds}" if contents.seeds else f"The rule {contents.variant}"
     label = ", trained on SIMULATED data" if contents.simulated else ""
     rows = [("zone", "window", "trained from", "until", "days", "book")]
     for name, zone in contents.zones.items():
@@ -94,7 +106,7 @@ def policy_summary(contents: Contents) -> str:
         )
     if versions := dict.fromkeys(code for zone in contents.zones.values() for code in zone.trained_by):
         notes.append(f"Trained by {' and '.join(versions)}.")
-    return "\n".join([f"Variant {contents.variant}, {seeds}{label}.", "", *_aligned(rows, (4,)), *map(_shown, notes)])
+    return "\n".join([f"{what}{label}.", "", *_aligned(rows, (4,)), *map(_shown, notes)])
 
 
 def _fields(decision: Decision) -> dict[str, Any]:
@@ -102,12 +114,49 @@ def _fields(decision: Decision) -> dict[str, Any]:
     return {"time": stamp(decision.time)} | {name: getattr(decision, name) for name in names}
 
 
-def _named(term: Term) -> str:
+def _plant_fields(decision: Decision) -> dict[str, Any]:
+    return decision.plant.fields() if decision.plant else {}
+
+
+def _plant_lines(plant: PlantDecision) -> Iterator[str]:
+    if plant.battery_reason and plant.plan:
+        yield f"no battery order. {plant.battery_reason}"
+    if plan := plant.plan:
+        park = "the park is off" if plan.park_off else f"the park delivers {plan.park_mw:.3f} MW"
+        battery = f", and the battery delivers {plan.battery_mw:+.3f} MW" if plant.battery_status else ""
+        left = "" if plant.planned_charge_mwh is None else f", which leaves {plant.planned_charge_mwh:.3f} MWh"
+        yield f"plan: {plan.sold_mw:.3f} MW sold in all; {park}{battery}{left}."
+    if not (now := plant.controller):
+        yield "no setting for the controller."
+        return
+    parts = [f"park {now.park_mw:.3f} MW"]
+    if plant.battery_status:
+        parts += [f"battery {now.battery_mw:+.3f} MW", f"store {now.store_mw:.3f}", f"cover {now.cover_mw:.3f}"]
+    held_back = f"hold back {now.held_back_mw:.3f}" if now.held_back_mw else "do not curtail"
+    yield f"controller from {stamp(now.time)}: {', '.join(parts)}, {'curtail' if now.curtail else held_back}."
+
+
+def _has_volume_terms(decision: Decision) -> bool:
+    """Where the gap is closed for its gain in money, that reason says it all."""
+    in_money = any(reason.choice == "gap" for reason in decision.reasons)
+    plan = decision.plant.plan if decision.plant else None
+    return bool(decision.terms) and not in_money and not (plan and plan.park_off)
+
+
+def _notable(reason: Reason) -> list[MoneyTerm]:
+    return [term for term in reason.terms if round(term.eur_per_mwh, 2)]
+
+
+def _named(term: Term | MoneyTerm) -> str:
     return term.name if term.value is None else f"{term.name} = {term.value:.4g}"
 
 
-def _terms(decision: Decision) -> str:
-    return "; ".join(f"{term.name} {term.mwh:+.4f} MWh" for term in decision.terms)
+def _why(decision: Decision) -> str:
+    parts = ["; ".join(f"{term.name} {term.mwh:+.4f} MWh" for term in decision.terms)] * _has_volume_terms(decision)
+    for reason in decision.reasons:
+        terms = "; ".join(f"{term.name} {term.eur_per_mwh:+.2f}" for term in _notable(reason))
+        parts.append(f"{reason.text} ({terms})" if terms else reason.text)
+    return " | ".join(parts)
 
 
 def _shown(text: str) -> str:

@@ -49,6 +49,17 @@ def test_a_refit_trains_up_to_the_end_of_a_newer_table(finished_run, small_table
     assert [path.name for path in tmp_path.iterdir()] == ["live.json"]
 
 
+def test_a_rule_for_one_window_and_refitted(finished_run, small_table, tmp_path):
+    tested = export_policy(finished_run.path, out=tmp_path / "p.json", rule="imitation", window="2024-03-01")
+    assert "The rule imitation" in policy_summary(tested)
+    chosen = "strategy == 'imitation' and window == '2024-03-01'"
+    assert_largest_orders_are_the_backtests(tmp_path / "p.json", finished_run, chosen)
+    live = export_policy(finished_run.path, out=tmp_path / "p.json", rule="imitation", refit=True, data=small_table)
+    for name, zone in live.zones.items():
+        assert (zone.window, zone.trained_until) == (None, small_table.time.max() + HOUR)
+        assert zone.rule.weights != tested.zones[name].rule.weights
+
+
 @pytest.mark.parametrize(
     ("choices", "message"),
     [
@@ -57,6 +68,9 @@ def test_a_refit_trains_up_to_the_end_of_a_newer_table(finished_run, small_table
         ({"seed": 2}, "from 0 to 1"),
         ({"refit": True, "window": "2024-04-01"}, "has no window"),
         ({"data": "newer.csv"}, "Add --refit"),
+        ({"rule": "oracle"}, "needs hindsight"),
+        ({"rule": "rolling"}, "no rule 'rolling'.*sign_spread"),
+        ({"rule": "tracking", "seed": 0}, "no variant or seed"),
     ],
 )
 def test_mistakes_write_nothing(finished_run, tmp_path, choices, message):

@@ -6,35 +6,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fdrl.deploy.export import export_policy
 from tests.small_markets import full_table, periods
-from tests.untrained_runs import exported, untrained_run
-from zones.market.columns import NEEDED_TO_SCORE, VALUE_COLUMNS
-from zones.market.gate import published_at
+from tests.untrained_runs import cut_to_gate, exported, untrained_run
+from zones.errors import InputError
+from zones.market.columns import NEEDED_TO_SCORE
+from zones.trading.fitted_rule import rule_names
 
 HOUR = pd.Timedelta("1h")
 POOLED = {"sharing": "pooled", "features": ["paper", "portfolio_agrees", "system_favours", "day_favours"]}
 
 
-def cut_to_gate(run):
-    """A function that gives the last four days of the run's table, with only what was published by a gate."""
-    publication, zones = run.settings.publication, run.market.values()
-    table = pd.concat(zone.frame.assign(zone=zone.zone) for zone in zones).rename_axis("time").reset_index()
-    values = table.filter(VALUE_COLUMNS)
-    published = np.column_stack(
-        [np.concatenate([published_at(zone, name, publication).asi8 for zone in zones]) for name in values]
-    )
-
-    def cut(gate):
-        known = values.where(published <= gate.as_unit("ns").value).dropna(how="all").dropna(axis=1, how="all")
-        return table[["time", "zone"]].join(known, how="inner").loc[lambda rows: rows.time > gate - 96 * HOUR]
-
-    return cut
-
-
-def replay(run, table_at, zones):
+def replay(run, table_at, zones, rule=None):
     """The backtest's rows, once every one of them has been decided again."""
-    policy, traded_mwh, lead = exported(run), Counter(), pd.Timedelta(minutes=run.settings.gate_minutes)
-    trades = run.table("trades").query("strategy == 'fdrl_average' and zone in @zones")
+    policy, traded_mwh, lead = exported(run, rule=rule), Counter(), pd.Timedelta(minutes=run.settings.gate_minutes)
+    trades = run.table("trades").query("zone in @zones")
+    trades = trades[trades.strategy == (rule or "fdrl_average")]
     for time, rows in trades.groupby("time"):
         day = time.tz_convert("CET").date()
         today = {zone: traded_mwh[zone, day] for zone in zones}
@@ -48,7 +35,11 @@ def replay(run, table_at, zones):
             assert sum(term.mwh for term in decision.terms) == pytest.approx(decision.recommendation or 0, abs=1e-12)
             assert decision.order_mw == pytest.approx(row.order * 60 / policy.period_minutes)
             traded_mwh[row.zone, day] += abs(row.volume)
-    assert trades.order.min() < 0 < trades.order.max()
+            assert decision.order or decision.reason
+            for reason in decision.reasons:
+                assert reason.eur_per_mwh == pytest.approx(sum(term.eur_per_mwh for term in reason.terms))
+                assert decision.recommendation == (decision.gap if reason.eur_per_mwh >= 0 else 0)
+    assert rule == "spot" or trades.order.min() < 0 < trades.order.max()
     return trades
 
 
@@ -113,3 +104,34 @@ def test_with_recent_inputs_blanked_at_random(tmp_path, seed, minutes, gate_minu
     lag = pd.Timedelta(minutes=minutes * run.settings.publication.lag("pv_actual", minutes))
     ordered = trades[trades.order != 0]
     assert any(np.isnan(run.market[row.zone].frame.pv_actual[row.time - lag]) for row in ordered.itertuples())
+
+
+def test_an_action_in_money_is_explained_in_money(tmp_path):
+    table = full_table(periods("2024-05-25", "2024-06-01 16:00"))
+    run = untrained_run(tmp_path / "run", table, "2024-06-01", **{"training.action": "edge"})
+    ordered = replay(run, lambda gate: table, ["DK1"]).query("order != 0")
+    ((reason,),) = (decision.reasons for decision in exported(run).decide(table, ordered.time.iloc[0] - HOUR))
+    names = [term.name for term in reason.terms]
+    assert (names[0], names[5:]) == ("expected_gain", ["other_features", "bias", "mlp"])
+    assert reason.terms[-2].eur_per_mwh == 0  # the bias of these networks
+
+
+@pytest.fixture(scope="module")
+def rules_run(tmp_path_factory):
+    table = full_table(periods("2024-05-22", "2024-06-01 12:00"))
+    table["pv_actual"] += np.sin(np.arange(len(table)) / 9)  # errors that last, so that the meter corrects the forecast
+    return untrained_run(tmp_path_factory.mktemp("rules") / "run", table, "2024-06-01", variants=[])
+
+
+@pytest.mark.parametrize("rule", rule_names(plant=False))
+def test_each_rule_of_a_run_without_variants(rules_run, rule):
+    trades = replay(rules_run, cut_to_gate(rules_run), ["DK1"], rule)
+    others = rules_run.table("trades").query("strategy != @rule").groupby("strategy").order
+    assert not any(np.array_equal(trades.order, orders) for _, orders in others)
+
+
+def test_the_best_rule_is_the_one_that_earned_most(rules_run, tmp_path):
+    uplift = rules_run.table("trades").query("strategy != 'oracle'").groupby("strategy").uplift.sum()
+    assert export_policy(rules_run.path, out=tmp_path / "best.json", rule="best").variant == uplift.idxmax()
+    with pytest.raises(InputError, match=r"no variant.*--rule"):
+        export_policy(rules_run.path, out=tmp_path / "best.json")

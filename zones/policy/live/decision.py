@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from zones.policy.explanation import Term
+from zones.policy.explanation import Reason, Term
+from zones.policy.live.gates import stamp
 
 
 class Fault(NamedTuple):
@@ -21,6 +22,63 @@ class Caution(NamedTuple):
     message: str
 
 
+class PeriodPlan(NamedTuple):
+    """What a plant is to deliver in a period, in MW. The battery's flow is negative when it charges."""
+
+    sold_mw: float  # day-ahead and intraday
+    park_mw: float
+    battery_mw: float
+    held_back_mw: float  # forecast output that is not sold
+    park_off: bool
+
+
+class Scheduled(NamedTuple):
+    """What the policy takes to have been sold day-ahead."""
+
+    park_mw: float
+    battery_mw: float
+
+
+class Controller(NamedTuple):
+    """The setting for the period that starts. An error is the park's output less `park_mw`."""
+
+    time: datetime
+    park_mw: float
+    battery_mw: float
+    store_mw: float  # of a surplus, the battery takes up to so much
+    cover_mw: float  # of a deficit, it makes up so much
+    curtail: bool  # all the rest of a surplus is held back
+    held_back_mw: float  # without `curtail`, only so much of it
+
+
+@dataclass(frozen=True)
+class PlantDecision:
+    """What a decision adds for a plant that curtails or stores. A part that could not be decided is None."""
+
+    plan: PeriodPlan | None = None  # for the order's period
+    scheduled: Scheduled | None = None
+    controller: Controller | None = None
+    charge_mwh: float | None = None  # as given
+    planned_charge_mwh: float | None = None  # at the end of the order's period
+    battery_status: str | None = None  # unless `ok`, the order holds nothing for the battery; None without one
+    battery_reason: str = ""
+
+    def fields(self) -> dict[str, Any]:
+        """Flat, and the same names whatever was decided."""
+
+        def named(prefix: str, names: tuple[str, ...], values: tuple | None) -> dict[str, Any]:
+            return {prefix + name: value for name, value in zip(names, values or [None] * len(names), strict=True)}
+
+        return {
+            **named("", PeriodPlan._fields, self.plan),
+            **named("scheduled_", Scheduled._fields, self.scheduled),
+            **named("controller_", Controller._fields, self.controller),
+            "controller_time": stamp(self.controller.time) if self.controller else None,
+            **{name: getattr(self, name) for name in ("charge_mwh", "planned_charge_mwh")},
+            **{name: getattr(self, name) for name in ("battery_status", "battery_reason")},
+        }
+
+
 @dataclass(frozen=True)
 class Decision:
     """Volumes are MWh with sales positive, and prices EUR/MWh."""
@@ -32,13 +90,15 @@ class Decision:
     status: str = "ok"  # anything else means that no order could be made
     reason: str = ""  # why there is no order
     gap: float | None = None  # forecast output less the commitment
-    recommendation: float | None = None  # the policy's wish, before prices, limits and lots
+    recommendation: float | None = None  # the policy's wish for the gap, before prices, limits and lots
     terms: tuple[Term, ...] = ()  # they add up to the recommendation
     book: str | None = None
     simulated: bool = False  # the policy's training data, or the table
     warnings: tuple[Caution, ...] = ()
     order_mw: float = 0.0  # the same order as power through the period, which is what exchanges take
     gate: datetime | None = None  # in UTC
+    reasons: tuple[Reason, ...] = ()  # of the choices that are made in money
+    plant: PlantDecision | None = None
 
     @property
     def side(self) -> Literal["sell", "buy", "none"]:

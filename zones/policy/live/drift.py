@@ -1,6 +1,7 @@
 """Signs that a policy has left the world in which it was trained and tested."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from zones.market.book import BOOK_KINDS
 from zones.market.columns import FORECASTS_NEWEST_FIRST, VALUE_COLUMNS
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
-from zones.policy.actor import Actor
+from zones.policy.actor import AT_DELIVERY
 from zones.policy.contents import Baseline, Range, ZonePolicy
+from zones.policy.explanation import Adviser
 from zones.policy.live.decision import Caution
 from zones.policy.live.gates import stamp
-from zones.records import Floats
+from zones.records import Floats, Mask
 from zones.signals.latest import SERIES
 from zones.signals.model import Sample, Signals
 from zones.signals.persistence import REACH_HOURS
@@ -31,16 +33,29 @@ LATE_COLUMNS = {series.column for series in SERIES.values()} - {"regulation_dire
 
 def baseline_of(signals: Signals, market: Market, training: Sample, daily_uplift_eur: Sequence[float]) -> Baseline:
     situation, zone = signals.observe(market, training), market[training.desk.zone].between(*training.span)
-    asked = situation.decisions
+    asked = _asked(situation)
     book_shares = np.bincount(situation.book.kind[asked], minlength=len(BOOK_KINDS)) / max(1, asked.sum())
     last_days = zone.between(training.span.end - LAST_TRAINING_DAYS, training.span.end).frame
     return Baseline(
         books=tuple(kind for kind, share in zip(BOOK_KINDS, book_shares, strict=True) if share >= USUAL_BOOK_SHARE),
         columns=tuple(last_days.dropna(axis=1, how="all")),
         column_ranges=_ranges({column: zone.values(column) for column in VALUE_COLUMNS}),
-        feature_ranges=_ranges(dict(zip(signals.recipe.features, situation.raw_features[asked].T, strict=True))),
+        feature_ranges=_ranges(_features(signals, situation, asked, asked)),
         daily_uplift_eur=tuple(round(eur, 2) for eur in daily_uplift_eur),
     )
+
+
+def _asked(situation: Situation) -> Mask:
+    """A battery trades at night too."""
+    return situation.decisions | situation.desk.stores
+
+
+def _features(signals: Signals, situation: Situation, gates: Mask | int, starting: Mask | int) -> dict[str, Floats]:
+    features = dict(zip(signals.recipe.features, situation.raw_features[gates].T, strict=True))
+    if situation.outlook:
+        names = [name + AT_DELIVERY for name in signals.recipe.delivery_features]
+        features |= dict(zip(names, situation.outlook.at_delivery.raw_features[starting].T, strict=True))
+    return features
 
 
 def _ranges(inputs: Mapping[str, Floats]) -> dict[str, Range]:
@@ -64,23 +79,23 @@ def age_cautions(policy: ZonePolicy, delivery: pd.Timestamp) -> Iterator[Caution
         )
 
 
-def input_cautions(policy: ZonePolicy, situation: Situation, market: Market) -> Iterator[Caution]:
-    """For the situation's first period. `market` holds what was known at its gate."""
+def input_cautions(policy: ZonePolicy, situation: Situation, row: int, market: Market) -> Iterator[Caution]:
+    """For the period `row`. `market` holds what was known at its gate."""
     baseline, recipe = policy.baseline, policy.signals.recipe
-    zone = market[policy.desk.zone]
-    gate, now = AtGate(zone, recipe.publication), zone.times.get_loc(situation.times[0])
+    zone, asked, plant = market[policy.desk.zone], _asked(situation), policy.desk.plant
+    gate, now = AtGate(zone, recipe.publication), zone.times.get_loc(situation.times[row])
     inputs = {column: (gate.known(column)[now], limits) for column, limits in baseline.column_ranges.items()}
-    if situation.decisions[0]:
-        features = dict(zip(recipe.features, situation.raw_features[0], strict=True))
+    if asked[row]:
+        features = _features(policy.signals, situation, row, row - (plant.lead_periods if plant else 0))
         inputs = {name: (features[name], limits) for name, limits in baseline.feature_ranges.items()} | inputs
     if far := [f"{name} = {value:.5g}" for name, (value, (low, high)) in inputs.items() if value < low or value > high]:
         yield Caution("input_drift", f"Drift: far outside the training range are {', '.join(far)}. Check the data.")
     if blank := [column for column in baseline.columns if np.isnan(zone.values(column)).all()]:
         yield Caution("missing_input", f"The table has no recent {', '.join(blank)}, which training had.")
     # A late input may be the very cause that no gap is left to decide on.
-    if situation.decisions[0] or situation.published_mw[0] > 0:
+    if asked[row] or situation.published_mw[row] > 0:
         yield from _late_cautions(policy, zone, now)
-    if situation.decisions[0] and (book := BOOK_KINDS[situation.book.kind[0]]) not in baseline.books:
+    if asked[row] and (book := BOOK_KINDS[situation.book.kind[row]]) not in baseline.books:
         yield Caution("other_book", f"The book is {book}, and in training it was {' or '.join(baseline.books)}.")
 
 
@@ -127,12 +142,13 @@ def recent_span(policy: ZonePolicy, today: pd.Timestamp, timezone: str) -> Span 
     return Span(local_midnight(first.date(), timezone), local_midnight(today.date(), timezone))
 
 
-def uplift_cautions(policy: ZonePolicy, actor: Actor, market: Market, recent: Span) -> Iterator[Caution]:
+def uplift_cautions(policy: ZonePolicy, adviser: Adviser, market: Market, recent: Span) -> Iterator[Caution]:
     """Backtest the recent days, and hold their sum against the backtest's stretches of as many days."""
     desk = policy.desk.with_orders(solver="closed_form")  # the same optimum, in time for the gate
     test = Backtest.of(policy.signals, market, Sample(desk, recent))
+    test = replace(test, situation=policy.view(test.situation))
     past_eur = np.array(policy.baseline.daily_uplift_eur)
-    recent_eur = test.daily_uplift(actor.advise(test.situation))
+    recent_eur = test.daily_uplift(adviser.advise(test.situation))
     days = min(len(recent_eur), len(past_eur))
     if days < FEWEST_DAYS:
         short = "table has" if len(recent_eur) < FEWEST_DAYS else "backtest had"

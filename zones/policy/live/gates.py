@@ -15,10 +15,8 @@ def gate_at(at: str | datetime | None, period_minutes: int, gate_minutes: int) -
     period, lead = f"{period_minutes}min", pd.Timedelta(minutes=gate_minutes)
     if at is None:
         return (pd.Timestamp(datetime.now(UTC)) + lead).ceil(period) - lead
-    try:
-        time = at if isinstance(at, datetime) else datetime.fromisoformat(str(at).strip().upper().replace(" UTC", "Z"))
-    except ValueError:
-        raise InputError(f"'{at}' is no time. Give the gate's time {EXAMPLE}.") from None
+    if (time := at if isinstance(at, datetime) else parsed_time(str(at))) is None:
+        raise InputError(f"'{at}' is no time. Give the gate's time {EXAMPLE}.")
     if time.tzinfo is None:
         raise InputError(f"The time {at} has no time zone, so it could mean several gates. Give it {EXAMPLE}.")
     if not FIRST_YEAR <= time.year <= LAST_YEAR:
@@ -30,6 +28,13 @@ def gate_at(at: str | datetime | None, period_minutes: int, gate_minutes: int) -
             f"delivery. Give {stamp(delivery.floor(period) - lead)} or {stamp(delivery.ceil(period) - lead)}."
         )
     return delivery - lead
+
+
+def parsed_time(text: str) -> datetime | None:
+    try:
+        return datetime.fromisoformat(text.strip().upper().replace(" UTC", "Z"))
+    except ValueError:
+        return None
 
 
 def stamp(time: datetime) -> str:

@@ -18,13 +18,15 @@ from zones.market.table import Span
 from zones.policy.contents import Contents
 from zones.policy.file import read_policy
 from zones.policy.live import drift
-from zones.policy.live.decision import Caution, Decision, Fault
+from zones.policy.live.decision import Caution, Decision, Fault, PlantDecision
+from zones.policy.live.gated import Gated, GatedRecord
 from zones.policy.live.gates import gate_at
 from zones.policy.live.known import KnownMarket, LiveTable
-from zones.policy.live.trader import Traded, Trader
+from zones.policy.live.plant_state import DeskInputs
+from zones.policy.live.plant_trader import PlantTrader
+from zones.policy.live.trader import Trader
 from zones.reading.options import ReadOptions
 from zones.signals.features import lookup
-from zones.signals.model import Sample
 from zones.signals.plugins import load_plugins
 
 Look = Callable[[Span], KnownMarket]  # the table as known at the gate, over a span and the history that it needs
@@ -40,7 +42,7 @@ def load_policy(path: str | Path, plugins: str | Path | Sequence[str | Path] = (
     plugins = [plugins] if isinstance(plugins, str | Path) else plugins
     load_plugins(plugins)
     for zone in contents.zones.values():
-        for name in zone.signals.recipe.features:
+        for name in (*zone.signals.recipe.features, *zone.signals.recipe.delivery_features):
             lookup(name)
     cautions = [
         Caution("other_plugin", f"The plugin {file} is not as it was in training, so its features may differ.")
@@ -57,7 +59,10 @@ class Policy:
         self._contents, self._cautions = contents, list(cautions)
         if contents.simulated:
             self._cautions.append(Caution("simulated", "The policy was trained on SIMULATED data. Do not trade on it."))
-        self._traders = {name: Trader(zone, contents.feeds[name].timezone) for name, zone in contents.zones.items()}
+        self._traders = {
+            name: (PlantTrader if zone.desk.plant else Trader)(zone, contents.feeds[name].timezone)
+            for name, zone in contents.zones.items()
+        }
         first = next(iter(contents.zones.values()))  # a study's zones share these two
         self._recipe = first.signals.recipe
         self.period_minutes = first.desk.period_minutes
@@ -71,6 +76,8 @@ class Policy:
         *,
         traded: Mapping[str, float] | None = None,
         traded_today: Mapping[str, float] | None = None,
+        charge: Mapping[str, float | None] | None = None,
+        gated: Gated = None,
         zones: Sequence[str] | None = None,
         reading: ReadOptions | None = None,
     ) -> list[Decision]:
@@ -78,7 +85,10 @@ class Policy:
 
         There is one for each of `zones`; by default, for each zone of the policy or the table. By zone, `traded` is
         the net MWh already traded for that period, sales positive. `traded_today` is the MWh sold plus bought for the
-        delivery day's earlier periods, which only a daily cap needs.
+        delivery day's earlier periods, which only a daily cap needs. `charge` is the MWh in a battery at the gate.
+
+        `gated` tells a plant that curtails or stores what is planned for the periods whose gates have passed: earlier
+        decisions, files of them, or a DataFrame with their columns.
         """
         gate, traded, traded_today = (
             gate_at(at, self.period_minutes, self.gate_minutes),
@@ -89,6 +99,7 @@ class Policy:
         live, delivery = LiveTable(table, self._contents, gate), gate + pd.Timedelta(minutes=self.gate_minutes)
         check_gate(table[table["zone"].isin(list(self._contents.feeds))], self.gate_minutes)
         self._check_volumes(traded, traded_today)
+        charges, record = self._charges(charge or {}), GatedRecord(gated)
         cautions = list(self._cautions)
         if SIMULATED in table and table[SIMULATED].eq(True).any():
             cautions.append(Caution("simulated", "The table holds SIMULATED data. Do not trade on it."))
@@ -100,7 +111,9 @@ class Policy:
             return live.known(Span(start, span.end), self.period_minutes, self._recipe.publication)
 
         decisions = [
-            self._decide_zone(name, delivery, look, traded.get(name, 0.0), traded_today.get(name))
+            self._decide_zone(
+                name, delivery, look, DeskInputs(traded.get(name), traded_today.get(name), charges.get(name), record)
+            )
             for name in dict.fromkeys(zones or sorted({*self.zones, *live.by_zone}))
         ]
         with_data = [decision for decision in decisions if decision.status not in ("no_data", "unknown_zone")]
@@ -130,28 +143,44 @@ class Policy:
             if mwh < 0:
                 raise InputError(f"The day's volume in {name} is {mwh}. Count both sales and purchases as positive.")
 
-    def _decide_zone(
-        self, name: str, delivery: pd.Timestamp, look: Look, period_mwh: float, day_mwh: float | None
-    ) -> Decision:
+    def _charges(self, charge: Mapping[str, float | None]) -> dict[str, float]:
+        """A bad reading stops only its own battery, but a mistyped zone is the caller's mistake."""
+        storing, charges = [name for name, zone in self._contents.zones.items() if zone.desk.stores], {}
+        for name, mwh in charge.items():
+            if name not in storing:
+                hint = suggestion(name, storing) if storing else "Leave it out, or check the policy file."
+                raise InputError(f"A charge is given for '{name}', where the policy has no battery. {hint}")
+            try:
+                if mwh is not None:
+                    charges[name] = float(mwh)
+            except (TypeError, ValueError):
+                charges[name] = math.nan
+        return charges
+
+    def _decide_zone(self, name: str, delivery: pd.Timestamp, look: Look, inputs: DeskInputs) -> Decision:
         if name not in self._traders:
             reason = f"The policy is for {', '.join(self.zones)}, and not for {name}."
-            return Decision(delivery, name, status="unknown_zone", reason=reason)
+            plant = PlantDecision() if any(zone.desk.plant for zone in self._contents.zones.values()) else None
+            return Decision(delivery, name, status="unknown_zone", reason=reason, plant=plant)
         trader = self._traders[name]
-        policy, span = trader.policy, trader.rest_of_day(delivery)
+        policy, span = trader.policy, trader.span(delivery)
         known = look(span)
         fault = known.faults.get(name)
-        if not fault and policy.desk.orders.daily_cap_mwh is not None and day_mwh is None:
+        if not fault and policy.desk.orders.daily_cap_mwh is not None and inputs.day_mwh is None:
             fault = DAY_VOLUME_UNKNOWN
         if fault:
-            return Decision(delivery, name, status=fault.status, reason=fault.reason)
-        situation = policy.signals.observe(known.zones, Sample(policy.desk, span))
+            return trader.without_order(delivery, *fault)
+        situation = trader.observe(known.zones, span)
+        row = situation.times.get_loc(delivery)
+        decision = trader.decide(situation, row, inputs)
         cautions = (
+            *decision.warnings,
             *drift.age_cautions(policy, delivery),
             *self._peer_cautions(known, delivery),
-            *drift.input_cautions(policy, situation, known.zones),
+            *drift.input_cautions(policy, situation, row, known.zones),
             *_uplift_cautions(trader, delivery, look),
         )
-        return replace(trader.decide(situation, Traded(period_mwh, day_mwh or 0.0)), warnings=cautions)
+        return replace(decision, warnings=cautions)
 
     def _peer_cautions(self, known: KnownMarket, delivery: pd.Timestamp) -> Iterator[Caution]:
         for peer in self._recipe.peers:
@@ -170,4 +199,4 @@ def _uplift_cautions(trader: Trader, delivery: pd.Timestamp, look: Look) -> Iter
         if fault := known.faults.get(trader.policy.desk.zone):
             yield drift.unwatched(fault.reason)
         else:
-            yield from drift.uplift_cautions(trader.policy, trader.actor, known.zones, recent)
+            yield from drift.uplift_cautions(trader.policy, trader.adviser, known.zones, recent)

@@ -1,18 +1,21 @@
 """One zone's policy at one gate."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from zones.evaluation.windows import local_midnight
 from zones.market.book import BOOK_KINDS
-from zones.market.table import Span
+from zones.market.table import Market, Span
+from zones.policy.actor import Actor
 from zones.policy.contents import ZonePolicy
-from zones.policy.explanation import explain
+from zones.policy.explanation import gap_reason, volume_terms
 from zones.policy.live.decision import Decision
+from zones.policy.live.plant_state import DeskInputs
+from zones.signals.model import Sample
 from zones.trading.opening import Status
+from zones.trading.orders import Advice, Placed
 from zones.trading.settlement import Outcomes
 from zones.trading.simulator import State, step
 from zones.trading.situation import Situation
@@ -28,64 +31,79 @@ REASONS = {
     Status.SOLVER_TIMEOUT: "The solver ran out of time.",
     Status.SOLVER_FAILED: "The order could not be computed from these inputs.",
 }
-
-
-class Traded(NamedTuple):
-    period_mwh: float  # net, for this delivery period
-    day_mwh: float  # gross, for the delivery day's earlier periods
-
-    def state(self, situation: Situation) -> State:
-        """At the gate of a situation's first period."""
-        state, one = State.at(situation, np.array([0])), np.ones(1)
-        return replace(state, traded_mwh=one * self.day_mwh, position_mwh=one * self.period_mwh)
+NEVER_TRADES = "The rule spot never trades."
+ALREADY_TRADED = "With {:g} MWh already traded for the period, nothing is left to add."
 
 
 class Trader:
+    """For a park that delivers all its output."""
+
     def __init__(self, policy: ZonePolicy, timezone: str) -> None:
-        self.policy, self.timezone, self.actor = policy, timezone, policy.actor()
+        self.policy, self.timezone, self.adviser = policy, timezone, policy.adviser()
 
     def day_of(self, delivery: pd.Timestamp) -> pd.Timestamp:
         return delivery.tz_convert(self.timezone).tz_localize(None).normalize()
 
-    def rest_of_day(self, delivery: pd.Timestamp) -> Span:
+    def span(self, delivery: pd.Timestamp) -> Span:
+        """The periods that a decision looks at: the rest of the day."""
         return Span(delivery, local_midnight((self.day_of(delivery) + pd.Timedelta(days=1)).date(), self.timezone))
 
-    def decide(self, situation: Situation, traded: Traded) -> Decision:
-        """For the situation's first period; the others are the rest of its day."""
-        order_mwh, limit_price, status = self._order(situation, traded)
-        time, desk, book = situation.times[0], situation.desk, BOOK_KINDS[situation.book.kind[0]]
+    def observe(self, market: Market, span: Span) -> Situation:
+        return self.policy.view(self.policy.signals.observe(market, Sample(self.policy.desk, span)))
+
+    def advice(self, situation: Situation, state: State) -> Advice:
+        if isinstance(self.adviser, Actor):
+            return self.adviser.act(situation, state)
+        return self.adviser.advise(situation).take(state.gate_row)
+
+    def without_order(self, delivery: pd.Timestamp, status: str, reason: str) -> Decision:
+        return Decision(delivery, self.policy.desk.zone, status=status, reason=reason)
+
+    def decide(self, situation: Situation, row: int, inputs: DeskInputs) -> Decision:
+        state = inputs.state(situation, row)
+        advice = self.advice(situation, state)
+        decision = self.decision(situation, state, advice, self._placed(situation, state))
+        if decision.status != "ok":
+            return decision
+        reason = gap_reason(self.adviser, situation, state)
+        why_none = "" if decision.order else self._why_none(situation, row, inputs) if advice.trades else NEVER_TRADES
+        return replace(decision, reason=why_none, reasons=(reason,) if reason else ())
+
+    def decision(self, situation: Situation, lane: State, advice: Advice, placed: Placed) -> Decision:
+        """The order of one lane, with the terms of its recommendation."""
+        (row,), desk, status, order_mwh = lane.row, situation.desk, Status(placed.status[0]), float(placed.order_mwh[0])
+        time, book = situation.times[row], BOOK_KINDS[situation.book.kind[row]]
         if status is not Status.OK:
             return Decision(time, desk.zone, status=status.name.lower(), reason=REASONS[status], book=book)
+        wish_mwh = float(advice.recommendation_mw[0] * situation.decisions[row]) * desk.period_hours + 0.0
         return Decision(
             time=time,
             zone=desk.zone,
             order=order_mwh,
-            limit_price=limit_price if order_mwh else None,
-            reason="" if order_mwh else self._why_none(situation, traded),
-            gap=float(situation.opening.gap_mw[0]) * desk.period_hours,
-            recommendation=float(self.actor.act(situation, traded.state(situation)).recommendation_mw[0])
-            * desk.period_hours
-            + 0.0,
-            terms=explain(self.actor, situation, traded.state(situation)),
+            limit_price=float(placed.limit_price[0]) if order_mwh else None,
+            gap=float(situation.opening.gap_mw[row]) * desk.period_hours,
+            recommendation=wish_mwh,
+            terms=volume_terms(self.adviser, self.policy.signals.recipe.features, situation, lane, wish_mwh),
             book=book,
         )
 
-    def _order(self, situation: Situation, traded: Traded) -> tuple[float, float, Status]:
-        state = traded.state(situation)
-        placed = step(situation, Outcomes.unknown(len(situation)), state, self.actor.act(situation, state))[
-            1
-        ].gate.placed
-        return float(placed.order_mwh[0]), float(placed.limit_price[0]), Status(placed.status[0])
+    def _placed(self, situation: Situation, state: State) -> Placed:
+        _, flows = step(situation, Outcomes.unknown(len(situation)), state, self.advice(situation, state))
+        return flows.gate.placed
 
-    def _why_none(self, situation: Situation, traded: Traded) -> str:
-        desk = situation.desk
-        if abs(situation.opening.gap_mw[0]) < desk.smallest_room_mw:
+    def _why_none(self, situation: Situation, row: int, inputs: DeskInputs) -> str:
+        desk, opening = situation.desk, situation.opening
+
+        def would_order(situation: Situation, inputs: DeskInputs) -> bool:
+            return bool(np.any(self._placed(situation, inputs.state(situation, row)).order_mwh))
+
+        if abs(opening.gap_mw[row]) < desk.smallest_room_mw:
             return "The forecast gap is smaller than the smallest order."
-        if min(situation.opening.room_mw[0], situation.opening.depth_mw[0]) < desk.smallest_room_mw:
+        if min(opening.room_mw[row], opening.depth_mw[row]) < desk.smallest_room_mw:
             return "The book's depth or the order cap leaves no room for the smallest order."
-        if traded.period_mwh and self._order(situation, traded._replace(period_mwh=0.0))[0]:
-            return f"With {traded.period_mwh:g} MWh already traded for the period, nothing is left to add."
+        if inputs.period_mwh and would_order(situation, inputs._replace(period_mwh=0.0)):
+            return ALREADY_TRADED.format(inputs.period_mwh)
         uncapped = replace(situation, desk=desk.with_orders(daily_cap_mwh=None))
-        if desk.orders.daily_cap_mwh is not None and self._order(uncapped, Traded(0.0, 0.0))[0]:
+        if desk.orders.daily_cap_mwh is not None and would_order(uncapped, DeskInputs()):
             return "The daily cap is used up, or is kept for later periods."
         return "At these prices, the policy leaves the gap to imbalance settlement."

@@ -1,0 +1,98 @@
+"""What the audit watches in one zone, each value with the time from which it must no longer move."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from zones.evaluation.backtest import Backtest
+from zones.market.columns import Publication
+from zones.market.gate import published_at
+from zones.market.table import ZoneMarket
+from zones.plant.outlook import PricePaths
+from zones.policy.actor import AT_DELIVERY
+from zones.records import Arrays, Floats
+from zones.signals.model import Signals
+from zones.signals.scaling import Scaling
+from zones.trading.simulator import Strategy, play
+from zones.trading.situation import Situation
+
+WORTH_LEVELS = (0.25, 0.5, 1.0)  # of a battery's energy
+
+
+class Trace(NamedTuple):
+    what: str
+    known_at: pd.DatetimeIndex | None  # for each row; None for what is fixed before the window's first gate
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Tracer:
+    truth: ZoneMarket  # the test window, not scrambled
+    publication: Publication
+    now: pd.Timestamp  # of the scrambling
+
+    @property
+    def gates(self) -> pd.DatetimeIndex:
+        return self.truth.times - pd.Timedelta(minutes=self.publication.gate_minutes)
+
+    @property
+    def starts(self) -> pd.DatetimeIndex:
+        """When each period's controller is set: as it starts, or at the last gate before."""
+        return self.truth.times - pd.Timedelta(minutes=self.publication.gate_minutes % self.truth.period_minutes)
+
+    @property
+    def ends(self) -> pd.DatetimeIndex:
+        return self.truth.times + pd.Timedelta(minutes=self.truth.period_minutes)
+
+    def forecasts(self, situation: Situation) -> Iterator[Trace]:
+        yield Trace("the PV forecast", self.gates, situation.forecast_mw)
+        yield Trace("the imbalance price forecast", self.gates, situation.imbalance_forecast)
+        if not (outlook := situation.outlook):
+            return
+        yield Trace("the imbalance price forecast at delivery", self.starts, outlook.at_delivery.imbalance_forecast)
+        schedule, evenings = outlook.schedule, published_at(self.truth, "price_da", self.publication)
+        sold = np.column_stack([schedule.park_mw, schedule.battery_mw, schedule.off])
+        yield Trace("the day-ahead schedule", evenings, sold)
+        if outlook.prices:
+            yield Trace("the forecast of later intraday prices", self.gates, _later_prices(situation, outlook.prices))
+            levels_mwh = np.outer(WORTH_LEVELS, np.full(len(situation), outlook.plant.storage.energy_mwh))
+            yield Trace("the worth of stored energy", self.gates, outlook.forecast_worth.worth_eur(levels_mwh).T)
+
+    def features(self, signals: Signals, situation: Situation) -> Iterator[Trace]:
+        yield from _features(signals.recipe.features, situation.raw_features, signals.scaling, self.gates)
+        if situation.outlook and signals.at_delivery:
+            names = tuple(name + AT_DELIVERY for name in signals.recipe.delivery_features)
+            values = situation.outlook.at_delivery.raw_features
+            yield from _features(names, values, signals.at_delivery.scaling, self.starts)
+
+    def decisions(self, name: str, strategy: Strategy, test: Backtest) -> Iterator[Trace]:
+        """A battery tells its own charge as a period ends, so until then the park's true output drives it."""
+        output_mw = np.where(self.ends <= self.now, self.truth.values("pv_actual"), test.outcomes.output_mw)
+        flows, observations = play(strategy, test.situation, replace(test.outcomes, output_mw=output_mw))
+        placed = flows.gate.placed
+        yield Trace(f"the order of {name}", self.gates, np.column_stack([placed.order_mwh, placed.limit_price]))
+        if flows.gate.plan and flows.delivery:
+            yield Trace(f"the inputs of {name}", self.gates, observations)
+            yield Trace(f"the plan of {name}", self.gates, _columns(flows.gate.plan))
+            yield Trace(f"the controller's setting of {name}", self.starts, _columns(flows.delivery.setting))
+
+
+def _features(names: tuple[str, ...], values: Floats, scaling: Scaling, known_at: pd.DatetimeIndex) -> Iterator[Trace]:
+    for column, name in enumerate(names):
+        yield Trace(f"feature '{name}'", known_at, values[:, column])
+        moments = [scaling.median[column], scaling.mean[column], scaling.deviation[column]]
+        yield Trace(f"the scaling of feature '{name}'", None, np.array(moments))
+
+
+def _later_prices(situation: Situation, prices: PricePaths) -> Floats:
+    """Gates × the later periods of their day, then zeros."""
+    gates, end = np.arange(len(situation))[:, None], situation.day_end[:, None]
+    later = gates + np.arange(1, (end - gates).max())
+    return np.where(later < end, prices.at(gates, np.minimum(later, end - 1)), 0.0)
+
+
+def _columns(record: Arrays) -> Floats:
+    return np.column_stack(list(vars(record).values()))

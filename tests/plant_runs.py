@@ -1,0 +1,42 @@
+"""Untrained runs of plants that curtail or store, and what their backtests planned."""
+
+import numpy as np
+import pandas as pd
+
+from tests.plants import sunny_table
+from tests.untrained_runs import untrained_run
+from zones.evaluation.backtest import Backtest
+from zones.policy.file import read_policy
+from zones.signals.model import Sample
+from zones.trading.simulator import play
+
+PARK = {"curtail": True}
+HYBRID = PARK | {"grid_mw": 9, "battery": {"power_mw": 5, "energy_mwh": 10}}
+CHANGES = {
+    "policy": {"features": ["expected_edge", "id_premium"], "delivery_features": ["last_direction", "gap"]},
+    "publication": {"imbalance_delay_minutes": 30},
+    "execution.fill": "cross",
+    "training.action": "edge",
+}
+
+
+def plant_run(out, plant, first_test="2024-06-01", minutes=60, days=2, **changes):
+    """In SE3, with a week to train on and so many days of test."""
+    table = sunny_table(pd.Timestamp(first_test) - pd.Timedelta(days=7), 7 + days, minutes, seed=0)
+    table["gate_minutes"] = changes.get("gate_minutes", 60)
+    return untrained_run(out, table, first_test, **(CHANGES | {"plant": plant} | changes))
+
+
+def played(run):
+    """By period: what the policy that was last exported plans and sets in the backtest, and the charge at its start."""
+    policy, (window,) = read_policy(run.path.with_name("policy.json")).zones["SE3"], run.settings.windows.windows()
+    test = Backtest.of(policy.signals, run.market, Sample(policy.desk, window.test(run.market["SE3"])))
+    flows = play(policy.adviser().advise(test.situation), test.situation, test.outcomes).flows
+    first = test.situation.day_start == np.arange(len(test.situation))
+    columns = vars(flows.gate.plan) | vars(flows.delivery.setting)
+    columns["charge_mwh"] = np.where(first, 0, np.roll(flows.delivery.stored_mwh, 1))
+    return pd.DataFrame(columns, test.situation.times.rename("time")).rename(columns={"off": "park_off"})
+
+
+def gated_table(plans):
+    return plans[["sold_mw", "park_mw", "battery_mw", "held_back_mw", "park_off"]].reset_index().assign(zone="SE3")
