@@ -22,7 +22,7 @@ _HOMES = {
     "run_transfer": "fdrl.workflows",
     "submit": "fdrl.cluster.submitting",
     "submit_transfer": "fdrl.cluster.submitting",
-    "write_report": "fdrl.report.writing",
+    "write_report": "fdrl.report.page",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_getattr(__name__, _HOMES)

@@ -1,7 +1,7 @@
 """The public functions that train: run the experiment, then write its tables, its report and its copy in W&B."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed
 from fdrl.publishing.publish import logging_to_wandb
+from fdrl.results.daily import Daily
+from fdrl.results.study import StudyFigures
 from fdrl.runs.candidates import BEST, CANDIDATES
 from fdrl.runs.folder import LOG, Run, edit_run, start_run
 from fdrl.runs.retraining import discard_other_code, warn_of_other_code
@@ -34,10 +36,11 @@ def run_study(
     address: str | None = None,
     changes: Mapping[str, Any] | None = None,
     retrain: bool = False,
+    on_summary: Callable[[str], None] | None = None,
 ) -> Run:
     """Train and score a walk-forward study into the folder `out`, or finish the one that is there.
 
-    `retrain` replaces the folder's policies that other code trained.
+    `retrain` replaces the folder's policies that other code trained. `on_summary` gets the command's last screen.
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is scored.
     """
     study, table = load_study(config, changes, data)
@@ -50,7 +53,7 @@ def run_study(
             policies, scores, failures = train_and_score(study, run, session, log.iteration, log.policy)
         for name, rows in joined(study, policies, scores).items():
             run.write_table(name, rows)
-        _report(run)
+        _report(run, on_summary)
     if failures:
         raise TrialsFailed(failures)
     return run
@@ -100,9 +103,13 @@ def run_sweep(
     return run
 
 
-def _report(run: Run) -> None:
-    from fdrl.report.writing import report_on, section_count  # matplotlib would take memory from the workers
+def _report(run: Run, on_summary: Callable[[str], None] | None = None) -> None:
+    from fdrl.report.console import study_summary
+    from fdrl.report.page import report_on, section_count  # matplotlib would take memory from the workers
 
+    study = StudyFigures(Daily(run))  # the page and the summary share what either computes
     # On matrices this small, further threads only spin.
     with threadpool_limits(1), ProgressBars(sys.stderr, {REPORTING: section_count(run)}) as bars:
-        report_on(run, on_section=lambda: bars.advance(REPORTING))
+        report_on(run, on_section=lambda: bars.advance(REPORTING), study=study)
+        if on_summary:
+            on_summary(study_summary(run, study))

@@ -5,7 +5,7 @@ from fdrl.cli.options import RunFolder
 
 def report(run: RunFolder) -> None:
     """Write a run's report.html, which opens without a network, and its tables as CSV."""
-    from fdrl.report.writing import TABLES, write_report
+    from fdrl.report.page import TABLES, write_report
 
     page, folder = write_report(run), run.rstrip("/")
     print(f"The report is {folder}/{page.name}, and its tables are in {folder}/{TABLES}.")

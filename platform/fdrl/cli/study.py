@@ -17,20 +17,18 @@ def study(
 ) -> None:
     """Train and score policies on walk-forward windows. Run again, it resumes."""
     from fdrl.compute.trials import TrialsFailed
-    from fdrl.results.console import study_summary
-    from fdrl.runs.folder import open_run
     from fdrl.settings.loading import parse_changes
     from fdrl.workflows import run_study
 
-    out, failed = out or default_out(config), None
+    out, failed, parsed = out or default_out(config), None, parse_changes(changes or [])
+    summaries: list[str] = []  # printed last, after any word from W&B
     try:
-        run = run_study(
-            config, data=data, out=out, address=address, changes=parse_changes(changes or []), retrain=retrain
+        run_study(
+            config, data=data, out=out, address=address, changes=parsed, retrain=retrain, on_summary=summaries.append
         )
     except TrialsFailed as error:
-        run, failed = open_run(out), error
-        print("INCOMPLETE: some policies are missing. These are the results of the others.\n")
-    print(study_summary(run))
+        failed = error
+    print(*summaries)
     print(f"\nThe report is {out}/report.html.", flush=True)
     if failed:
         raise failed

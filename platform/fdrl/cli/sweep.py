@@ -6,7 +6,7 @@ from fdrl.cli.options import Address, Changes, Config, Data, Out, default_out
 def sweep(config: Config, data: Data = None, out: Out = None, address: Address = None, changes: Changes = None) -> None:
     """Search settings on the data before the first test window. Run again, it resumes."""
     from fdrl.compute.trials import TrialsFailed
-    from fdrl.results.console import sweep_summary
+    from fdrl.report.console import sweep_summary
     from fdrl.runs.candidates import BEST
     from fdrl.runs.folder import open_run
     from fdrl.settings.loading import parse_changes

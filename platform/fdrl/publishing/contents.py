@@ -13,7 +13,7 @@ from uuid import uuid4
 
 import pandas as pd
 
-from fdrl.results.console import OLD_BOOK_WARNING, SIMULATED_WARNING
+from fdrl.report.verdict import OLD_BOOK_WARNING, SIMULATED_WARNING
 from fdrl.results.daily import Daily
 from fdrl.results.tables import strategy_table, zone_table
 from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run

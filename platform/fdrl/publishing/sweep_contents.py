@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from fdrl.publishing.contents import RunContent, stable_id
-from fdrl.results.console import SIMULATED_WARNING
+from fdrl.report.verdict import SIMULATED_WARNING
 from fdrl.results.sweep import SweepResults, value_text
 from fdrl.runs.candidates import Candidate, read_candidate
 from fdrl.runs.folder import Run

@@ -7,8 +7,8 @@ import pandas as pd
 
 from fdrl.publishing.contents import ArtifactFiles, LineChart, RunContent, caveats, policy_files, safe_name, stable_id
 from fdrl.results.daily import Daily
+from fdrl.results.transfer import CONTROL_NAMES
 from fdrl.runs.folder import Run
-from fdrl.transfer_study.console import CONTROL_NAMES
 from fdrl.transfer_study.settings import load_options
 from transfer.clusters import zone_clusters
 from transfer.matrix import days_needed, learning_curves

@@ -9,7 +9,8 @@ import wandb_workspaces.reports.v2 as wr
 from fdrl.publishing.contents import LineChart, RunContent
 from fdrl.publishing.sweep_contents import FIRST_WINDOW_SCORE, SCORE
 from fdrl.publishing.transfer_contents import CLUSTERS, CURVES, DAYS_NEEDED, HEAT_MAP, MATRIX
-from fdrl.results.console import FLATTERING_BEST, METRIC_NAMES
+from fdrl.report.verdict import FLATTERING_BEST
+from fdrl.results.sweep import METRIC_NAMES
 from fdrl.settings.model import Sweep
 from transfer.matrix import ENOUGH_RATIO
 

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from zones.escaping import inert_cell
+from zones.records import Mask
 
 BLANK = "–"
 SMALLEST_P = 0.001
+
+Tone = Literal["good", "open", "bad", "plain"]
 
 
 class Unit(NamedTuple):
@@ -70,6 +74,13 @@ UPLIFT = Column("uplift", "Uplift")
 INTERVAL = Column("low", "95% interval", KEUR, "high")
 
 
+class FoldedRows(NamedTuple):
+    """Rows that a page shows apart, on a click. The CSV file has them in their place."""
+
+    title: str
+    which: Mask
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     """`name` is that of its CSV file. A `folded` table opens on a click."""
@@ -80,6 +91,7 @@ class Table:
     columns: Sequence[Column]
     note: str = ""
     folded: bool = False
+    folded_rows: FoldedRows | None = None
 
     def without_paper(self) -> "Table":
         return replace(self, columns=[column for column in self.columns if not column.from_paper])
@@ -89,10 +101,10 @@ class Table:
         """Without the paper's columns where it has nothing on these rows."""
         return [column for column in self.columns if not column.from_paper or self.rows[column.key].notna().any()]
 
-    @property
-    def cells(self) -> list[list[tuple[Column, str]]]:
-        columns = self.visible
-        return [[(column, column.cell(row)) for column in columns] for row in self.rows.to_dict("records")]
+    def cells(self, folded: bool = False) -> list[list[tuple[Column, str]]]:
+        apart = self.folded_rows.which if self.folded_rows else np.zeros(len(self.rows), bool)
+        columns, rows = self.visible, self.rows[apart == folded].to_dict("records")
+        return [[(column, column.cell(row)) for column in columns] for row in rows]
 
     def csv(self, simulated: bool) -> str:
         fields = {
@@ -120,7 +132,20 @@ class Absent(NamedTuple):
     text: str
 
 
-Block = str | Table | Chart | Absent
+class Answer(NamedTuple):
+    question: str
+    headline: str
+    tone: Tone
+    details: list[str]
+
+
+class Answers(NamedTuple):
+    """Cards side by side."""
+
+    cards: list[Answer]
+
+
+Block = str | Table | Chart | Absent | Answers
 
 
 class Section(NamedTuple):

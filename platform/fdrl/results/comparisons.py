@@ -10,21 +10,25 @@ from zones.evaluation import statistics
 from zones.evaluation.statistics import keur_per_year
 
 SIGNIFICANCE = 0.05
+CLEAR_T = 2.0  # of a sum over zones
+ALL_ZONES = "all zones"
 SPOT_PROFIT = "spot profit"  # no variant can have this name
 
 
 class Total(NamedTuple):
-    """A sum over zones, with its 95% interval."""
+    """A sum over zones, with its 95% interval and Diebold and Mariano's t."""
 
     value: float
     low: float
     high: float
+    t: float = float("nan")
 
     @classmethod
     def of(cls, days_eur: pd.Series) -> "Total":
         if days_eur.isna().all():
             return cls(*[float("nan")] * 3)
-        return cls(*summed_over_zones(days_eur.to_frame()).iloc[0])
+        value, low, high = summed_over_zones(days_eur.to_frame()).iloc[0]
+        return cls(value, low, high, _summed_test(days_eur).t)
 
 
 class Comparison(NamedTuple):
@@ -42,6 +46,12 @@ class Comparison(NamedTuple):
     @property
     def behind(self) -> list[str]:
         return list(self.zones.index[statistics.holm(1 - self.zones.p) < SIGNIFICANCE])
+
+
+def _summed_test(days_eur: pd.Series) -> statistics.DieboldMariano:
+    by_zone = days_eur.dropna().unstack("zone")
+    # Zones differ in length. Scaled so, the series has the reported sum as its mean.
+    return statistics.diebold_mariano((by_zone / by_zone.notna().mean()).sum(axis=1))
 
 
 def compare(daily: Daily, strategy: str, rival: str) -> Comparison:
@@ -63,10 +73,27 @@ def compare(daily: Daily, strategy: str, rival: str) -> Comparison:
     return Comparison(rival, zones, Total.of(gains_eur), Total.of(rest_eur))
 
 
-def best_simple_rule(daily: Daily, strategy: str) -> str:
+def best_simple_rule(daily: Daily, strategy: str, *, wide_spread: bool = False) -> str:
     """The one that earns most on the strategy's days, chosen with hindsight. It is `spot` if all others lose."""
-    rules = daily.uplift.dropna(subset=strategy)[daily.simple_rules]
+    rules = (daily.wide_spread_uplift if wide_spread else daily.uplift).dropna(subset=strategy)[daily.simple_rules]
     return str(rules.groupby("zone").mean().sum().idxmax())
+
+
+def lead_table(daily: Daily, strategy: str, *, wide_spread: bool = False) -> pd.DataFrame:
+    """The strategy's `uplift`, that of the best `rule`, and the `lead`, each with its `_low`, `_high` and `_t`.
+
+    There is a row for each `zone`, and a last one for their sum, also where there is only one.
+    """
+    rule = best_simple_rule(daily, strategy, wide_spread=wide_spread)
+    days = (daily.wide_spread_uplift if wide_spread else daily.uplift).dropna(subset=strategy)
+    rows = []
+    for zone, own in [*days.groupby("zone"), (ALL_ZONES, days)]:
+        row = {"zone": zone, "days": len(own.index.unique("day")), "rule": rule}
+        amounts = {"uplift": own[strategy], "rule_uplift": own[rule], "lead": own[strategy] - own[rule]}
+        for name, days_eur in amounts.items():
+            row |= zip((name, f"{name}_low", f"{name}_high", f"{name}_t"), Total.of(days_eur), strict=True)
+        rows.append(row)
+    return pd.DataFrame(rows)
 
 
 def seed_uplift(daily: Daily, strategy: str) -> pd.Series:
@@ -102,9 +129,7 @@ def portfolio_table(daily: Daily, strategies: list[str]) -> pd.DataFrame:
     table = summed_over_zones(days[strategies])
     for name in strategies:
         own = days.dropna(subset=name)
-        by_zone = own[name].unstack("zone")
-        # Zones differ in length. Scaled so, the series has the reported uplift as its mean.
-        test = statistics.diebold_mariano((by_zone / by_zone.notna().mean()).sum(axis=1))
+        by_zone, test = own[name].unstack("zone"), _summed_test(own[name])
         spot_profit = keur_per_year(own[SPOT_PROFIT].groupby("zone").mean().sum())
         cvar_eur = statistics.cvar(by_zone.dropna().sum(axis=1))
         table.loc[name, ["profit", "p", "cvar_eur"]] = [spot_profit + table.uplift[name], test.p, cvar_eur]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from fdrl.results.comparisons import SIGNIFICANCE
 from fdrl.runs.candidates import CANDIDATES, own_values
 from fdrl.runs.folder import Run
 from zones.errors import InputError
@@ -16,6 +17,7 @@ from zones.evaluation.statistics import holm
 
 FIGURES = ["uplift", "without_top_day", "linear_share", "first_window"]
 RANGE_PARTS = 3
+METRIC_NAMES = {"uplift": "uplift", "without_top_day": "uplift without top days"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,10 @@ class SweepResults:
         if self.run.settings.sweep.space[key].choices is None:
             return pd.to_numeric(pd.Series(values, numbers, object), errors="coerce").astype(float)
         return pd.Series(map(value_text, values), numbers, str)
+
+    @property
+    def settings_that_matter(self) -> list[str]:
+        return list(self.importance.index[self.importance.p_holm < SIGNIFICANCE])
 
     @cached_property
     def importance(self) -> pd.DataFrame:

@@ -6,8 +6,6 @@ import pandas as pd
 from fdrl.results.daily import DAY_KEYS, Daily
 from zones.evaluation.backtest import STATUS_NAMES
 from zones.evaluation.statistics import DAYS_PER_YEAR
-from zones.market.book import best_book
-from zones.market.gate import AtGate
 
 SOLVER_FAULTS = [status for status in STATUS_NAMES if status.startswith("solver")]
 MARKET_FAULTS = [status for status in STATUS_NAMES if status not in ("ok", *SOLVER_FAULTS)]
@@ -89,11 +87,27 @@ def _mean_days(daily: Daily, strategy: str) -> pd.DataFrame:
 
 
 def _mean_half_spreads(daily: Daily, strategy: str) -> pd.Series:
-    trades, settings = daily.trades, daily.run.settings
-    fills = trades.loc[(trades.strategy == strategy) & (trades.volume != 0), ["zone", "time", "volume"]]
-    means = {}
-    for zone, rows in fills.groupby("zone"):
-        market, execution = daily.run.market[zone], settings.execution
-        book = best_book(AtGate(market, settings.publication), execution.half_spread, execution.depth_mw)
-        means[zone] = np.average(book.half_spread[market.times.get_indexer(rows.time)], weights=rows.volume.abs())
-    return pd.Series(means, dtype=float)
+    trades = daily.trades
+    fills = trades.loc[(trades.strategy == strategy) & (trades.volume != 0), ["zone", "volume", "half_spread"]]
+    size_mwh = fills.volume.abs()
+    return (size_mwh * fills.half_spread).groupby(fills.zone).sum() / size_mwh.groupby(fills.zone).sum()
+
+
+def day_in_detail(daily: Daily, strategy: str, seed: int, zone: str, day: pd.Timestamp) -> pd.DataFrame:
+    """The market table and the trades of a day, by local time. `commitment` is MW, also for a plant.
+
+    A plant also has its `position` and what it `delivered`, in MW, and `stored` only if it has a battery.
+    """
+    market, book, trades = daily.run.market[zone], daily.order_books[zone], daily.trades[daily.trades.day == day]
+    own = trades[(trades.strategy == strategy) & (trades.zone == zone) & (trades.seed == seed)].set_index("time")
+    periods = market.frame.assign(price_intraday=np.where(book.is_proxy, np.nan, book.mid))
+    periods = periods[market.local_days == np.datetime64(day, "D")]
+    periods = periods.join(own.rename(columns={"commitment": "commitment_mwh"}))
+    if daily.has_plant:
+        hours = market.period_hours
+        periods["commitment"] = periods.commitment_mwh / hours
+        periods["position"] = periods.commitment + periods.volume / hours
+        periods["delivered"] = periods.pv_actual + (periods.battery - periods.curtailed) / hours
+        if not daily.run.settings.desk(market).stores:
+            periods = periods.drop(columns=["battery", "stored"])
+    return periods.assign(time_utc=periods.index.strftime("%Y-%m-%dT%H:%MZ")).tz_convert(market.timezone)

@@ -11,7 +11,7 @@ from fdrl.cli import app
 from fdrl.compute.connecting import join
 from fdrl.compute.session import Session
 from fdrl.compute.trials import LARGEST_BLOCK, Stage, TrialsFailed, run_units, split
-from fdrl.results.console import study_summary
+from fdrl.report.console import study_summary
 from fdrl.runs.folder import open_run
 from fdrl.settings.model import Compute
 from zones.errors import InputError

@@ -10,7 +10,7 @@ from bs4 import BeautifulSoup
 from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
-from fdrl.report.writing import write_report
+from fdrl.report.page import write_report
 
 YEARLY = 365 / 1000
 
@@ -81,6 +81,21 @@ def test_paired_tests_and_their_correction(folder, days, name, rival):
     assert list(table(folder, name).p_holm) == pytest.approx(multipletests(expected, method="holm")[1])
 
 
+def test_the_lead_over_the_best_rule_as_tested_and_at_a_wider_spread(folder, trades):
+    extra_eur = trades["size"] * (5 - (trades.id_ask - trades.id_bid) / 2).clip(lower=0).fillna(0)
+    assert extra_eur.sum() > 0
+    for name, uplift in (("lead", trades.uplift), ("lead_at_wide_spread", trades.uplift - extra_eur)):
+        sums = uplift.groupby([trades[key] for key in ("strategy", "seed", "zone", "day")]).sum()
+        days = sums.groupby(["zone", "day", "strategy"]).mean().unstack()
+        yearly, reported = days.groupby("zone").mean() * YEARLY, table(folder, name)
+        best = yearly.sum()[["spot", "tracking", "tracking_published", "sign_spread", "imitation"]].idxmax()
+        yearly.loc["all zones"] = yearly.sum()
+        assert set(reported.rule) == {best}
+        assert_same(reported.rule_uplift_keur_per_year, yearly[best])
+        assert_same(reported.lead_keur_per_year, yearly.fdrl - yearly[best])
+        assert_same(reported.lead_t[:-1], (days.fdrl - days[best]).groupby("zone").apply(p_value).map(norm.isf))
+
+
 def test_windows_seeds_and_imitations_spread(folder, trades):
     groups = trades.groupby(["strategy", "zone", "window", "seed"])
     yearly = groups.uplift.sum() / groups.day.nunique() * YEARLY
@@ -126,6 +141,8 @@ def test_the_page_shows_these_figures_and_says_what_they_rest_on(folder, page, d
     cells = [cell.text.replace("−", "-") for cell in page.select("#table-zones tbody tr:first-child td")]
     assert cells[:3] == ["DK1", "61", f"{yearly.fdrl.DK1:.1f}"]
     assert "17.2" in cells
+    folded = {cell.text for cell in page.select("#table-strategies details:not([open]) td:first-child")}
+    assert folded == {name for name in days if name.endswith("_average")}
     assert "pooled earns" in page.select_one("#portfolio").text
     assert [absent.parent["id"] for absent in page.select(".absent")] == ["transfer"]
     assert all(pd.read_csv(folder / link["href"]).simulated.all() for link in page.select("summary a"))

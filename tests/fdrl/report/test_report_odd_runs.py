@@ -10,8 +10,10 @@ from bs4 import BeautifulSoup
 from typer.testing import CliRunner
 
 from fdrl.cli import app
+from fdrl.report.console import study_summary
+from fdrl.report.page import report_on, write_report
 from fdrl.report.verdict import judged
-from fdrl.report.writing import report_on, write_report
+from fdrl.results import paper
 from fdrl.results.comparisons import Comparison, Total
 from fdrl.runs.folder import start_run
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
@@ -75,7 +77,7 @@ def add_transfer(run, zones):
     ]
     table = pd.DataFrame(rows, columns=["source", "target", "start", "days", "window", "seed", "day", "uplift"])
     run.write_table("transfer_days", table)
-    run.write_table("transfer_training", table[["days"]].assign(decisions=1))
+    run.write_table("transfer_training", table[["days"]].assign(decisions=1, scored_days=7))
 
 
 def parsed(path):
@@ -102,7 +104,12 @@ def test_odd_names_quarter_hours_and_a_pooled_share_with_a_plugin_that_is_not_lo
     assert [bold.text for bold in page.select("b")] == ["SIMULATED"]
     assert set(NAMES.values()) <= figure_texts(page)[0]
     assert any({"0.50 (0.50 to 0.50)", "undefined"} <= texts for texts in figure_texts(page))
-    assert not page.select("#table-zones .paper")
+    assert "paper" not in page.text.lower()
+    assert not any("paper" in text for texts in figure_texts(page) for text in texts)
+    assert [card.text for card in page.select("#transfer strong")][:2] == [
+        "Clearly in 1 of 2 pairs of zones",
+        "No clusters",
+    ]
     assert "flatter" in page.header.text
     assert "sells more" not in page.text
     weights = pd.read_csv(tmp_path / "report/weights.csv").set_index(["zone", "feature"])
@@ -149,7 +156,7 @@ def test_failed_trials_faults_and_a_trapped_policy_are_told(tmp_path, small_tabl
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 def test_the_command_reports_on_one_zone_one_day_and_no_policy(tmp_path, small_table):
     table = small_table[(small_table.zone == "DK1") & (small_table.time < "2024-04-01T22:00Z")]
-    scored_run(tmp_path, table, {"variants": []})
+    run = scored_run(tmp_path, table, {"variants": []})
     result = CliRunner().invoke(app, ["report", str(tmp_path)], catch_exceptions=False)
     assert f"{tmp_path}/report.html" in result.output
     page = parsed(tmp_path / "report.html")
@@ -164,7 +171,7 @@ def test_the_command_reports_on_one_zone_one_day_and_no_policy(tmp_path, small_t
         "transfer",
         "timings",
     }
-    assert "nan" not in page.text.lower().split()
+    assert "nan" not in page.text.lower().split() + study_summary(run).split()
 
 
 @pytest.mark.parametrize(("kind", "cause"), [("study", "no trades.parquet yet"), ("sweep", "no candidates.csv yet")])
@@ -177,16 +184,34 @@ def test_a_folder_without_results_is_refused(tmp_path, small_table, kind, cause)
 
 
 @pytest.mark.parametrize(
-    ("corrected", "gain", "headline"),
+    ("corrected", "gain", "t", "headline"),
     [
-        ([0.01, 0.04], 5, "Yes, in every zone"),
-        ([0.01, 0.06], 5, "Shown in 1 of 2 zones"),
-        ([0.01, 0.06], -5, "Not overall"),
-        ([0.06, 0.06], 5, "Not shown"),
-        ([np.nan, np.nan], 5, "Not shown"),
-        ([0.9, 0.9], -5, "No"),
+        ([0.01, 0.04], 5, 1, "Yes, in every zone"),
+        ([0.01, 0.06], 5, 1.9, "Shown in 1 of 2 zones"),
+        ([0.01, 0.06], -5, -1, "Not overall"),
+        ([0.06, 0.06], 5, 1.9, "Not shown"),
+        ([0.06, 0.06], 5, 2.1, "Yes, summed over zones"),
+        ([np.nan, np.nan], 5, np.nan, "Not shown"),
+        ([0.9, 0.9], -5, -3, "No"),
     ],
 )
-def test_only_corrected_tests_can_say_yes(corrected, gain, headline):
-    zones, total = pd.DataFrame({"p": [0.005, 0.03], "p_holm": corrected}), Total(gain, gain - 1, gain + 1)
+def test_only_a_test_can_say_yes(corrected, gain, t, headline):
+    zones, total = pd.DataFrame({"p": [0.005, 0.03], "p_holm": corrected}), Total(gain, gain - 1, gain + 1, t)
     assert judged(Comparison("tracking", zones, total, total))[0] == headline
+
+
+def test_a_policy_that_does_not_beat_the_rule_points_to_its_export(tmp_path, small_table):
+    table = small_table[small_table.zone == "DK1"].copy()
+    # Each error costs 20 EUR/MWh, so that the rules which close the gap earn.
+    table["price_imbalance"] = table.id_bid - 20 * np.sign(table.pv_actual - table.pv_forecast_da)
+    run = scored_run(tmp_path / "my run", table, {}, bias=lambda unit: 0.1)
+    rules = run.table("trades").query("not strategy.str.contains('fdrl|oracle')")
+    best = rules.groupby("strategy").uplift.sum().idxmax()
+    assert f"No; {best} is better\nTo deploy the rule: fdrl export '{run.path}' --rule {best}" in study_summary(run)
+
+
+def test_the_papers_figures_are_for_its_config_and_heirs_without_a_plant(tmp_path):
+    (heir := tmp_path / "heir.yaml").write_text("extends: demo\nvariants: [fdrl]\nvariant_changes: {}")
+    configs = ["paper", "demo", heir, "recommended", "park", "hybrid"]
+    assert [paper.applies_to(load_settings(config)) for config in configs] == [True] * 3 + [False] * 3
+    assert not paper.applies_to(load_settings(heir, {"plant.curtail": True, "execution.fill": "cross"}))

@@ -1,14 +1,19 @@
 """A study of parks that curtail and store, from training to its page, against figures worked out from its files."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
 from fdrl.publishing.contents import study_contents
-from fdrl.results.console import study_summary
+from fdrl.report.console import study_summary, transfer_summary
+from fdrl.report.verdict import cautions
 from fdrl.results.daily import Daily
-from fdrl.workflows import run_study
+from fdrl.results.study import StudyFigures
+from fdrl.runs.folder import open_run
+from fdrl.workflows import run_study, run_transfer
 from zones.market.simulate import simulate
 
 YEARLY = 365 / 1000
@@ -81,3 +86,57 @@ def test_what_assumes_a_plain_park_is_left_out(run, page):
     for text in (page.main.text, study_summary(run)):
         assert "rolling" in text
         assert not {"paper", "imitation", "sign_spread", "nan"} & set(text.lower().replace("'", " ").split())
+
+
+def test_sources_cycles_and_curtailed_energy(run, trades):
+    sources, operation = (
+        table(run, "sources", "strategy", "zone").loc["fdrl"],
+        table(run, "operation", "strategy", "zone"),
+    )
+    for name in ("uplift_gap", "uplift_curtailment", "uplift_battery"):
+        by_zone = yearly(trades, trades[name])["fdrl"] / 1000
+        assert list(sources[f"{name}_keur_per_year"]) == pytest.approx([*by_zone, by_zone.sum()])
+    assert operation.curtailed_mwh_per_year.to_dict() == pytest.approx(
+        yearly(trades, trades.curtailed)[operation.index].to_dict()
+    )
+    own = trades.query("strategy == 'fdrl' and zone == 'SE3'")
+    emptied_mwh = -own.groupby("day").stored.diff().clip(upper=0).sum()
+    assert operation.cycles["fdrl", "SE3"] == pytest.approx(emptied_mwh / 10 / 9)
+    assert np.isnan(operation.cycles["fdrl", "SE4"])
+
+
+def test_the_day_has_position_delivery_and_charge(run, trades):
+    day = table(run, "day", "time_utc")
+    own = trades[(trades.strategy == "fdrl") & trades.time.isin(pd.to_datetime(day.index))].query("zone == 'SE3'")
+    assert list(day.stored_mwh) == pytest.approx(list(own.stored))
+    assert list(day.position_mw) == pytest.approx(list(4 * (own.commitment + own.volume)))
+    assert list(day.delivered_mw) == pytest.approx(list(own.pv_actual + 4 * (own.battery - own.curtailed)))
+
+
+def test_gains_from_quarter_hours_are_warned_of_only_under_hourly_day_ahead_prices(run, page, trades, tmp_path):
+    own = trades[trades.strategy == "fdrl"]
+    hourly_price = own.groupby(["zone", own.time.dt.floor("h")]).id_price.transform("mean")
+    gain_keur = yearly(own, own.volume * (own.id_price - hourly_price)).sum() / 1000
+    assert f"That brings {gain_keur:.1f} kEUR" in page.header.text
+
+    copy = open_run(shutil.copytree(run.path, tmp_path / "run"))
+    market = run.table("market")
+    copy.write_table("market", market.assign(price_da=market.price_da + market.time.dt.minute / 100))
+    assert not any("within the hour" in caution for caution in cautions(StudyFigures(Daily(copy))))
+
+
+def test_the_summary_is_one_screen_that_leads_with_the_verdict(run):
+    lines = study_summary(run).splitlines()
+    assert lines[2].startswith("Does fdrl earn money?")
+    assert len(lines) <= 24
+
+
+def test_a_plant_study_is_transferred(run, tmp_path):
+    copy = shutil.copytree(run.path, tmp_path / "run")
+    transferred = run_transfer(copy, changes={"transfer.days": [3]})
+    own = transferred.table("transfer_days").query("source == target and days == 0").groupby("target").uplift.sum()
+    in_study = run.table("trades").query("strategy == 'single'").groupby("zone").uplift.sum()
+    assert own.to_dict() == pytest.approx(in_study.to_dict())
+    page = BeautifulSoup((copy / "report.html").read_text(encoding="utf-8"), "html.parser")
+    for text in (page.select_one("#transfer").text, transfer_summary(transferred)):
+        assert "corrects the rule rolling" in text

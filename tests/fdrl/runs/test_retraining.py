@@ -7,6 +7,7 @@ import pytest
 from fdrl import export_policy, open_run, run_study
 from fdrl.report.verdict import cautions
 from fdrl.results.daily import Daily
+from fdrl.results.study import StudyFigures
 from fdrl.runs import manifest, versions
 from fdrl.runs.folder import start_run
 from fdrl.runs.retraining import stored_versions, warn_of_other_code
@@ -39,7 +40,7 @@ def test_a_resume_tells_of_other_code_and_retrains_only_that_when_asked(finished
     warn_of_other_code(open_run(folder))
     assert f"were trained by {OLD}, and this is {code_version()}" in (warning := capsys.readouterr().err)
     assert "--retrain" in warning
-    assert any(OLD in caution for caution in cautions(Daily(open_run(folder))))
+    assert any(OLD in caution for caution in cautions(StudyFigures(Daily(open_run(folder)))))
     assert export_policy(folder, out=tmp_path / "policy.json").zones["DK1"].trained_by == (OLD, code_version())
 
     (folder / "transfer.parquet").write_text("rests on the old policy")

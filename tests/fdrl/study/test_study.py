@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdrl.results.console import study_summary
+from fdrl.report.console import study_summary
 from fdrl.settings.loading import load_settings
 from fdrl.study.inputs import load_inputs, load_study
 from fdrl.study.plan import Study
@@ -48,11 +48,11 @@ def test_trades_can_be_priced_again_from_the_market_table(finished_run):
 def test_the_summary_labels_the_data_and_the_skipped_window(finished_run):
     summary, trades = study_summary(finished_run), finished_run.table("trades")
     assert summary.startswith("SIMULATED DATA")
-    assert "SE3 skips the window 2024-04-01" in summary
-    assert "Books: DK1 quoted" in summary
+    assert "1 of 6 zone-windows (SE3)" in " ".join(summary.split())
+    assert "quoted book" in summary
     own = trades.query("strategy == 'fdrl' and zone == 'DK1'")
     yearly = own.uplift.sum() / own.seed.nunique() / 61 * 0.365
-    assert next(line for line in summary.splitlines() if line.startswith("DK1")).split()[5] == f"{yearly:.1f}"
+    assert next(line for line in summary.splitlines() if line.startswith("DK1")).split()[2] == f"{yearly:.1f}"
 
 
 def test_a_finished_run_is_scored_again_from_its_saved_policies(finished_run, tmp_path):

@@ -6,9 +6,9 @@ from typer.testing import CliRunner
 
 from fdrl.cli import app
 from fdrl.compute.trials import TrialsFailed
+from fdrl.report.console import transfer_summary
 from fdrl.runs.folder import open_run, start_run
 from fdrl.settings.loading import load_settings
-from fdrl.transfer_study.console import transfer_summary
 from fdrl.transfer_study.settings import load_options
 from fdrl.workflows import run_transfer
 from transfer.matrix import transfer_matrix
@@ -113,14 +113,18 @@ def test_the_studys_plugins_are_loaded(finished_run, tmp_path):
         run_transfer(untrained(finished_run, tmp_path / "run", {"plugins": [str(plugin)]}).path)
 
 
-def test_the_command_prints_the_matrix_and_the_controls(folder):
+def test_the_command_prints_the_verdict_and_the_matrix_on_one_screen(folder):
     printed = CliRunner().invoke(app, ["transfer", str(folder), "--set", "transfer.days=7"])
     assert printed.exit_code == 0
     assert printed.stdout.startswith("SIMULATED DATA")
     for pair in transfer_matrix(open_run(folder).table("transfer_days")).itertuples():
-        assert f"{pair.uplift_eur:.0f} of {pair.in_zone_eur:.0f}" in printed.output
-    for words in ("(scratch) to SE3", "(all others) to DK1", "lusters", "days needed for 95%", "DK2 2; SE3 1"):
-        assert words in printed.output
+        euros = f"{pair.uplift_eur:z.0f} of {pair.in_zone_eur:z.0f} EUR"
+        ratio = "1" if pair.source == pair.target else f"{pair.ratio:z.2f} ({pair.ratio_low:z.2f} to"
+        assert (euros if pd.isna(pair.ratio) else ratio) in printed.stdout
+    lines = printed.stdout.splitlines()
+    assert lines[2].startswith("Does a policy earn in other zones?")
+    assert any(line.startswith("(all others)") for line in lines)
+    assert len(lines) <= 24
 
 
 def test_the_summary_tells_of_days_without_a_decision(folder):
@@ -128,4 +132,4 @@ def test_the_summary_tells_of_days_without_a_decision(folder):
     rows = run.table("transfer_training")
     rows.loc[(rows.target == "SE3") & (rows.start == "scratch"), "decisions"] = 0
     run.write_table("transfer_training", rows)
-    assert "SE3, the 7 days before 2024-03-01: 2 of 8 policies had no order to learn from" in transfer_summary(run)
+    assert f"2 of {(rows.days > 0).sum()} policies had no order to learn from" in transfer_summary(run)

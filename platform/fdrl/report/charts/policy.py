@@ -1,5 +1,7 @@
 """Figures of how a policy decides and how its orders are modelled."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,18 +9,25 @@ from fdrl.report.charts.canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, SKY,
 from zones.trading.calibration import ACTIVE_DAY_EUR
 
 
-def weights(panels: dict[str, pd.DataFrame], effects: tuple[str, str], unit: str) -> str:
-    """`panels` are rows of `final_weights` by title, and `effects` say what a positive and a negative weight do."""
-    canvas = Canvas(list(panels), columns=2, height=max(1.0, 0.17 * max(map(len, panels.values()))), left=2.1)
-    for panel, own in zip(canvas.panels, panels.values(), strict=True):
+class WeightPanel(NamedTuple):
+    title: str
+    rows: pd.DataFrame  # of `final_weights`
+    effects: tuple[str, str]  # of a positive and of a negative weight
+    unit: str
+
+
+def weights(panels: list[WeightPanel]) -> str:
+    height = max(1.0, 0.17 * max(len(each.rows) for each in panels))
+    canvas = Canvas([each.title for each in panels], columns=2, height=height, left=2.1)
+    for panel, (_, own, (positive, negative), unit) in zip(canvas.panels, panels, strict=True):
         y = np.arange(len(own))
-        for side, effect, colour in ((own.weight >= 0, effects[0], BLUE), (own.weight < 0, effects[1], ORANGE)):
-            if side.any():
-                canvas.key(effect, panel.barh(y[side], own.weight[side], 0.72, color=colour))
+        panel.barh(y, own.weight, 0.72, color=np.where(own.weight < 0, ORANGE, BLUE))
         panel.hlines(y, own.weight - own.spread, own.weight + own.spread, color=INK, linewidth=1)
         for place, feature in enumerate(own.feature):
             panel.text(-0.02, place, label(feature, 30), transform=panel.get_yaxis_transform(), ha="right", va="center")
         panel.set(yticks=[], ylim=(len(own) - 0.4, -0.6), xlabel=unit)
+        effects = f"← {negative}   |   {positive} →"
+        panel.annotate(effects, (1, 0), (0, -37), "axes fraction", "offset points", ha="right", size=8.5)
         panel.grid(axis="x")
         panel.spines.left.set_visible(False)
         panel.axvline(0, color=GREY, linewidth=0.8)

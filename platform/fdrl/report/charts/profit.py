@@ -10,13 +10,13 @@ YEARLY_UPLIFT = "uplift, kEUR a year"
 IN_THE_PAPER = "reported in the paper, on other data"
 
 
-def overview(zones: pd.DataFrame, days_eur: pd.DataFrame, main: str, rule: pd.Series | None) -> str:
-    """`zones` is the main strategy's table, `rule` a rival's yearly uplift by zone, and `days_eur` has both."""
+def overview(zones: pd.DataFrame, days_eur: pd.DataFrame, main: str, lead: pd.DataFrame | None) -> str:
+    """`zones` is the main strategy's table, `lead` has the best rule's by zone, and `days_eur` has both."""
     canvas = Canvas(["By zone", "Added up over zones and days"], height=2.3)
     left, right = canvas.panels
     series = [Bars(label(main), BLUE, zones.uplift, zones.low, zones.high)]
-    if rule is not None:
-        series.append(Bars(str(rule.name), ORANGE, rule))
+    if lead is not None:
+        series.append(Bars(lead.rule.iloc[0], ORANGE, lead.rule_uplift, lead.rule_uplift_low, lead.rule_uplift_high))
     canvas.bars(left, list(zones.index), [*series, Bars(IN_THE_PAPER, PALE, zones.paper_uplift)])
     left.set_ylabel(YEARLY_UPLIFT)
     _running_totals(canvas, right, days_eur, "uplift, kEUR")
@@ -62,6 +62,18 @@ def recovery(zones: pd.DataFrame, main: str) -> str:
     ]
     canvas.bars(right, list(zones.index), shares)
     right.set_ylabel("% of the oracle")
+    return canvas.address()
+
+
+def sources(rows: pd.DataFrame, names: dict[str, str]) -> str:
+    """`rows` are by strategy and zone, and `names` name their columns of uplift."""
+    zones = rows.groupby("zone")
+    canvas = Canvas([label(zone) for zone, _ in zones])
+    for panel, (_, own) in zip(canvas.panels, zones, strict=True):
+        colours = zip(names.items(), (BLUE, ORANGE, GREEN), strict=False)
+        series = [Bars(name.lower(), colour, own[key].droplevel("zone")) for (key, name), colour in colours]
+        canvas.bars(panel, list(own.index.unique("strategy")), series)
+        panel.set_ylabel(YEARLY_UPLIFT)
     return canvas.address()
 
 

@@ -6,8 +6,8 @@ import pandas as pd
 
 from fdrl.report.blocks import COUNT, EUR_A_DAY, PRICE, RATIO, TEXT, ZONE, Absent, Block, Chart, Column, Table, Unit
 from fdrl.report.charts import policy as charts
-from fdrl.report.evidence import Evidence
 from fdrl.results import paper
+from fdrl.results.study import StudyFigures
 from fdrl.results.timing import timings
 from zones.trading.calibration import ACTIVE_DAY_EUR
 
@@ -22,10 +22,10 @@ TIMED = {
 }
 
 
-def surrogate(evidence: Evidence) -> Iterator[Block]:
-    if evidence.daily.has_plant:  # the surrogate models orders that close a gap, and a plant's are net orders
+def surrogate(study: StudyFigures) -> Iterator[Block]:
+    if study.daily.has_plant:  # the surrogate models orders that close a gap, and a plant's are net orders
         return
-    run = evidence.daily.run
+    run = study.daily.run
     yield (
         "Policies train on a closed-form surrogate of execution, and are scored on the orders of the order layer, "
         "which applies lots, ticks and limits. Here both get the same random advice on held-out days."
@@ -47,16 +47,16 @@ def surrogate(evidence: Evidence) -> Iterator[Block]:
     )
 
 
-def timing(evidence: Evidence) -> Iterator[Block]:
-    policies = evidence.policies
+def timing(study: StudyFigures) -> Iterator[Block]:
+    policies = study.policies
     if not policies:
         yield Absent("This run has no saved policy to time.")
         return
     rows = pd.DataFrame.from_dict(TIMED, orient="index", columns=["step", "unit"])
     note = "All is CPU time. That of training is for one seed and all windows. The rest was timed while this page was "
-    if evidence.daily.has_plant:
+    if study.daily.has_plant:
         rows = rows.drop(["day_ms", "highs_day_ms"])
-        note += "written, without computing features or the battery's plan."
+        note += "written, without computing features or the plant's plan."
     else:
         note += (
             "written, on the day with the most orders, without computing features and without a daily cap. A day is "
@@ -64,14 +64,14 @@ def timing(evidence: Evidence) -> Iterator[Block]:
         )
     yield Table(
         "timings",
-        f"How long {evidence.daily.main} takes",
+        f"How long {study.daily.main} takes",
         rows.assign(
-            time=pd.Series(timings(evidence.daily, policies)).map(lambda time: float(f"{time:.3g}")),
+            time=pd.Series(timings(study.daily, policies)).map(lambda time: float(f"{time:.3g}")),
             paper_time=pd.Series(paper.TIMINGS),
         ),
         [
             *(Column("step", "Step", TEXT), Column("time", "This run", TIME)),
             *(Column("paper_time", "Paper", TIME), Column("unit", "Unit", TEXT)),
         ],
-        note + evidence.from_paper("The paper used another machine."),
+        note + study.from_paper("The paper used another machine."),
     )

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from fdrl.report.blocks import Absent, Block, Chart
 from fdrl.report.charts import learning as charts
-from fdrl.report.evidence import Evidence
+from fdrl.results.study import StudyFigures
 from fdrl.study.curves import curve_table
 
 
-def blocks(evidence: Evidence) -> Iterator[Block]:
-    daily, run = evidence.daily, evidence.daily.run
+def blocks(study: StudyFigures) -> Iterator[Block]:
+    daily, run = study.daily, study.daily.run
     curves = run.table("curves") if run.has("curves.parquet") else curve_table(run.policies())
     if (main := curves[curves.strategy == daily.main]).empty:
         yield Absent("This run has no policy with a learning curve.")

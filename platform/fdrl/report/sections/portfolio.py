@@ -16,11 +16,12 @@ from fdrl.report.blocks import (
     Table,
 )
 from fdrl.report.charts import profit as charts
-from fdrl.report.evidence import Evidence
 from fdrl.report.sections.profit import PAPER_CVAR
+from fdrl.report.verdict import gain_in_words
 from fdrl.results import paper
 from fdrl.results.comparisons import SPOT_PROFIT, portfolio_days, portfolio_table
 from fdrl.results.learning import twins
+from fdrl.results.study import StudyFigures
 
 SHARING_MEANINGS = {
     "single": "each zone alone",
@@ -29,18 +30,18 @@ SHARING_MEANINGS = {
 }
 
 
-def blocks(evidence: Evidence) -> Iterator[Block]:
-    daily, settings = evidence.daily, evidence.daily.run.settings
+def blocks(study: StudyFigures) -> Iterator[Block]:
+    daily, settings = study.daily, study.daily.run.settings
     if len(daily.books) < 2:
         yield Absent("A portfolio needs at least two zones, and this run tested one.")
         return
     sharing = {name: settings.variant(name).policy.sharing for name in daily.learned}
     together = [name for name in sharing if sharing[name] != "single"]
-    if not together and evidence.cites_paper:
+    if not together and study.cites_paper:
         yield Absent("No variant was trained as a portfolio. The paper config has separate, pooled and pooled_cvar.")
     for apart in ("separate", "single"):
         if pair := twins(daily, "policy.sharing", apart, "pooled"):
-            yield evidence.gain(*pair) + evidence.from_paper(
+            yield gain_in_words(daily, *pair) + study.from_paper(
                 "The paper finds that one pooled policy equals one per zone."
             )
             break

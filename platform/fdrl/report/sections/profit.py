@@ -13,19 +13,22 @@ from fdrl.report.blocks import (
     RATIO,
     SHARE,
     STRATEGY,
+    TEXT,
     UPLIFT,
     ZONE,
     Absent,
     Block,
     Chart,
     Column,
+    FoldedRows,
     Table,
     Unit,
 )
 from fdrl.report.charts import profit as charts
-from fdrl.report.evidence import Evidence
 from fdrl.results import paper
 from fdrl.results.comparisons import SPOT_PROFIT, Comparison, spread_table
+from fdrl.results.daily import WIDE_HALF_SPREAD
+from fdrl.results.study import StudyFigures
 from fdrl.results.tables import strategy_table
 from fdrl.settings.model import AVERAGE_SUFFIX
 from zones.evaluation.statistics import keur_per_year
@@ -43,22 +46,22 @@ PLANT_RULE_MEANINGS = (
 )
 
 
-def overview(evidence: Evidence) -> Chart:
-    daily = evidence.daily
+def overview(study: StudyFigures) -> Chart:
+    daily = study.daily
     days = daily.uplift.dropna(subset=daily.main)
-    rivals = [evidence.against_best_rule.rival] if daily.learned else []
-    rule = keur_per_year(days[rivals[0]].groupby("zone").mean()) if rivals else None
+    rivals = [study.against_best_rule.rival] if daily.learned else []
+    lead = study.lead[:-1].set_index("zone") if rivals else None
     return Chart(
         "Uplift: the gain over not trading, after fees",
-        charts.overview(evidence.zones, days[[daily.main, *rivals]], daily.main, rule),
+        charts.overview(study.zones, days[[daily.main, *rivals]], daily.main, lead),
         "Whiskers are 95% intervals, each for its zone alone. A learned policy counts as the mean of its seeds.",
     )
 
 
-def zones(evidence: Evidence) -> Iterator[Block]:
-    daily = evidence.daily
-    rows = evidence.zones.join(evidence.against_spot.zones.p_holm).reset_index()
-    yield "Each test window is traded by a policy that was trained before it." + evidence.from_paper(
+def zones(study: StudyFigures) -> Iterator[Block]:
+    daily = study.daily
+    rows = study.zones.join(study.against_spot.zones.p_holm).reset_index()
+    yield "Each test window is traded by a policy that was trained before it." + study.from_paper(
         "Shaded columns are the paper's figures. They are for 10 MW plants on order books that are not public, so "
         "they are no target for this run."
     )
@@ -94,21 +97,36 @@ def zones(evidence: Evidence) -> Iterator[Block]:
     yield Chart("Cumulative profit and uplift", charts.cumulative(dict(iter(days.groupby("zone"))), SPOT_PROFIT))
 
 
-def benchmarks(evidence: Evidence) -> Iterator[Block]:
-    yield _strategies(evidence)
-    if evidence.daily.learned:
-        yield _paired("against_tracking", f"{evidence.daily.main} against tracking", evidence.against_tracking)
-        best = evidence.against_best_rule
-        title = f"{evidence.daily.main} against {best.rival}, the best simple rule"
-        yield _paired("against_best_rule", title, best, folded=best.rival == "tracking")
+def benchmarks(study: StudyFigures) -> Iterator[Block]:
+    main, best = study.daily.main, study.against_best_rule
+    if study.daily.learned:
+        yield _lead(
+            "lead",
+            f"{main} beside {best.rival}, the best simple rule",
+            study.lead,
+            "The rule is the one that earned most over all zones, picked with hindsight. t is Diebold and Mariano's, "
+            "of the daily lead; luck seldom gives 2 or more.",
+        )
+        yield _lead(
+            "lead_at_wide_spread",
+            f"The same orders at a half spread of {WIDE_HALF_SPREAD:g} EUR/MWh, beside "
+            f"{study.wide_spread_lead.rule.iloc[0]}",
+            study.wide_spread_lead,
+            "Only the prices change: every MWh pays the wider spread, and the best rule is picked anew. A strategy "
+            "that knew of that spread would trade less, and would usually lose less. To test that on a traded or proxy "
+            f"book, run the study with execution.half_spread={WIDE_HALF_SPREAD:g}.",
+        )
+        yield _paired("against_best_rule", f"Tests against {best.rival}, by zone", best)
+        yield _paired("against_tracking", "Tests against tracking, by zone", study.against_tracking)
     else:
         yield Absent("This run has no learned policy to test against the rules.")
-    if not evidence.cites_paper:
+    yield _strategies(study)
+    if not study.cites_paper:
         return
     yield Table(
         "imitation",
         "How imitation varies over windows",
-        spread_table(evidence.daily, "imitation").reset_index(),
+        spread_table(study.daily, "imitation").reset_index(),
         [
             *(ZONE, Column("worst_window", "Worst window"), Column("best_window", "Best window")),
             Column("window_spread", "Standard deviation"),
@@ -118,13 +136,22 @@ def benchmarks(evidence: Evidence) -> Iterator[Block]:
     )
 
 
-def _strategies(evidence: Evidence) -> Table:
-    daily = evidence.daily
+def _lead(name: str, title: str, rows: pd.DataFrame, note: str) -> Table:
+    amounts = {"uplift": "The policy", "rule_uplift": "The rule", "lead": "Lead"}
+    columns = [ZONE, Column("rule", "Rule", TEXT)]
+    for key, label in amounts.items():
+        columns += [Column(key, label), Column(f"{key}_low", "95% interval", KEUR, f"{key}_high")]
+    return Table(name, title, rows, [*columns, Column("lead_t", "t", RATIO)], note)
+
+
+def _strategies(study: StudyFigures) -> Table:
+    daily = study.daily
     rows = strategy_table(daily)
     by_zone = keur_per_year(daily.uplift.groupby("zone").mean())
     profit = keur_per_year(daily.uplift.add(daily.untraded.spot_profit, axis=0).groupby("zone").mean())
     rows = rows.assign(
         zone_days=daily.uplift.count(),
+        wide_spread_uplift=keur_per_year(daily.wide_spread_uplift.groupby("zone").mean().sum()),
         mean_uplift=by_zone.mean(),
         mean_profit=profit.mean(),
         paper_uplift=pd.Series(paper.MEAN_UPLIFT_KEUR_BY_STRATEGY),
@@ -137,16 +164,20 @@ def _strategies(evidence: Evidence) -> Table:
         [
             *(STRATEGY, Column("zone_days", "Zone-days", COUNT)),
             *(Column("uplift", "Uplift, all zones"), INTERVAL, Column("without_top_days", "Without top days")),
+            Column("wide_spread_uplift", f"At a half spread of {WIDE_HALF_SPREAD:g}"),
             *(Column("window_spread", "Deviation of zone-windows"), Column("mean_uplift", "Uplift per zone")),
             *(Column("mean_profit", "Profit per zone"), Column("paper_uplift", "Paper: uplift per zone")),
             Column("paper_profit", "Paper: profit per zone"),
         ],
         f"{PLANT_RULE_MEANINGS if daily.has_plant else RULE_MEANINGS} The oracle knows output and prices in advance. "
-        f"The others are learned: the mean result of the seeds, or with {AVERAGE_SUFFIX} the seeds in one policy.",
+        "The others are learned, and count as the mean result of their seeds.",
+        folded_rows=FoldedRows(
+            "The seeds joined in one policy, as fdrl export writes it", rows.index.str.endswith(AVERAGE_SUFFIX)
+        ),
     )
 
 
-def _paired(name: str, title: str, comparison: Comparison, folded: bool = False) -> Table:
+def _paired(name: str, title: str, comparison: Comparison) -> Table:
     return Table(
         name,
         title,
@@ -157,14 +188,14 @@ def _paired(name: str, title: str, comparison: Comparison, folded: bool = False)
             *(Column("without_top_day", "Gain without top day"), Column("p_without_holm", "Its corrected p", P_VALUE)),
         ],
         "The same test on the daily differences. A small p says that the policy earns more than the rule.",
-        folded,
+        folded=True,
     )
 
 
-def recovery(evidence: Evidence) -> Iterator[Block]:
-    daily = evidence.daily
+def recovery(study: StudyFigures) -> Iterator[Block]:
+    daily = study.daily
     oracle = keur_per_year(daily.uplift.dropna(subset=daily.main).oracle.groupby("zone").mean())
-    rows = evidence.zones.assign(oracle=oracle)
+    rows = study.zones.assign(oracle=oracle)
     yield Table(
         "recovery",
         "How much of the oracle's uplift is won",
@@ -178,4 +209,5 @@ def recovery(evidence: Evidence) -> Iterator[Block]:
         "that, as it closes only the gaps that lose and keeps those that gain"
         + (", and also runs the plant on prices that it knows in advance." if daily.has_plant else "."),
     )
-    yield Chart("Recovery by zone", charts.recovery(rows, daily.main))
+    if not daily.has_plant:  # most of a plant's uplift is no imbalance cost won back
+        yield Chart("Recovery by zone", charts.recovery(rows, daily.main))

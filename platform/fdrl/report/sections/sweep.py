@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 
-from fdrl.report.blocks import COUNT, P_VALUE, SHARE, TEXT, Absent, Block, Chart, Column, Table, shown
+from fdrl.report.blocks import COUNT, P_VALUE, SHARE, TEXT, Absent, Answer, Block, Chart, Column, Table, shown
 from fdrl.report.charts.sweep import score_by_setting
-from fdrl.report.verdict import Answer
+from fdrl.report.verdict import FLATTERING_BEST, SIMULATED_WARNING
 from fdrl.results.comparisons import SIGNIFICANCE
-from fdrl.results.console import FLATTERING_BEST, METRIC_NAMES, SIMULATED_WARNING, settings_that_matter
-from fdrl.results.sweep import SweepResults, value_text
+from fdrl.results.sweep import METRIC_NAMES, SweepResults, value_text
 from fdrl.runs.candidates import BEST
 from fdrl.sweep.validation import coverage_notes
 
@@ -36,7 +35,7 @@ def answers(results: SweepResults) -> list[Answer]:
         best,
         Answer(
             "Which settings matter?",
-            ", ".join(settings_that_matter(results)) or "None is shown to",
+            ", ".join(results.settings_that_matter) or "None is shown to",
             "plain",
             [f"At {SIGNIFICANCE:.0%}, with Holm's correction, among {len(results.comparable_scores)} candidates."],
         ),

@@ -9,9 +9,10 @@ import pandas as pd
 from fdrl.report.blocks import RATIO, SHARE, TEXT, ZONE, Absent, Block, Chart, Column, Table, Unit
 from fdrl.report.charts import policy as charts
 from fdrl.report.charts.canvas import label
-from fdrl.report.evidence import Evidence
 from fdrl.results import paper
+from fdrl.results.comparisons import ALL_ZONES
 from fdrl.results.learning import LEADING_WEIGHTS, final_weights, weight_stability, weights_of
+from fdrl.results.study import StudyFigures
 from zones.policy.actor import AT_DELIVERY, meaning_of
 from zones.policy.network import GAPS_PER_UNIT
 from zones.signals import catalogue  # noqa: F401  (registers the built-in features)
@@ -59,8 +60,8 @@ READINGS = {
 }
 
 
-def blocks(evidence: Evidence) -> Iterator[Block]:
-    daily = evidence.daily
+def blocks(study: StudyFigures) -> Iterator[Block]:
+    daily = study.daily
     if not daily.learned:
         yield Absent("This run has no learned policy, and so no weights.")
         return
@@ -76,29 +77,37 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
         + " This policy is pooled: within a window, all zones have the same weights."
         * pooled
     )
+    yield " ".join(f"Weights of “{action}” add to {reading.adds_to}." for action, reading in readings.items())
+    if state := [name for name in STATE_INPUTS if name in set(final.feature)]:
+        yield (
+            f"The state ({', '.join(state)}) is not counted in deviations. It stays between −1 and 1, and its weights "
+            "are for a rise of 1."
+        )
     distinct = final
     if pooled:
         one_zone_per_window = final.groupby("window").zone.transform("first")
         zones = final.groupby("window").zone.transform(lambda names: ", ".join(names.unique()))
-        distinct = final.assign(zone=zones if final.window.nunique() > 1 else "All zones")
+        distinct = final.assign(zone=zones if final.window.nunique() > 1 else ALL_ZONES)
         distinct = distinct[final.zone == one_zone_per_window]
-    for action, reading in readings.items():
-        own = distinct[distinct.action == action].groupby("zone").head(DRAWN_WEIGHTS)
-        panels = {
-            f"{label(zone, 18)}, window from {window}": rows for (zone, window), rows in own.groupby(["zone", "window"])
-        }
-        axis = "EUR/MWh" if reading.unit is IN_MONEY else "weight,"
-        yield Chart(
-            f"{action}: weights add to {reading.adds_to}",
-            charts.weights(panels, reading.effects, f"{axis} per standard deviation"),
-            "The last window's means over seeds, with whiskers of one standard deviation. A feature that was constant "
-            "in training, such as an assumed spread or depth, has no weight."
-            * (action == "volume")
-            + evidence.from_paper(
-                "In the paper, forecast_delta and vol_id_mid lead in DK2, and depth_bid, id_spread and vol_id_mid "
-                "across zones."
-            ),
+    panels = [
+        charts.WeightPanel(
+            f"{action}, {label(zone, 18)}" if len(readings) > 1 else f"{label(zone, 18)}, window from {window}",
+            rows.head(DRAWN_WEIGHTS),
+            readings[action].effects,
+            f"{'EUR/MWh' if readings[action].unit is IN_MONEY else 'weight,'} per standard deviation",
         )
+        for (zone, window, action), rows in distinct.groupby(["zone", "window", "action"], sort=False)
+    ]
+    yield Chart(
+        "The largest weights in each zone's last window",
+        charts.weights(panels),
+        "Means over seeds, with whiskers of one standard deviation. A feature that was constant in training, such as "
+        "an assumed spread or depth, has no weight."
+        + study.from_paper(
+            "In the paper, forecast_delta and vol_id_mid lead in DK2, and depth_bid, id_spread and vol_id_mid across "
+            "zones."
+        ),
+    )
     units = {reading.unit for reading in readings.values()}
     unit = units.pop() if len(units) == 1 else PER_DEVIATION
     keys = [ZONE, Column("action", "Action", TEXT)] if len(readings) > 1 else [ZONE]
@@ -111,7 +120,7 @@ def blocks(evidence: Evidence) -> Iterator[Block]:
     leading = distinct.groupby(["zone", "action"]).head(LEADING_WEIGHTS if len(readings) == 1 else 2)
     yield Table("leading_weights", "The largest, in plain words", leading, columns, note)
     yield Table("weights", "All weights", final, columns, note, folded=True)
-    yield _stability(evidence, weights, keys, unit)
+    yield _stability(study, weights, keys, unit)
 
 
 def _meaning(name: str) -> str:
@@ -119,9 +128,9 @@ def _meaning(name: str) -> str:
     return meaning_of(name) if name.removesuffix(AT_DELIVERY) in {*REGISTRY, *STATE_INPUTS} else "your own feature"
 
 
-def _stability(evidence: Evidence, weights: pd.DataFrame, keys: list[Column], unit: Unit) -> Table:
-    shares = evidence.daily.run.table("linear_share")
-    shares = shares[shares.strategy == evidence.daily.main].groupby("zone").linear_share
+def _stability(study: StudyFigures, weights: pd.DataFrame, keys: list[Column], unit: Unit) -> Table:
+    shares = study.daily.run.table("linear_share")
+    shares = shares[shares.strategy == study.daily.main].groupby("zone").linear_share
     by_action = {action: weight_stability(own) for action, own in weights.groupby("action", sort=False)}
     rows = pd.concat(by_action, names=["action"]).reset_index().sort_values("zone", kind="stable")
     rows = rows.join(shares.agg(linear_share="mean", linear_share_low="min", linear_share_high="max"), on="zone")
@@ -142,5 +151,5 @@ def _stability(evidence: Evidence, weights: pd.DataFrame, keys: list[Column], un
         "explain no more than that."
         + " It is that of the policy's least linear action, in every row." * (len(by_action) > 1)
         + " The top weights are the largest on average over all windows and seeds, which favours their agreement."
-        + evidence.from_paper("The paper has deviations below 0.05 and rank correlations above 0.85."),
+        + study.from_paper("The paper has deviations below 0.05 and rank correlations above 0.85."),
     )

@@ -20,11 +20,12 @@ from fdrl.report.blocks import (
     Unit,
 )
 from fdrl.report.charts import profit as charts
-from fdrl.report.evidence import Evidence
+from fdrl.report.verdict import gain_in_words
 from fdrl.results import paper
 from fdrl.results.comparisons import spread_table
 from fdrl.results.daily import Daily
 from fdrl.results.learning import result_variance_cut, training_variance_cut, twins
+from fdrl.results.study import StudyFigures
 from fdrl.results.tables import zone_table
 from fdrl.results.trading import activity
 
@@ -32,11 +33,11 @@ TRAPPED_VOLUME_SHARE = 0.5
 TIMES = Unit("times", "", ",.1f")
 
 
-def cvar(evidence: Evidence) -> Iterator[Block]:
-    daily = evidence.daily
+def cvar(study: StudyFigures) -> Iterator[Block]:
+    daily = study.daily
     pair = twins(daily, "training.cvar.weight", 0)
     if not pair:
-        if evidence.cites_paper:
+        if study.cites_paper:
             yield Absent("This needs two variants that differ only in CVaR, like fdrl and no_cvar of the paper config.")
         return
     theirs: list[dict[str, float]] = [paper.UPLIFT_KEUR_BY_ZONE, paper.UPLIFT_WITHOUT_CVAR_KEUR_BY_ZONE, {}]
@@ -44,10 +45,11 @@ def cvar(evidence: Evidence) -> Iterator[Block]:
         {
             name: zone_table(daily, name).join(spread_table(daily, name)).assign(paper_uplift=pd.Series(uplift))
             for name, uplift in zip((*pair, "imitation"), theirs, strict=True)
-            if name in pair or evidence.cites_paper
+            if name in pair or study.cites_paper
         }
     )
-    yield f"{pair[0]} gives more weight to its worst training days, and {pair[1]} does not. {evidence.gain(*pair)}"
+    gain = gain_in_words(daily, *pair)
+    yield f"{pair[0]} gives more weight to its worst training days, and {pair[1]} does not. {gain}"
     yield Chart("With and without CVaR", charts.ablation(rows, pair), "Whiskers are one standard deviation of seeds.")
     yield Table(
         "ablation",
@@ -61,20 +63,20 @@ def cvar(evidence: Evidence) -> Iterator[Block]:
     )
 
 
-def sell_trap(evidence: Evidence) -> Iterator[Block]:
-    daily = evidence.daily
+def sell_trap(study: StudyFigures) -> Iterator[Block]:
+    daily = study.daily
     pair = twins(daily, "training.reward.kind", "absolute")
-    if not pair and not evidence.cites_paper:
+    if not pair and not study.cites_paper:
         return
     yield (
         "The sell trap: a policy trained on the absolute reward, the day's whole settlement, may learn to do nothing. "
         "The corrected reward is the gain over not trading."
-    ) + evidence.from_paper("The paper finds the trap, and that the corrected reward has a thousandth of the variance.")
+    ) + study.from_paper("The paper finds the trap, and that the corrected reward has a thousandth of the variance.")
     cuts = pd.DataFrame({"test_cut": result_variance_cut(daily), "training_cut": None, "paper_cut": 1000})
     if pair:
-        policies = [evidence.policies if name == daily.main else daily.run.policies(name) for name in pair]
+        policies = [study.policies if name == daily.main else daily.run.policies(name) for name in pair]
         cuts["training_cut"] = training_variance_cut(*policies)
-        yield f"{_trap_finding(daily, *pair)} {evidence.gain(*pair)}"
+        yield f"{_trap_finding(daily, *pair)} {gain_in_words(daily, *pair)}"
         yield Table(
             "sell_trap",
             f"Trading on the corrected reward ({pair[0]}) and on the absolute one ({pair[1]})",

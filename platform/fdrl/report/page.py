@@ -1,4 +1,4 @@
-"""Writing a run's report."""
+"""A run's report.html: its sections, and writing it with its tables."""
 
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
@@ -8,44 +8,45 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fdrl.report import verdict
-from fdrl.report.blocks import Absent, Chart, Section, Table
+from fdrl.report.blocks import Absent, Answers, Chart, Section, Table
 from fdrl.report.charts.canvas import house_style
-from fdrl.report.evidence import Evidence
 from fdrl.report.sections import (
+    ablations,
+    data,
     day,
     execution,
-    late_inputs,
     learning,
+    plant,
     portfolio,
     profit,
-    record,
     robustness,
     sweep,
-    training,
     transfer,
     weights,
 )
 from fdrl.results.daily import Daily
+from fdrl.results.study import StudyFigures
 from fdrl.results.sweep import SweepResults
 from fdrl.runs.folder import Run, edit_run
 
 PAGE, TABLES = "report.html", "report"
 SECTIONS = (
-    ("zones", "Zones", profit.zones),
     ("benchmarks", "Benchmarks", profit.benchmarks),
+    ("plant", "Plant", plant.blocks),
+    ("zones", "Zones", profit.zones),
     ("recovery", "Recovery", profit.recovery),
     ("robustness", "Robustness", robustness.blocks),
-    ("late-inputs", "Late inputs", late_inputs.blocks),
+    ("late-inputs", "Late inputs", robustness.late_inputs),
     ("day", "One day", day.blocks),
     ("weights", "Weights", weights.blocks),
     ("learning", "Learning", learning.blocks),
-    ("cvar", "CVaR", training.cvar),
-    ("sell-trap", "Sell trap", training.sell_trap),
+    ("cvar", "CVaR", ablations.cvar),
+    ("sell-trap", "Sell trap", ablations.sell_trap),
     ("portfolio", "Portfolio", portfolio.blocks),
     ("transfer", "Transfer", transfer.blocks),
     ("surrogate", "Surrogate", execution.surrogate),
     ("timings", "Timings", execution.timing),
-    ("data", "Data", record.blocks),
+    ("data", "Data", data.blocks),
 )
 SWEEP_SECTIONS = (
     ("settings", "Settings", sweep.settings),
@@ -67,16 +68,16 @@ def section_count(run: Run) -> int:
     return len(SWEEP_SECTIONS if run.manifest.kind == "sweep" else SECTIONS)
 
 
-def report_on(run: Run, on_section: Callable[[], None] = lambda: None) -> Path:
-    """The same, for a run that the caller has open as its only writer."""
+def report_on(run: Run, on_section: Callable[[], None] = lambda: None, study: StudyFigures | None = None) -> Path:
+    """The same, for a run that the caller has open as its only writer. It fills in `study`, for later use."""
     with house_style():
         if run.manifest.kind == "sweep":
             results = SweepResults(run)
             top, sections = _sweep_top(results), _sections(SWEEP_SECTIONS, results, on_section)
         else:
-            evidence = Evidence(Daily(run))
-            top, sections = _study_top(evidence), _sections(SECTIONS, evidence, on_section)
-            if not evidence.cites_paper:
+            study = study or StudyFigures(Daily(run))
+            top, sections = _study_top(study), _sections(SECTIONS, study, on_section)
+            if not study.cites_paper:
                 for _, _, blocks in sections:
                     blocks[:] = [block.without_paper() if isinstance(block, Table) else block for block in blocks]
     template = _environment().get_template("page.html")
@@ -87,16 +88,17 @@ def report_on(run: Run, on_section: Callable[[], None] = lambda: None) -> Path:
     return run.path / PAGE
 
 
-def _study_top(evidence: Evidence) -> dict[str, Any]:
-    daily = evidence.daily
+def _study_top(study: StudyFigures) -> dict[str, Any]:
+    daily = study.daily
     return {
         "heading": "Intraday trading of solar output",
         "zones": list(daily.books),
         "subject": f"strategy {daily.main}",
         "seeds": daily.run.settings.seeds,
-        "cautions": list(verdict.cautions(daily)),
-        "answers": verdict.answers(evidence),
-        "overview": profit.overview(evidence),
+        "cautions": [*verdict.banners(daily), *verdict.cautions(study), *daily.table_warnings],
+        "answers": verdict.answers(study),
+        "cites_paper": study.cites_paper,
+        "overview": profit.overview(study),
     }
 
 
@@ -108,6 +110,7 @@ def _sweep_top(results: SweepResults) -> dict[str, Any]:
         "seeds": results.run.settings.sweep.seeds,
         "cautions": list(sweep.cautions(results)),
         "answers": sweep.answers(results),
+        "cites_paper": False,
         "overview": None,
     }
 
@@ -130,6 +133,6 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for kind in (Table, Chart, Absent):
+    for kind in (Table, Chart, Absent, Answers):
         environment.tests[kind.__name__.lower()] = lambda block, kind=kind: isinstance(block, kind)
     return environment

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fdrl.report.blocks import COUNT, SHARE, TEXT, ZONE, Block, Column, Table, Unit
-from fdrl.report.evidence import Evidence
 from fdrl.results import paper
 from fdrl.results.daily import Daily
+from fdrl.results.study import StudyFigures
 from fdrl.results.trading import data_table, fault_counts, missing_policies
 from fdrl.settings.loading import flattened
 
@@ -26,8 +26,8 @@ SHOWN_SETTINGS = {
 }
 
 
-def blocks(evidence: Evidence) -> Iterator[Block]:
-    daily = evidence.daily
+def blocks(study: StudyFigures) -> Iterator[Block]:
+    daily = study.daily
     yield Table(
         "data",
         "The test data",

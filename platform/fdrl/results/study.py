@@ -1,20 +1,20 @@
-"""The figures that several parts of a report share, so that each is computed once."""
+"""The figures of a study that its page and its summary share, so that each is computed once."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
 
-from fdrl.report.blocks import between, shown
 from fdrl.results import paper
-from fdrl.results.comparisons import Comparison, Total, best_simple_rule, compare
+from fdrl.results.comparisons import Comparison, best_simple_rule, compare, lead_table
 from fdrl.results.daily import Daily
+from fdrl.results.plant import plant_table
 from fdrl.results.tables import zone_table
 from fdrl.runs.policies import SavedPolicy
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class StudyFigures:
     daily: Daily
 
     @property
@@ -44,19 +44,18 @@ class Evidence:
         return compare(self.daily, self.daily.main, best_simple_rule(self.daily, self.daily.main))
 
     @cached_property
+    def lead(self) -> pd.DataFrame:
+        return lead_table(self.daily, self.daily.main)
+
+    @cached_property
+    def wide_spread_lead(self) -> pd.DataFrame:
+        return lead_table(self.daily, self.daily.main, wide_spread=True)
+
+    @cached_property
+    def plant(self) -> pd.DataFrame:
+        return plant_table(self.daily)
+
+    @cached_property
     def policies(self) -> list[SavedPolicy]:
         """Those of the main strategy."""
         return self.daily.run.policies(self.daily.main)
-
-    def gain(self, strategy: str, rival: str) -> str:
-        """In words, what one strategy earns more than another, and whether that is more than luck."""
-        total = Total.of(self.daily.uplift[strategy] - self.daily.uplift[rival])
-        sign = "less" if total.value < 0 else "more"
-        size = Total(-total.value, -total.high, -total.low) if total.value < 0 else total
-        doubt = ", which is no clear difference" if size.low <= 0 else ""
-        return f"Summed over zones, {strategy} earns {amount(size)} {sign} than {rival}{doubt}."
-
-
-def amount(total: Total) -> str:
-    interval = "" if pd.isna(total.low) else f" (95% interval {between(total.low, total.high)})"
-    return f"{shown(total.value)} kEUR a year{interval}"

@@ -1,0 +1,177 @@
+"""The one screen that a command ends with. It leads with the verdict, and leaves details to the report."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from fdrl.report import verdict
+from fdrl.report.blocks import Answer
+from fdrl.report.sections import sweep as sweep_page
+from fdrl.report.verdict import FLATTERING_BEST, OLD_BOOK_WARNING, SIMULATED_WARNING
+from fdrl.results.daily import WIDE_HALF_SPREAD, Daily
+from fdrl.results.study import StudyFigures
+from fdrl.results.sweep import METRIC_NAMES, SweepResults, value_text
+from fdrl.results.trading import MARKET_FAULTS, fault_counts
+from fdrl.results.transfer import TransferFigures
+from fdrl.runs.folder import Run
+from fdrl.transfer_study.settings import load_options
+from zones.evaluation.statistics import keur_per_year
+
+LINE_WIDTH = 100
+SHOWN_CANDIDATES, SHOWN_WARNINGS = 3, 2
+MOST_ZONES_WITH_INTERVALS = 4
+
+
+def study_summary(run: Run, study: StudyFigures | None = None) -> str:
+    """`study` holds the run's figures, if they are computed already."""
+    study = study or StudyFigures(Daily(run))
+    headlines = _headlines([verdict.earning(study), verdict.beating(study)])
+    return _screen(
+        _wrapped(verdict.banners(study.daily)),
+        f"{headlines}\n{verdict.rule_advice(study, run.location)}".strip(),
+        _lead(study),
+        _wrapped(_further_figures(study)),
+        _wrapped(_study_notes(study)),
+    )
+
+
+def transfer_summary(run: Run) -> str:
+    transfer = TransferFigures(run)
+    answers, rows = verdict.transfer_answers(transfer), transfer.zero_shot
+    targets = sorted(set(rows.target))
+    cells = {(row.origin, row.target): _ratio(row, len(targets)) for row in rows.itertuples()}
+    lines = [[origin, *(cells.get((origin, target), "-") for target in targets)] for origin in rows.origin.unique()]
+    notes = [*answers[1].details, *verdict.transfer_cautions(transfer)]
+    if rows.ratio.isna().any():
+        notes.insert(0, "Both uplifts stand in place of a ratio where the zone's own is not clearly above zero.")
+    if set(Daily(run).books.values()) != {"quoted"}:
+        notes.append(OLD_BOOK_WARNING)
+    return _screen(
+        SIMULATED_WARNING * run.manifest.simulated,
+        _headlines(answers),
+        f"Uplift of {load_options(run, {}).transfer.variant} without fine-tuning, over that of the zone's own policy"
+        f"{' (95% interval)' * (len(targets) <= MOST_ZONES_WITH_INTERVALS)}\n"
+        + _table(["from \\ to", *targets], lines),
+        _wrapped(notes),
+    )
+
+
+def sweep_summary(run: Run) -> str:
+    """A column for each of the best candidates and for the config itself, with the values that made them."""
+    results = SweepResults(run)
+    rows = results.candidates
+    rows = rows.loc[list(dict.fromkeys([*rows.index[:SHOWN_CANDIDATES], 0]))]
+    lines = [
+        [name, *(_number(value, form) for value in (*rows[key], results.tracking[key]))]
+        for key, name, form in (
+            *((key, name, ".2f") for key, name in METRIC_NAMES.items()),
+            ("linear_share", "linear share", ".2f"),
+            ("windows", "windows", ".0f"),
+        )
+    ]
+    lines.append(["status", *rows.status, "rule"])
+    for key in run.settings.sweep.space:
+        lines.append([key, *(value_text(results.values[each][key]) for each in rows.index), ""])
+    header = ["candidate", *(str(each) if each else "0, the config" for each in rows.index), "tracking"]
+    title = f"The best of {len(results.candidates)} candidates by {METRIC_NAMES[results.metric]}"
+    best, matter, _ = sweep_page.answers(results)
+    if len(results.finished):
+        best = best._replace(headline=f"Number {results.finished.index[0]}, with {best.headline}")
+    return _screen(
+        SIMULATED_WARNING * run.manifest.simulated,
+        _headlines([best, matter]),
+        f"{title}, kEUR a year summed over zones\n{_table(header, lines)}",
+        FLATTERING_BEST,
+    )
+
+
+def _lead(study: StudyFigures) -> str:
+    """Each zone and their sum beside the best rule, and the sum again at the wide spread."""
+    main, tested, wide = study.daily.main, study.lead, study.wide_spread_lead.tail(1)
+    rule, wide_rule = tested.rule.iloc[0], wide.rule.iloc[0]
+    if len(tested) == 2:  # one zone, and its sum
+        tested = tested.head(1)
+    rows = pd.concat([tested, wide.assign(zone=f"half spread {WIDE_HALF_SPREAD:g}")])
+    shown = {"uplift": main, "rule_uplift": rule, "lead": "lead"} if study.daily.learned else {"uplift": main}
+    header = ["zone", "days", *(text for name in shown.values() for text in (name, "95% interval")), "t"]
+    lines = [
+        [
+            *(row["zone"], str(row["days"])),
+            *(text for key in shown for text in (_number(row[key]), _interval(row[f"{key}_low"], row[f"{key}_high"]))),
+            _number(row[f"{list(shown)[-1]}_t"], ".2f"),
+        ]
+        for row in rows.to_dict("records")
+    ]
+    other_rule = f"; its best rule is {wide_rule}" * (wide_rule != rule and bool(study.daily.learned))
+    return (
+        f"Uplift over not trading, kEUR a year\n{_table(header, lines)}\n"
+        f"The last row prices the same orders at a half spread of {WIDE_HALF_SPREAD:g} EUR/MWh{other_rule}."
+    )
+
+
+def _further_figures(study: StudyFigures) -> Iterator[str]:
+    daily = study.daily
+    uplift = keur_per_year(daily.uplift.dropna(subset=daily.main).groupby("zone").mean().sum(skipna=False))
+    in_table = {"spot", daily.main, *(study.lead.rule if daily.learned else ())}
+    others = [name for name in (*daily.learned, *daily.simple_rules, "oracle") if name not in in_table]
+    yield "Others on the same days: " + ", ".join(f"{name} {_number(uplift[name])}" for name in others) + "."
+    if daily.has_plant:
+        total = study.plant.loc[daily.main].sum()
+        battery = f", the battery {_number(total.uplift_battery)}" * daily.run.settings.plant.stores
+        yield (
+            f"{daily.main} by source: closing the gap {_number(total.uplift_gap)}, "
+            f"curtailment {_number(total.uplift_curtailment)}{battery}."
+        )
+
+
+def _study_notes(study: StudyFigures) -> Iterator[str]:
+    daily, data = study.daily, verdict.data(study.daily)
+    stopped = fault_counts(daily)[MARKET_FAULTS].sum().sum()
+    faults = f" A fault of the data or the book stopped orders in {stopped:,} periods." * bool(stopped)
+    yield f"{data.headline}. {' '.join(data.details)}{faults}"
+    yield from verdict.cautions(study)
+    yield from (f"Warning: {warning}" for warning in daily.table_warnings[:SHOWN_WARNINGS])
+    if more := len(daily.table_warnings[SHOWN_WARNINGS:]):
+        yield f"The report has {more} more of these warnings."
+
+
+def _ratio(row: Any, zone_count: int) -> str:
+    if pd.isna(row.ratio):
+        return f"{row.uplift_eur:z.0f} of {row.in_zone_eur:z.0f} EUR"
+    if row.source == row.target:
+        return "1"
+    interval = f" ({row.ratio_low:z.2f} to {row.ratio_high:z.2f})"
+    return f"{row.ratio:z.2f}{interval * (zone_count <= MOST_ZONES_WITH_INTERVALS)}"
+
+
+def _screen(*parts: str) -> str:
+    """With a plain minus, which every terminal can print and every program can read."""
+    return "\n\n".join(filter(None, parts)).replace("\N{MINUS SIGN}", "-")
+
+
+def _headlines(answers: Sequence[Answer]) -> str:
+    width = max(len(answer.question) for answer in answers)
+    return "\n".join(f"{answer.question:{width}}  {answer.headline}" for answer in answers)
+
+
+def _wrapped(texts: Iterable[str]) -> str:
+    return "\n".join(textwrap.fill(text, LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False) for text in texts)
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Never cut or wrapped, as a narrow terminal or a log file must not lose a digit."""
+    cells = [list(header), *map(list, rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
+    )
+
+
+def _number(value: float | None, form: str = ".1f") -> str:
+    return "-" if value is None or pd.isna(value) else format(value, f"z{form}")
+
+
+def _interval(low: float, high: float) -> str:
+    return "-" if pd.isna(low) else f"{_number(low)} to {_number(high)}"
