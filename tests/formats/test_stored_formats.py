@@ -7,13 +7,17 @@ from pathlib import Path
 import pytest
 
 from fdrl.deploy.export import export_policy
+from fdrl.runs import manifest
 from fdrl.runs.folder import open_run
 from fdrl.workflows import run_study
 from zones.market.files import read_table
+from zones.policy import file
 from zones.policy.live import load_policy
 
+VERSIONS = [f"v{number}" for number in range(1, max(manifest.FORMAT_VERSION, file.FORMAT_VERSION) + 1)]
 
-@pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("v[0-9]")))
+
+@pytest.fixture(params=VERSIONS + [f"{version}/battery" for version in VERSIONS[1:]])
 def stored(request, tmp_path):
     return shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored")
 
@@ -23,17 +27,20 @@ def expected(stored):
 
 
 def assert_stored_uplift(run, stored):
-    assert run.table("trades").groupby("strategy").uplift.sum().to_dict() == pytest.approx(
-        expected(stored)["uplift_eur"]
-    )
+    uplift = run.table("trades").groupby("strategy").uplift.sum()
+    uplift = uplift.drop("oracle") if run.settings.plant.given else uplift
+    assert uplift.to_dict() == pytest.approx(expected(stored)["uplift_eur"], abs=1e-6)
 
 
 def assert_stored_orders(path, stored):
     policy, table = load_policy(path), read_table(stored / "run" / "market.parquet")
     assert len(expected(stored)["orders"]) == 6
     for order in expected(stored)["orders"]:
-        (decision,) = policy.decide(table, order["gate"], zones=[order["zone"]])
-        assert (decision.order, decision.limit_price) == (order["order"], order["limit_price"])
+        gate, zone, charge_mwh = order.pop("gate"), order.pop("zone"), order.get("charge_mwh")
+        plant = {} if charge_mwh is None else {"charge": {zone: charge_mwh}, "gated": stored / "gated.csv"}
+        (decision,) = policy.decide(table, gate, zones=[zone], **plant)
+        assert (decision.order, decision.limit_price) == (order.pop("order"), order.pop("limit_price"))
+        assert {name: decision.plant.fields()[name] for name in order} == pytest.approx(order, abs=1e-7)
 
 
 def test_the_run_opens(stored):
