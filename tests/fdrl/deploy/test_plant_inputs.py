@@ -13,7 +13,7 @@ import pytest
 from typer.testing import CliRunner
 
 from fdrl.cli import app
-from tests.plant_runs import PARK, gated_table, plant_run, played
+from tests.plant_runs import HYBRID, PARK, gated_table, plant_run, played
 from tests.untrained_runs import exported
 from zones.errors import InputError
 from zones.policy.file import checksum
@@ -176,6 +176,17 @@ def test_a_park_needs_no_charge(tmp_path):
     assert (second.plant.controller.time, second.plant.controller.park_mw) == (first.time, first.plant.plan.park_mw)
     with pytest.raises(InputError, match="no battery"):
         policy.decide(table, "2024-06-01T09:00Z", charge={"SE3": 1.0})
+
+
+def test_drift_is_checked_at_a_days_first_gate_and_in_delivery_features(tmp_path):
+    run = plant_run(tmp_path / "run", HYBRID, days=10)
+    policy, table, gate = exported(run), run.table("market"), pd.Timestamp("2024-06-09T21:00Z")
+    flat = table.assign(id_price=table.price_da, price_imbalance=table.price_da)  # nothing is left to gain
+    cases = (table, gate), (flat, gate), (flat, gate + HOUR)
+    assert ["uplift_drift" in warnings(policy.decide(*case)[0]) for case in cases] == [False, True, False]
+    noon = pd.Timestamp("2024-06-09T10:00Z")
+    odd = table.assign(pv_forecast_1h=table.pv_forecast_1h.mask(table.time == noon, 80.0))
+    assert "gap_at_delivery" in warnings(policy.decide(odd, noon)[0])["input_drift"]
 
 
 def command(desk, time, *flags):

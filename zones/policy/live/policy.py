@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from zones.errors import InputError, suggestion
+from zones.evaluation.windows import local_midnight
 from zones.market.columns import SIMULATED
 from zones.market.files import read_table
 from zones.market.gate import check_gate
@@ -194,6 +195,9 @@ class Policy:
 
 def _uplift_cautions(trader: Trader, delivery: pd.Timestamp, look: Look) -> Iterator[Caution]:
     """It looks at the table apart from the order, so that a fault weeks ago stops no order."""
+    # A plant's replay takes several times as long as its decision, and the result changes only by whole days.
+    if trader.policy.desk.plant and delivery != local_midnight(trader.day_of(delivery).date(), trader.timezone):
+        return
     if recent := drift.recent_span(trader.policy, trader.day_of(delivery), trader.timezone):
         known = look(recent)
         if fault := known.faults.get(trader.policy.desk.zone):
