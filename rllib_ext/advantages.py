@@ -59,7 +59,8 @@ def advantages_and_targets(
         with torch.no_grad():
             values += unstacked(module.compute_values(stacked(rollout.observations, module)), mask.shape)[..., 0] * mask
     else:
-        rewards -= roll_out(teams, rollout.days, module).rewards_eur / scale_eur
+        paired_eur = rollout.mean_action_eur
+        rewards -= (roll_out(teams, rollout.days, module).rewards_eur if paired_eur is None else paired_eur) / scale_eur
     plain = generalised_advantages(rewards, values, config.gamma, config.lambda_)
     targets, plain = plain + values, plain * weight
 

@@ -13,7 +13,7 @@ from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 from ray.rllib.utils import force_list
 from ray.rllib.utils import metrics as keys
 
-from rllib_ext.rollout import Rollout, agents_of, roll_out
+from rllib_ext.rollout import Rollout, agents_of, roll_out, roll_out_paired
 from rllib_ext.team import Team
 
 MODULE_ID = "intraday"
@@ -45,7 +45,9 @@ class BatchedEnvRunner(MultiAgentEnvRunner):
             days += list(team.zone_day[:, team.draw_days(stream, count, self.config.env_config.get("half_life_days"))])
             own[:] = stream.standard_normal(own.shape, np.float32)
         with self.metrics.log_time(keys.SAMPLE_TIMER):
-            rollout = roll_out(self.teams, np.array(days), module, noise)
+            rollout = (roll_out if self.config.baseline == "critic" else roll_out_paired)(
+                self.teams, np.array(days), module, noise
+            )
         rewards = rollout.rewards_eur / np.array([[[team.reward_scale_eur]] for team in self.teams for _ in team.zones])
         self._log(rollout, rewards.sum(axis=-1))
         if self._episodes_wanted:

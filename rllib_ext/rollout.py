@@ -27,6 +27,7 @@ class Rollout:
     dist_inputs: np.ndarray
     actions: np.ndarray
     rewards_eur: Floats
+    mean_action_eur: Floats | None = None  # the rewards of a second run of the same days, without exploration
 
     @classmethod
     def empty(cls, teams: Sequence[Team], days: Ints, module: LinearHeadModule) -> "Rollout":
@@ -85,6 +86,14 @@ def roll_out(teams: Sequence[Team], days: Ints, module: LinearHeadModule, noise:
             playing[zone] = (cells[0][going_on], cells[1][going_on], cells[2][going_on] + 1), lanes.take(going_on)
         now = slice(now.start + 1, now.start + 2)
     return rollout
+
+
+def roll_out_paired(teams: Sequence[Team], days: Ints, module: LinearHeadModule, noise: Floats) -> Rollout:
+    """With the mean action's run beside it. Twice the lanes cost far less than a second pass."""
+    count = days.shape[1]
+    both = roll_out(teams, np.tile(days, 2), module, np.concatenate([noise, np.zeros_like(noise)], axis=1))
+    arrays = {name: values[:, :count] for name, values in vars(both).items() if values is not None}
+    return Rollout(**arrays, mean_action_eur=both.rewards_eur[:, count:])
 
 
 def from_episodes(

@@ -1,19 +1,23 @@
-# A park that can curtail, in the 15-minute market. docs/results.md says how these values were chosen.
+# A park that can curtail, in the 15-minute market. Its policy learns corrections to the rule `rolling`, in EUR/MWh.
+# docs/results.md says how these values were chosen.
 seeds: 5
 windows: {first_test: 2025-05-01, months: 1, count: 5, train_months: 12}
 publication: {imbalance_delay_minutes: 30}
 plant: {curtail: true}
-forecast: {inputs: meter}
+forecast: {price_inputs: extended}
+simulation: {market: parks}  # used only with `simulate: true`
 policy:
   sharing: pooled
-  features: [expected_edge, quote_favours, gap_sign]
-  delivery_features: [last_direction]
+  features: [gap_sign, quote_favours, expected_premium, quote_premium]
+  delivery_features: [expected_premium]
 training:
   action: edge
-  initial_std: 1.0
+  initial_std: 0.4
   baseline: mean_action
+  iterations: 10
+  days: 150
+  minibatch: 8192
   actor_lr: 0.01
-  minibatch: 1024
   entropy: 0.0
   l2: 0.005
   mlp_l2: 0.3
@@ -21,3 +25,7 @@ training:
   critic_units: 8
   cvar: {weight: 0}
   reward: {edge_clip: 150}
+
+# `fdrl transfer` starts from policies that saw one zone only: add `single` to `variants` first.
+variant_changes:
+  single: {policy: {sharing: single}}

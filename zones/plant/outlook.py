@@ -1,5 +1,6 @@
 """What a plant may know at each gate beyond a plain park: its schedule, the day's later prices, and fresher news."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from zones.plant.schedule import Schedule, day_grid, on_grid
 from zones.plant.settings import Plant
 from zones.records import Arrays, Floats, Ints
 
-DAYS_AT_ONCE = 16  # keeps the arrays within the processor's cache
+DAYS_AT_ONCE = 32  # bounds the memory that planning takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +67,8 @@ class Outlook:
         if self.prices is None:
             return self.day_ahead_worth
         grid = day_grid(self.days)
-        parts = [
-            self._replanned(grid[first : first + DAYS_AT_ONCE], self.prices)
-            for first in range(0, len(grid), DAYS_AT_ONCE)
-        ]
-        count = max(part.value.shape[1] for part in parts)
-        return Tranches.joined([part.padded(count) for part in parts])
+        chunks = np.array_split(grid, math.ceil(len(grid) / DAYS_AT_ONCE))
+        return Tranches.joined([self._replanned(chunk, self.prices) for chunk in chunks])
 
     def _replanned(self, grid: Ints, prices: PricePaths) -> Tranches:
         """All gates go back from midnight together, and each leaves when it reaches its own period."""
@@ -84,6 +81,5 @@ class Outlook:
                 later = np.tile(grid[:, period], period)
                 terms = self.later_terms(later, prices.at(gates[: len(later)], later))
                 worth = one_period_earlier(worth[: len(later)], terms, battery, self.hours)
-        count = max(part.value.shape[1] for part in finished)
-        by_gate = Tranches.joined([part.padded(count) for part in finished[::-1]])
+        by_gate = Tranches.joined(finished[::-1])
         return by_gate[np.arange(len(gates)).reshape(periods, days).T[grid >= 0]]

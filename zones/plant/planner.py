@@ -4,7 +4,9 @@ What stored energy is worth until midnight is concave and piecewise linear, so i
 is worth most. One period's trades are such tranches too, and going a period back in time merges the two lists.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -45,9 +47,15 @@ class Tranches(Arrays):
         below_mwh = self.size_mwh.cumsum(axis=-1) - self.size_mwh
         return (self.value * np.clip(stored_mwh[..., None] - below_mwh, 0, self.size_mwh)).sum(axis=-1)
 
-    def padded(self, count: int) -> "Tranches":
-        padding = [(0, 0)] * (self.value.ndim - 1) + [(0, count - self.value.shape[-1])]
-        return Tranches(np.pad(self.value, padding), np.pad(self.size_mwh, padding))
+    @classmethod
+    def joined(cls, parts: Sequence["Tranches"]) -> Self:
+        """Parts of lanes × tranches. Those with fewer tranches get empty ones."""
+        ends = np.cumsum([len(part.value) for part in parts])
+        value, size_mwh = np.zeros((2, ends[-1], max(part.value.shape[1] for part in parts)))
+        for part, end in zip(parts, ends, strict=True):
+            cells = slice(end - len(part.value), end), slice(part.value.shape[1])
+            value[cells], size_mwh[cells] = part.value, part.size_mwh
+        return cls(value, size_mwh)
 
 
 def period_tranches(terms: Terms, battery: Battery, hours: float) -> Tranches:
@@ -93,7 +101,7 @@ def worth_by_period(terms: Terms, battery: Battery, hours: float) -> Tranches:
     worth = [Tranches.at_midnight(days, battery)]
     for period in range(periods - 1, 0, -1):
         worth.append(one_period_earlier(worth[-1], terms[:, period], battery, hours))
-    return _stacked(worth[::-1])
+    return Tranches.joined(worth[::-1])[np.arange(periods * days).reshape(periods, days).T]
 
 
 def best_plan_mw(terms: Terms, battery: Battery, hours: float, stored_mwh: Floats | float = 0.0) -> Floats:
@@ -104,9 +112,3 @@ def best_plan_mw(terms: Terms, battery: Battery, hours: float, stored_mwh: Float
         flows_mw[:, period] = best_flow_mw(level_mwh, worth[:, period], terms[:, period], battery, hours)
         level_mwh += battery.stored_by(flows_mw[:, period], hours)
     return flows_mw
-
-
-def _stacked(parts: list[Tranches]) -> Tranches:
-    count = max(part.value.shape[-1] for part in parts)
-    padded = [part.padded(count) for part in parts]
-    return Tranches(np.stack([part.value for part in padded], 1), np.stack([part.size_mwh for part in padded], 1))

@@ -188,7 +188,9 @@ def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
     premium = training_rows([Outcomes.of(view.zone).price_of(gap) - view.book.mid for view, _, gap in gaps])
     # Nights would swamp the periods in which there is something to decide.
     active = (np.abs(gap_mw) > dim_output_mw / 10) & np.isfinite(premium)
-    inputs = training_rows([price_inputs(latest, view.book, gap) for view, latest, gap in gaps])
+    inputs = training_rows(
+        [price_inputs(latest, view.book, gap, recipe.forecast.price_inputs) for view, latest, gap in gaps]
+    )
     price = PriceForecast.fit(inputs[active], premium[active])
 
     features = [
@@ -264,6 +266,7 @@ class _View:
         return fallback.mend_mw(usual_mw, latest, self.forecasting, self.desk.capacity_mw) if fallback else usual_mw
 
     def feature_inputs(self, latest: Latest, forecast_mw: Floats, price: PriceForecast) -> FeatureInputs:
-        premium = price.predict_premium(price_inputs(latest, self.book, forecast_mw - self.gate.known("commitment")))
+        gap_mw = forecast_mw - self.gate.known("commitment")
+        premium = price.predict_premium(price_inputs(latest, self.book, gap_mw, self.forecasting.price_inputs))
         expected = self.book.mid + premium
         return FeatureInputs(self.gate, self.book, forecast_mw, expected, latest.dim_output_mw, self.peers, latest)

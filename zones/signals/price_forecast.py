@@ -1,35 +1,49 @@
 """A forecast of the imbalance price, as a premium over the intraday mid price."""
 
 import numpy as np
-from pydantic import Field
+from pydantic import model_validator
 
 from zones.market.book import Book
 from zones.records import Floats, Record
 from zones.signals.latest import Latest
 from zones.signals.scaling import Scaling, ridge
 
-INPUT_COUNT = 7
+INPUT_COUNTS = {"basic": 7, "extended": 9}
 PENALTY_ROWS = 200  # shrinks the forecast toward the mid price while there is little data
 SPIKE_QUANTILE = 0.01
+LARGEST_DIFFERENCE = 150.0  # EUR/MWh, in `extended`
 
 
-def price_inputs(latest: Latest, book: Book, gap_mw: Floats) -> Floats:
-    inputs = [
-        latest.imbalance_premium(),
-        latest.imbalance_premium(latest.gate.periods(1)),
-        latest.value("regulation_direction"),
-        book.mid - latest.gate.known("price_da"),
-        latest.value("wind_error_mw"),
-        gap_mw,
-        np.sign(gap_mw),
-    ]
-    return np.stack(inputs, axis=1)
+def price_inputs(latest: Latest, book: Book, gap_mw: Floats, kind: str = "basic") -> Floats:
+    """`extended` is for 15-minute prices, whose spikes would set the scale of the `basic` inputs."""
+    gate, premium = latest.gate, latest.imbalance_premium()
+    intraday_premium = book.mid - gate.known("price_da")
+    if kind == "basic":
+        earlier, wind_mw = latest.imbalance_premium(gate.periods(1)), latest.value("wind_error_mw")
+        inputs = [premium, earlier, latest.value("regulation_direction"), intraday_premium, wind_mw, gap_mw]
+    else:
+        last_price = premium + gate.known("price_da", gate.lag("price_imbalance"))
+        differences = last_price - book.mid, intraday_premium, gate.known("price_da")
+        inputs = [
+            *(values.clip(-LARGEST_DIFFERENCE, LARGEST_DIFFERENCE) for values in differences),
+            latest.value("soft_imbalance_premium"),
+            *(latest.recent("soft_imbalance_premium", hours).mean(axis=1).filled(np.nan) for hours in (2, 24)),
+            latest.value("wind_error_mw"),
+            gap_mw,
+        ]
+    return np.stack([*inputs, np.sign(gap_mw)], axis=1)
 
 
 class PriceForecast(Record):
     scaling: Scaling
-    weights: list[float] = Field(min_length=INPUT_COUNT, max_length=INPUT_COUNT)
+    weights: list[float]
     intercept: float
+
+    @model_validator(mode="after")
+    def _one_weight_per_input(self) -> "PriceForecast":
+        if len(self.weights) not in INPUT_COUNTS.values():
+            raise ValueError("the price forecast's weights have the wrong length")
+        return self
 
     @classmethod
     def fit(cls, inputs: Floats, premium: Floats) -> "PriceForecast":

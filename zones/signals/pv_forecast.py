@@ -27,6 +27,7 @@ class Forecasting(Record):
     """`money_weight` favours the part of the error that moves with the imbalance price, at some cost in accuracy."""
 
     inputs: Literal["meter", "extended"] = "meter"
+    price_inputs: Literal["basic", "extended"] = "basic"  # of the imbalance price forecast
     money_weight: float = Field(default=0.0, ge=0, le=2)
 
 

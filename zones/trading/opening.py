@@ -82,11 +82,8 @@ def opening(gap_mw: Floats, book: Book, status: Ints, desk: Desk) -> Opening:
     side = np.sign(gap_mw)
     quote = np.where(side < 0, book.ask, book.bid)
     depth_mw = np.where(side < 0, book.depth_ask, book.depth_bid)
-    status = np.select(
-        [(status != Status.OK) | (side == 0), np.isnan(quote), depth_mw == 0],
-        [status, int(Status.EMPTY_SIDE), int(Status.ZERO_DEPTH)],
-        int(Status.OK),
-    )
+    side_status = np.where(np.isnan(quote), int(Status.EMPTY_SIDE), int(Status.ZERO_DEPTH) * (depth_mw == 0))
+    status = np.where((status != Status.OK) | (side == 0), status, side_status)
     room_mw = np.where(status == Status.OK, np.minimum(np.abs(gap_mw), desk.largest_order_mw), 0.0)
     return Opening(gap_mw, side, room_mw, np.nan_to_num(quote), np.maximum(book.half_spread, 0), depth_mw, status)
 

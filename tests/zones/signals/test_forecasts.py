@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
+from tests.plants import BATTERY, plant_history, sunny_table
 from zones.evaluation.backtest import Backtest
 from zones.market.table import Span, align
 from zones.signals.model import Recipe, Sample, fit_signals
@@ -79,3 +80,29 @@ def test_the_imbalance_forecast_beats_the_day_ahead_price(table):
     test = held_out(table)
     price = test.outcomes.price_long
     assert np.mean((test.situation.imbalance_forecast - price) ** 2) < 0.75 * np.mean((50 - price) ** 2)
+
+
+def test_the_extended_price_forecast_finds_a_lasting_premium_among_spikes():
+    """The premium halves in the 7 quarters that its price takes to come out."""
+    random, table = np.random.default_rng(0), sunny_table("2025-04-01", 40, 15, 0)
+    lasting = lfilter([1], [1, -(0.5 ** (1 / 7))], random.normal(0, 12, len(table)))
+    spikes = random.choice([0, -5000, 5000], len(table), p=[0.994, 0.003, 0.003])
+    table = table.assign(id_price=table.price_da, price_imbalance=table.price_da + lasting + spikes)
+    explained = {}
+    for kind in ("basic", "extended"):
+        _, test = plant_history(table, None, Recipe(features=("gap",), forecast={"price_inputs": kind}))
+        explained[kind] = (
+            1 - np.mean((test.situation.imbalance_forecast - table.price_da - lasting) ** 2) / lasting.var()
+        )
+    assert explained["basic"] < 0.2 < explained["extended"] < 0.27  # a quarter can be known
+
+
+def test_later_intraday_prices_are_forecast_with_their_persistence_and_their_shape_within_the_hour():
+    random, table = np.random.default_rng(0), sunny_table("2025-01-01", 80, 15, 0)
+    shape, lasting = np.resize([9, 3, -3, -9], len(table)), lfilter([1], [1, -0.9], random.normal(0, 5, len(table)))
+    table = table.assign(id_price=table.price_da + shape + lasting)
+    paths = plant_history(table, {"battery": BATTERY})[1].situation.outlook.prices
+    gates = np.arange(20, len(table) - 8)
+    for ahead in (1, 8):
+        best = table.price_da.to_numpy()[gates + ahead] + shape[gates + ahead] + 0.9**ahead * lasting[gates]
+        assert np.std(paths.at(gates, gates + ahead) - best) < 0.2 * lasting.std()
