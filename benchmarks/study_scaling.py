@@ -1,25 +1,29 @@
-"""Whole studies: where their CPU time goes, and how they scale with workers and data. It needs an idle machine."""
+"""Whole studies and sweeps: what they cost, and how they scale with workers and data. It needs an idle machine."""
 
+import argparse
+import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import pandas as pd
 import psutil
-from market_argument import market_table
+from market_argument import parsed
 
 from fdrl.compute.session import Session
 from fdrl.compute.trials import run_units
-from fdrl.runs.folder import open_run
 from fdrl.settings.model import Compute
 from zones.market.files import write_table
 from zones.market.simulate import simulate
 
-TRIAL_COUNTS = (20, 420)
+CHECKOUT = Path(__file__).resolve().parents[1]
+PARTS = ("study", "serial", "sweep", "data", "tune")
+TRIAL_COUNTS = (20, 220)
 
 
 class Cost(NamedTuple):
@@ -37,11 +41,12 @@ def machine_cpu_seconds() -> float:
     return times.user + times.nice + times.system - time.process_time()
 
 
-def measure(*arguments: object) -> Cost:
+def measure(*arguments: object, code: Path = CHECKOUT) -> Cost:
     """Memory is the proportional set size of all the command's processes, which counts shared pages once."""
     started, cpu_before, peak_bytes = time.perf_counter(), machine_cpu_seconds(), 0
-    command = [sys.executable, "-m", "fdrl", *map(str, arguments)]
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    command = [sys.executable, "-P", "-m", "fdrl", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(code), str(code / "platform")])}
+    with psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
@@ -53,26 +58,43 @@ def measure(*arguments: object) -> Cost:
     return Cost(time.perf_counter() - started, machine_cpu_seconds() - cpu_before, peak_bytes / 1e9)
 
 
-def training_phase_seconds(run: Path) -> float:
-    written = [path.stat().st_mtime for path in run.glob("policies/*/*/*.json")]
-    return max(written) - min(written)
+def paper_study(table: Path, out: Path, workers: int, code: Path) -> Cost:
+    return measure("study", "paper", "--data", table, "--out", out, f"--set=compute.workers={workers}", code=code)
 
 
-def workers_and_overhead(table: Path, scratch: Path) -> float:
-    """Gives the CPU seconds of learning per policy."""
-    one, two = (
-        measure("study", "paper", "--data", table, "--out", scratch / str(count), "--set", f"compute.workers={count}")
-        for count in (1, 2)
-    )
-    policies = open_run(scratch / "2").policies()
-    learning_seconds = sum(policy.record.cpu_seconds for policy in policies)
-    print(f"paper study, 1 worker:  {one}\npaper study, 2 workers: {two}")
-    print(f"  two workers are {one.wall_seconds / two.wall_seconds:.2f} times as fast")
-    phases = [training_phase_seconds(scratch / str(count)) for count in (1, 2)]
-    print(f"  from the first policy to the last, {phases[0] / phases[1]:.2f} times")
-    print(f"  {1 - learning_seconds / two.cpu_seconds:.0%} of its CPU time is outside learning")
-    print(f"its transfer, 2 workers: {measure('transfer', scratch / '2')}", flush=True)
-    return learning_seconds / sum(len(policy.weights) for policy in policies)
+def study_and_transfer(table: Path, scratch: Path, codes: Mapping[str, Path]) -> None:
+    totals = {}
+    for name, code in codes.items():
+        out = scratch / f"study-{name}"
+        study, transfer = paper_study(table, out, 2, code), measure("transfer", out, code=code)
+        totals[name] = study.wall_seconds + transfer.wall_seconds
+        print(f"{name}: paper study, 2 workers: {study}\n{name}: its transfer: {transfer}", flush=True)
+    compare(totals)
+
+
+def serial_part(table: Path, scratch: Path, codes: Mapping[str, Path]) -> None:
+    """By Amdahl's law, from one worker and two: the time that a second core does not halve."""
+    for name, code in codes.items():
+        one, two = (paper_study(table, scratch / f"{count}-{name}", count, code) for count in (1, 2))
+        serial_seconds = 2 * two.wall_seconds - one.wall_seconds
+        print(f"{name}: paper study, 1 worker:  {one}\n{name}: paper study, 2 workers: {two}")
+        print(f"  serial: {serial_seconds:.0f} s, {serial_seconds / one.wall_seconds:.0%} of one worker's", flush=True)
+
+
+def sweep(table: Path, scratch: Path, codes: Mapping[str, Path]) -> None:
+    totals = {}
+    for name, code in codes.items():
+        out = scratch / f"sweep-{name}"
+        cost = measure("sweep", "recommended", "--data", table, "--out", out, code=code)
+        windows = pd.read_csv(out / "candidates.csv").query("status != 'rule'").windows.sum()
+        totals[name] = cost.wall_seconds
+        print(f"{name}: recommended sweep, {windows} candidate-windows: {cost}", flush=True)
+    compare(totals)
+
+
+def compare(wall_seconds: Mapping[str, float]) -> None:
+    if "baseline" in wall_seconds:
+        print(f"  {wall_seconds['current'] / wall_seconds['baseline']:.2f} times the baseline's time", flush=True)
 
 
 def ten_times_the_data(scratch: Path) -> None:
@@ -90,7 +112,7 @@ def ten_times_the_data(scratch: Path) -> None:
     print(f"{large.peak_gb / small.peak_gb:.1f} times the memory", flush=True)
 
 
-def tune_cost(scratch: Path, seconds_per_policy: float) -> None:
+def tune_cost(scratch: Path) -> None:
     """Trials that do nothing. The driver handles them one by one, so its CPU time per trial bounds their rate."""
 
     def nothing(shared: None, units: Sequence[int]) -> Sequence[int]:
@@ -105,17 +127,26 @@ def tune_cost(scratch: Path, seconds_per_policy: float) -> None:
     extra_trials = TRIAL_COUNTS[1] - TRIAL_COUNTS[0]
     wall, driver = ((many - few) / extra_trials for few, many in zip(*costs[1:], strict=True))
     print(f"a further Tune trial: {wall * 1e3:.0f} ms wall, {driver * 1e3:.0f} ms of the driver's CPU")
-    for block in (1, 20):
-        print(f"  trials of {block} policies keep at most {block * seconds_per_policy / driver:.0f} cores busy")
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--baseline", type=Path, help="another checkout, to run beside this one in the same Python")
+    parser.add_argument("--only", choices=PARTS, action="append", help="default: all")
+    rows, arguments = parsed(parser)
+    codes = ({"baseline": arguments.baseline.resolve()} if arguments.baseline else {}) | {"current": CHECKOUT}
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        write_table(market_table(__doc__), scratch / "table.parquet")
-        seconds_per_policy = workers_and_overhead(scratch / "table.parquet", scratch)
-        ten_times_the_data(scratch)
-        tune_cost(scratch, seconds_per_policy)
+        write_table(rows, table := scratch / "table.parquet")
+        parts = {
+            "study": lambda: study_and_transfer(table, scratch, codes),
+            "serial": lambda: serial_part(table, scratch, codes),
+            "sweep": lambda: sweep(table, scratch, codes),
+            "data": lambda: ten_times_the_data(scratch),
+            "tune": lambda: tune_cost(scratch),
+        }
+        for name in arguments.only or PARTS:
+            parts[name]()
 
 
 if __name__ == "__main__":

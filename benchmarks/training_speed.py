@@ -20,7 +20,7 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from stable_baselines3.common.vec_env import DummyVecEnv
 from threadpoolctl import threadpool_limits
 
-from fdrl.compute.connecting import start_local
+from fdrl.compute.ray_start import start_local
 from fdrl.study.teams import algorithm_config
 from rllib_ext.config import config_for
 from rllib_ext.env import IntradayEnv

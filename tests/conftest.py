@@ -18,7 +18,7 @@ def local_ray():
     """One Ray for all tests in this process, as each start costs seconds."""
     import ray
 
-    from fdrl.compute.connecting import start_local
+    from fdrl.compute.ray_start import start_local
 
     if not ray.is_initialized():
         start_local(2)

@@ -19,7 +19,7 @@ from fdrl.runs.retraining import discard_other_code, warn_of_other_code
 from fdrl.settings.loading import Config
 from fdrl.study.experiment import train_and_score
 from fdrl.study.inputs import Data, load_study
-from fdrl.study.scoring import joined
+from fdrl.study.scoring import write_tables
 from fdrl.sweep.experiment import search
 from fdrl.sweep.validation import Validation
 from fdrl.transfer_study.experiment import transfer_policies
@@ -51,8 +51,7 @@ def run_study(
         warn_of_other_code(run)
         with Session(study.settings.compute, address, run.path / LOG) as session:
             policies, scores, failures = train_and_score(study, run, session, log.iteration, log.policy)
-        for name, rows in joined(study, policies, scores).items():
-            run.write_table(name, rows)
+        write_tables(run, study, policies, scores)
         _report(run, on_summary)
     if failures:
         raise TrialsFailed(failures)

@@ -1,6 +1,7 @@
 """Tests, intervals and risk measures on daily results in EUR. Days are in order of time; undefined results are NaN."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -50,12 +51,19 @@ def bootstrap_means(
         raise ValueError(f"Give one window label per day: there are {labels.size} labels for {len(values)} days.")
     if not len(values):
         return np.full((draws, *values.shape[1:]), np.nan)
-    rng = np.random.default_rng(seed)
+    by_window = [values[labels == labels[first_day]] for first_day in np.sort(np.unique(labels, return_index=True)[1])]
+    counts = _draws(tuple(map(len, by_window)), draws, block_days, seed)
     totals = np.zeros((draws, *values.shape[1:]))
-    for first_day in np.sort(np.unique(labels, return_index=True)[1]):
-        window = values[labels == labels[first_day]]
-        totals += _times_drawn(rng, len(window), draws, block_days) @ window
+    for times_drawn, window in zip(counts, by_window, strict=True):
+        totals += times_drawn.astype(float) @ window
     return totals / len(values)
+
+
+@lru_cache(maxsize=16)
+def _draws(window_days: tuple[int, ...], draws: int, block_days: int, seed: int) -> list[np.ndarray]:
+    """A report asks for the same draws hundreds of times."""
+    rng = np.random.default_rng(seed)
+    return [_times_drawn(rng, days, draws, block_days).astype(np.uint16) for days in window_days]
 
 
 def _times_drawn(rng: np.random.Generator, days: int, draws: int, block_days: int) -> Ints:

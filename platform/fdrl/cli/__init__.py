@@ -1,6 +1,8 @@
 """The command line. Commands import what they need when they run, so that start-up stays fast."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import re
@@ -40,6 +42,7 @@ app.add_typer(data.app, name="data")
 
 def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # on matrices this small, further threads only spin
+    atexit.register(gc.freeze)  # or the interpreter would spend a second on garbage as it ends
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a zone's name must not crash an ASCII terminal
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C; Ray would swallow a SystemExit

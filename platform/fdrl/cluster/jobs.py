@@ -16,7 +16,7 @@ from ray._private.authentication.http_token_authentication import get_auth_heade
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobSubmissionClient
 
-from fdrl.compute.connecting import CONNECT_SECONDS, TOKEN_REMEDY
+from fdrl.compute.ray_start import CONNECT_SECONDS, TOKEN_REMEDY
 from zones.errors import InputError, RunError, suggestion
 
 ADDRESS_VARIABLE, DEFAULT_ADDRESS = "RAY_API_SERVER_ADDRESS", "http://127.0.0.1:8265"

@@ -48,13 +48,13 @@ class Session:
     def workers(self) -> int:
         """How many trials to have work for. `compute.workers` may exceed the cores that a cluster has so far."""
         self.terminal  # noqa: B018
-        from fdrl.compute.connecting import cores_now
+        from fdrl.compute.ray_start import cores_now
 
         return self.compute.workers or cores_now() or UNKNOWN_CORES
 
     def check_cores(self, cores: int) -> None:
         """A trial that asks for more than there are would wait for ever, unless the cluster grows."""
-        from fdrl.compute.connecting import cores_now
+        from fdrl.compute.ray_start import cores_now
 
         if cores > max(1, cores_now()):
             lack = f"A trial and its env runners need {cores} cores, and Ray has {cores_now()}."
@@ -68,7 +68,7 @@ class Session:
         self._terminal = self._stack.enter_context(_output_to(self._log))
         import ray
 
-        from fdrl.compute.connecting import cores_now, join, start_local
+        from fdrl.compute.ray_start import cores_now, join, start_local
 
         if not ray.is_initialized():
             if not self._address:

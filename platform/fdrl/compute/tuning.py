@@ -13,6 +13,7 @@ from ray import tune
 from ray.tune.logger import CSVLoggerCallback, JsonLoggerCallback, TBXLoggerCallback
 from ray.tune.search import ConcurrencyLimiter, Searcher
 
+from fdrl.compute.memory import clear_worker, trim_heap
 from fdrl.settings.model import Compute
 from zones.signals.features import REGISTRY
 from zones.signals.plugins import users_features
@@ -64,6 +65,7 @@ def run_experiment(
     ):
         trainable = tune.with_parameters(_run_trial, trial=trial, stored=[ray.put((shared, users_features()))])
         trainable.__name__ = name  # Tune names the experiment and its trials after it
+        trim_heap()
         tune.Tuner(
             tune.with_resources(trainable, lambda config: tune.PlacementGroupFactory([{"CPU": 1}] * cores(config))),
             # A reused actor has torch imported already.
@@ -88,6 +90,7 @@ def listed(configs: Sequence[TrialConfig], workers: int) -> dict[str, Any]:
 
 
 def _run_trial(config: TrialConfig, trial: Callable[[Any, TrialConfig], None], stored: list[ray.ObjectRef]) -> None:
+    clear_worker()
     trial(_shared(stored[0]), config)
 
 

@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
+from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, averaged
 from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
 from fdrl.study.curves import curve_table
@@ -94,11 +96,24 @@ def score(study: Study, policies: Sequence[SavedPolicy]) -> dict[str, pd.DataFra
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
             scores += score_zone(study, window, zone, actors_of(study, window, zone, policies), rules=True)
-    return joined(study, policies, scores)
+    tables, trades = _joined(study, policies, scores)
+    rows = trades.to_pandas()
+    return tables | {"trades": rows.astype(dict.fromkeys(rows.select_dtypes("category"), str))}
 
 
-def joined(study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score]) -> dict[str, pd.DataFrame]:
-    """The run's tables by name, with `trades` last. The order of rows does not depend on which trial ended first."""
+def write_tables(run: Run, study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score]) -> None:
+    """trades.parquet comes last, and marks the study as scored."""
+    tables, trades = _joined(study, policies, scores)
+    for name, rows in tables.items():
+        run.write_table(name, rows)
+    with run.writing("trades.parquet") as scratch:
+        pq.write_table(trades, scratch, store_schema=False)  # so that readers get plain text
+
+
+def _joined(
+    study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score]
+) -> tuple[dict[str, pd.DataFrame], pa.Table]:
+    """The small tables by name, and the trades. The order of rows does not depend on which trial ended first."""
     zones = list(study.market)
     learned = [variant + suffix for variant in study.settings.variants for suffix in ("", AVERAGE_SUFFIX)]
 
@@ -112,7 +127,7 @@ def joined(study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score
         parts = {score.key: score.tables[name] for score in scores if name in score.tables}
         tables[name] = pd.concat(parts, names=POLICY_COLUMNS).reset_index(POLICY_COLUMNS).reset_index(drop=True)
     surrogate_days = _validation_days(tables["surrogate_days"].drop(columns=["strategy", "seed"]))
-    return tables | {
+    tables |= {
         "coverage": pd.DataFrame(_coverage(study)),
         "curves": curve_table(policies),
         "surrogate_days": surrogate_days,
@@ -124,8 +139,8 @@ def joined(study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score
             }
             for zone, days in surrogate_days.groupby("zone")
         ),
-        "trades": _joined_trades(study, scores),
     }
+    return tables, _trades(study, scores)
 
 
 def _compressed(trades: pd.DataFrame) -> bytes:
@@ -136,17 +151,19 @@ def _compressed(trades: pd.DataFrame) -> bytes:
     return bytes(sink.getvalue())
 
 
-def _joined_trades(study: Study, scores: Sequence[Score]) -> pd.DataFrame:
+def _trades(study: Study, scores: Sequence[Score]) -> pa.Table:
+    """Its text is dictionary-encoded, which makes millions of rows quick to join and to write."""
     options = pa.ipc.IpcReadOptions(use_threads=False)
     parts = [pa.ipc.open_stream(score.trades, options=options).read_all() for score in scores]
-    keys = pd.DataFrame([score.key for score in scores], columns=POLICY_COLUMNS)
-    keys["simulated"] = [study.market[zone].simulated for zone in keys.zone]
-    keys = keys.take(np.repeat(keys.index, [len(part) for part in parts])).reset_index(drop=True)
-    trades = pa.concat_tables(parts, promote_options="default").replace_schema_metadata()
-    as_text = [
-        field.with_type(pa.large_string()) if pa.types.is_dictionary(field.type) else field for field in trades.schema
-    ]
-    return pd.concat([keys[POLICY_COLUMNS], trades.cast(pa.schema(as_text)).to_pandas(), keys.simulated], axis=1)
+    trades = pa.concat_tables(parts, promote_options="default").replace_schema_metadata().combine_chunks()
+    score_of_row = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    for place, name in enumerate(POLICY_COLUMNS):
+        values = pa.array([getattr(score, name) for score in scores])
+        trades = trades.add_column(
+            place, name, (values if name == "seed" else values.dictionary_encode()).take(score_of_row)
+        )
+    simulated = pa.array([study.market[score.zone].simulated for score in scores])
+    return trades.append_column("simulated", simulated.take(score_of_row))
 
 
 def _validation_days(days: pd.DataFrame) -> pd.DataFrame:

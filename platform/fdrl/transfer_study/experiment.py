@@ -23,7 +23,7 @@ from transfer.training import enter_all
 from zones.errors import InputError, RunError
 from zones.signals.plugins import load_plugins
 
-LARGEST_BLOCK = 300  # larger than a study's, as its policies train in three rounds of several stacks each
+LARGEST_BLOCK = 200  # larger than a study's, as its policies train in three rounds of several stacks each
 
 
 def transfer_policies(

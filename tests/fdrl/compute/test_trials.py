@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from fdrl.cli import app
-from fdrl.compute.connecting import join
+from fdrl.compute.ray_start import join
 from fdrl.compute.session import Session
 from fdrl.compute.trials import LARGEST_BLOCK, Stage, TrialsFailed, run_units, split
 from fdrl.report.console import study_summary

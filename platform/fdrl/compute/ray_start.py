@@ -4,7 +4,8 @@ import logging
 import os
 import socket
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from unittest.mock import patch
 from urllib.parse import urlsplit
@@ -16,6 +17,7 @@ from ray._private.services import find_node_ids
 from ray.exceptions import AuthenticationError
 
 from fdrl.compute.code import copy_code
+from fdrl.compute.memory import WORKER_MALLOC
 from zones.errors import InputError
 
 CONNECT_SECONDS = 10
@@ -34,6 +36,7 @@ def start_local(cores: int | None) -> None:
         patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
         patch.object(Node, "start_monitor"),
         patch.object(Node, "start_api_server"),
+        _for_workers(WORKER_MALLOC),
     ):
         ray.init(
             "local",
@@ -43,6 +46,18 @@ def start_local(cores: int | None) -> None:
             logging_level=logging.WARNING,
             _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
         )
+
+
+@contextmanager
+def _for_workers(variables: dict[str, str]) -> Iterator[None]:
+    """They inherit the environment that Ray starts in. The user's own values hold."""
+    added = {name: value for name, value in variables.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 def join(address: str, stack: ExitStack) -> None:
