@@ -64,7 +64,7 @@ def sweep_summary(run: Run) -> str:
     rows = results.candidates
     rows = rows.loc[list(dict.fromkeys([*rows.index[:SHOWN_CANDIDATES], 0]))]
     lines = [
-        [name, *(_number(value, form) for value in (*rows[key], results.tracking[key]))]
+        [name, *(_number(value, form) for value in (*rows[key], results.rule[key]))]
         for key, name, form in (
             *((key, name, ".2f") for key, name in METRIC_NAMES.items()),
             ("linear_share", "linear share", ".2f"),
@@ -74,7 +74,7 @@ def sweep_summary(run: Run) -> str:
     lines.append(["status", *rows.status, "rule"])
     for key in run.settings.sweep.space:
         lines.append([key, *(value_text(results.values[each][key]) for each in rows.index), ""])
-    header = ["candidate", *(str(each) if each else "0, the config" for each in rows.index), "tracking"]
+    header = ["candidate", *(str(each) if each else "0, the config" for each in rows.index), results.rule.name]
     title = f"The best of {len(results.candidates)} candidates by {METRIC_NAMES[results.metric]}"
     best, matter, _ = sweep_page.answers(results)
     if len(results.finished):
@@ -83,6 +83,7 @@ def sweep_summary(run: Run) -> str:
         SIMULATED_WARNING * run.manifest.simulated,
         _headlines([best, matter]),
         f"{title}, kEUR a year summed over zones\n{_table(header, lines)}",
+        "Figures over fewer windows cover other days, and cannot be compared." * (rows.windows.nunique() > 1),
         FLATTERING_BEST,
     )
 

@@ -35,7 +35,9 @@ class SweepResults:
             raise InputError(f"{location} has no {CANDIDATES} yet. Finish the sweep by giving its command again.")
         try:
             rows = pd.read_csv(self.run.path / CANDIDATES, dtype=str, keep_default_na=False).set_index("candidate")
-            texts = rows.reindex(columns=keys, fill_value="").drop("tracking")
+            texts = rows.reindex(columns=keys, fill_value="")[rows["status"] != "rule"]
+            if len(texts) != len(rows) - 1 or texts.empty:
+                raise ValueError("it needs candidates and one rule")
             figures = rows.reindex(columns=FIGURES).replace("", np.nan).astype(float)
             # Format 1 left candidate 0's values blank.
             values = {
@@ -51,15 +53,16 @@ class SweepResults:
     @cached_property
     def candidates(self) -> pd.DataFrame:
         """By number and best first: `status`, `windows` and FIGURES."""
-        return self._rows.drop("tracking").drop(columns="changes").rename(index=int)
+        return self._rows.drop(self.rule.name).drop(columns="changes").rename(index=int)
 
     @cached_property
     def values(self) -> dict[int, dict[str, Any]]:
-        return {int(name): changes for name, changes in self._rows.changes.drop("tracking").items()}
+        return {int(name): changes for name, changes in self._rows.changes.drop(self.rule.name).items()}
 
     @property
-    def tracking(self) -> pd.Series:
-        return self._rows.loc["tracking"]
+    def rule(self) -> pd.Series:
+        """The figures of the rule to beat, under its name."""
+        return self._rows[self._rows.status == "rule"].iloc[0]
 
     @property
     def finished(self) -> pd.DataFrame:

@@ -16,7 +16,14 @@ from fdrl.settings.loading import load_settings
 from fdrl.study.plan import Study
 from fdrl.sweep.format_1 import upgrade
 from fdrl.sweep.space import most_cores
-from fdrl.sweep.validation import Validation, days_name, units_by_window, validation_days, yearly_figures
+from fdrl.sweep.validation import (
+    Validation,
+    benchmark_rule,
+    days_name,
+    units_by_window,
+    validation_days,
+    yearly_figures,
+)
 from zones.errors import InputError
 
 LABEL = "Candidates"
@@ -176,9 +183,10 @@ def _write_results(validation: Validation, run: Run, candidates: Sequence[Candid
         | {key: json.dumps(value) for key, value in each.changes.items()}
         for each in ranked
     ]
-    tracking = yearly_figures(validation.yardsticks["tracking"], validation.yardsticks["oracle"])
-    rows.append({"candidate": "tracking", "status": "rule", "windows": max(row["windows"] for row in rows)} | tracking)
-    columns = ["candidate", "status", "windows", *tracking, "linear_share", "first_window", *run.settings.sweep.space]
+    rule = benchmark_rule(run.settings)
+    figures = yearly_figures(validation.yardsticks[rule], validation.yardsticks["oracle"])
+    rows.append({"candidate": rule, "status": "rule", "windows": max(row["windows"] for row in rows)} | figures)
+    columns = ["candidate", "status", "windows", *figures, "linear_share", "first_window", *run.settings.sweep.space]
     table = pd.DataFrame(rows, columns=columns).assign(simulated=run.manifest.simulated)
     run.write_text(CANDIDATES, table.to_csv(index=False))
     if ranked[0].status == "finished":

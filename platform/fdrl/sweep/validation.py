@@ -24,7 +24,7 @@ from zones.market.book import BOOK_KINDS, best_book
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, align
 from zones.sources.plausibility import plausibility_warnings
-from zones.trading.rules import tracking
+from zones.trading.fitted_rule import FittedRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Validation:
 
     settings: Settings
     market: Market
-    yardsticks: pd.DataFrame  # daily uplift of `tracking` and the `oracle`, by zone and day
+    yardsticks: pd.DataFrame  # daily uplift of the `benchmark_rule` and the `oracle`, by zone and day
 
     @classmethod
     def of(cls, whole: Study, table: pd.DataFrame) -> tuple["Validation", pd.DataFrame]:
@@ -104,13 +104,17 @@ def validation_days(study: Study, units: Sequence[Unit]) -> list[pd.DataFrame | 
     return results
 
 
+def benchmark_rule(settings: Settings) -> str:
+    return "rolling" if settings.plant.given else "tracking"
+
+
 def _yardsticks(study: Study) -> pd.DataFrame:
-    days = []
+    days, rule = [], FittedRule(name=benchmark_rule(study.settings))
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
             test = study.rule_backtests(window, zone)[1]
             oracle = test.by_day(test.oracle_trades().uplift)
-            both = pd.DataFrame({"tracking": test.daily_uplift(tracking(test.situation)), "oracle": oracle})
+            both = pd.DataFrame({rule.name: test.daily_uplift(rule.advise(test.situation)), "oracle": oracle})
             days.append(both.reset_index().assign(zone=zone))
     return pd.concat(days).set_index(["zone", "day"]).sort_index()
 

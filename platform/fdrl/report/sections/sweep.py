@@ -27,7 +27,7 @@ def answers(results: SweepResults) -> list[Answer]:
     if len(scores):
         details = [f"is candidate {scores.index[0]}'s {METRIC_NAMES[results.metric]}. {BEST} has its settings."]
         details += [f"The config as it stands has {shown(scores[0])}."] if 0 in scores else []
-        details += [f"The rule tracking has {shown(results.tracking[results.metric])}."]
+        details += [f"The rule {results.rule.name} has {shown(results.rule[results.metric])}."]
         best = Answer(best.question, f"{shown(scores.iloc[0])} kEUR a year", "plain", details)
     counts = ", ".join(f"{count} {status}" for status, count in results.candidates.status.value_counts().items())
     span = f"Validated on the {sweep.windows} × {sweep.months} months before {results.run.settings.windows.first_test}."
