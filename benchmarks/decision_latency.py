@@ -47,14 +47,14 @@ def measure(scratch: Path, rounds: int) -> dict[str, Floats]:
     exported = export_policy(run.path, out=policy_path).zones[ZONE]
     study, actor, (window,) = Study(run.settings, run.market), exported.actor(), run.settings.windows.windows()
     test = Backtest.of(actor.signals, run.market, study.test_sample(window, ZONE))
-    situation = test.situation
-    rows = np.flatnonzero(place(actor.advise(situation), situation).order_mwh)
+    market_view = test.market_view
+    rows = np.flatnonzero(place(actor.advise(market_view), market_view).order_mwh)
 
     def order(state: State) -> None:
-        step(situation, test.outcomes, state, actor.act(situation, state))
+        step(market_view, test.outcomes, state, actor.act(market_view, state))
 
-    order_ms = milliseconds([partial(order, State.at(situation, np.array([row]))) for row in rows] * rounds)
-    gates = situation.times[rows[-30:]] - pd.Timedelta(hours=1)
+    order_ms = milliseconds([partial(order, State.at(market_view, np.array([row]))) for row in rows] * rounds)
+    gates = market_view.times[rows[-30:]] - pd.Timedelta(hours=1)
     decide = partial(load_policy(policy_path).decide, table)
     command = [sys.executable, "-m", "fdrl", "decide", policy_path, "--data", table_path, "--at", str(gates[-1])]
     return {

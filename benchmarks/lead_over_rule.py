@@ -1,6 +1,6 @@
 """What limits a policy's lead over the best rule, on SIMULATED data: python benchmarks/lead_over_rule.py [limits|drift]
 
-`limits` changes one thing at a time in `recommended`. `drift` trains `hybrid` in several ways across a change of regime.
+`limits` changes one thing at a time in `recommended`. `drift` trains `hybrid` in several ways over a change of regime.
 Figures are kEUR a year for one plant, as the mean over the simulator's seeds, with the standard error of a difference.
 """
 
@@ -18,10 +18,18 @@ from fdrl.study.training import train_block
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.statistics import keur_per_year
 from zones.market.simulate import simulate
-from zones.trading.fitted_rule import FittedRule
+from zones.trading.rules import FittedRule
 
 EDGE = {"training.action": "edge", "training.initial_action": 0, "training.actor_lr": 0.005, "training.minibatch": 1024}
-ALL_FEATURES = ["paper", "expected_edge", "quote_favours", "meter_agrees", "wind_agrees", "system_favours", "day_favours"]
+ALL_FEATURES = [
+    "paper",
+    "expected_edge",
+    "quote_favours",
+    "meter_agrees",
+    "wind_agrees",
+    "system_favours",
+    "day_favours",
+]
 LONG = {"windows.train_months": 240, "training.days": 480, "training.minibatch": 8192, "training.l2": 0.001}
 LIMITS = {
     "as shipped": {},
@@ -51,8 +59,12 @@ def daily_uplift(config: str, table: pd.DataFrame, changes: Mapping[str, Any], r
             actor = policy.actor(zone)
             samples = study.training_sample(unit.window, zone), study.test_sample(unit.window, zone)
             past, test = (Backtest.of(actor.signals, study.market, sample) for sample in samples)
-            strategies = {"policy": actor, "rule": FittedRule.fit(rule, past.situation, past.outcomes)}
-            days.append(pd.DataFrame({name: test.daily_uplift(each.advise(test.situation)) for name, each in strategies.items()}))
+            strategies = {"policy": actor, "rule": FittedRule.fit(rule, past.market_view, past.outcomes)}
+            days.append(
+                pd.DataFrame(
+                    {name: test.daily_uplift(each.advise(test.market_view)) for name, each in strategies.items()}
+                )
+            )
     return pd.concat(days).groupby("day").mean()
 
 
@@ -61,10 +73,14 @@ def compare(config: str, tables: Sequence[pd.DataFrame], windows: Mapping[str, A
         weekly_eur = eur.groupby([eur.index.get_level_values(0), pd.Grouper(level="day", freq="7D")]).mean()
         return f"{keur_per_year(eur.mean()):+.2f} ± {keur_per_year(weekly_eur.sem()):.2f}"
 
-    print(f"| SIMULATED | `{rule}` | `{config}` | lead over the rule | gain over the first row |\n|---|---|---|---|---|")
+    print(
+        f"| SIMULATED | `{rule}` | `{config}` | lead over the rule | gain over the first row |\n|---|---|---|---|---|"
+    )
     first = None
     for name, changes in ways.items():
-        days = pd.concat({n: daily_uplift(config, table, {**windows, **changes}, rule) for n, table in enumerate(tables)})
+        days = pd.concat(
+            {n: daily_uplift(config, table, {**windows, **changes}, rule) for n, table in enumerate(tables)}
+        )
         first = days if first is None else first
         means = " | ".join(f"{keur_per_year(days[column].mean()):.2f}" for column in ("rule", "policy"))
         lead, gain = difference(days.policy - days.rule), difference(days.policy - first.policy)

@@ -13,8 +13,8 @@ from itertools import product
 import numpy as np
 
 from zones.records import Floats
-from zones.trading.opening import Status
 from zones.trading.problem import Problem, closed_form
+from zones.trading.quotes import Status
 from zones.trading.solver import solve_with_highs
 
 PAPER_MS = 45

@@ -78,8 +78,8 @@ def trading_statistics(zone: ZoneMarket) -> Iterator[tuple[str, float]]:
     training, test = Sample(desk, Span(zone.times[0], split)), Sample(desk, Span(split, zone.times[-1]))
     signals = fit_signals(market, [training], Recipe(features=("gap",)))
     backtest = Backtest.of(signals, market, test)
-    situation = backtest.situation
-    error_mw = (backtest.outcomes.output_mw - situation.forecast_mw)[situation.day_ahead_forecast_mw > DAYLIGHT_MW]
+    market_view = backtest.market_view
+    error_mw = (backtest.outcomes.output_mw - market_view.forecast_mw)[market_view.day_ahead_forecast_mw > DAYLIGHT_MW]
     yield "Error of the meter-corrected forecast, mean size MW", np.nanmean(np.abs(error_mw))
     trades = backtest.rule_trades(Backtest.of(signals, market, training))
     for rule in ("tracking", "oracle"):

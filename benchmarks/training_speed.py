@@ -21,13 +21,14 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from threadpoolctl import threadpool_limits
 
 from fdrl.compute.ray_start import start_local
-from fdrl.study.teams import algorithm_config
+from fdrl.study.portfolios import algorithm_config
 from rllib_ext.config import config_for
 from rllib_ext.env import IntradayEnv
 from rllib_ext.module import LinearHeadModule
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.settings import Training
-from rllib_ext.team import Team, ZoneDays
 from rllib_ext.train import built, train
+from rllib_ext.zone_days import ZoneDays
 
 ENVS = 30
 STACKS = (1, 20, 60)  # a `paper` study on four zones stacks 60
@@ -44,8 +45,8 @@ class TimedEnv(IntradayEnv):
 
 
 class OneZoneEnv(gymnasium.Env):
-    def __init__(self, team: Team) -> None:
-        self.env, self.zone = TimedEnv({"teams": [team]}), team.zones[0].zone
+    def __init__(self, portfolio: Portfolio) -> None:
+        self.env, self.zone = TimedEnv({"portfolios": [portfolio]}), portfolio.zones[0].zone
         self.observation_space = self.env.observation_spaces[self.zone]
         self.action_space = gymnasium.spaces.Box(-100, 100, (2,), np.float32)
 
@@ -56,19 +57,21 @@ class OneZoneEnv(gymnasium.Env):
         return *(part[self.zone] for part in self.env.step({self.zone: action})[:4]), {}
 
 
-def steps_per_env(team: Team) -> int:
-    return round(team.training.days * team.zones[0].step_count.mean() / ENVS)
+def steps_per_env(portfolio: Portfolio) -> int:
+    return round(portfolio.training.days * portfolio.zones[0].step_count.mean() / ENVS)
 
 
-def stock_rllib(team: Team) -> None:
-    training = team.training
+def stock_rllib(portfolio: Portfolio) -> None:
+    training = portfolio.training
     config = (
         PPOConfig()
-        .environment(TimedEnv, env_config={"teams": [team]}, normalize_actions=False, disable_env_checking=True)
+        .environment(
+            TimedEnv, env_config={"portfolios": [portfolio]}, normalize_actions=False, disable_env_checking=True
+        )
         .env_runners(num_env_runners=0, num_envs_per_env_runner=ENVS)
         .multi_agent(policies={"one"}, policy_mapping_fn=lambda *args, **kwargs: "one")
-        .rl_module(rl_module_spec=RLModuleSpec(LinearHeadModule, model_config=config_for([team]).model_config))
-        .training(train_batch_size_per_learner=ENVS * steps_per_env(team), use_kl_loss=False)
+        .rl_module(rl_module_spec=RLModuleSpec(LinearHeadModule, model_config=config_for([portfolio]).model_config))
+        .training(train_batch_size_per_learner=ENVS * steps_per_env(portfolio), use_kl_loss=False)
         .training(num_epochs=training.passes, minibatch_size=training.minibatch)
         .debugging(log_sys_usage=False)
     )
@@ -77,41 +80,41 @@ def stock_rllib(team: Team) -> None:
             algorithm.train()
 
 
-def baselines(team: Team) -> None:
-    training = team.training
+def baselines(portfolio: Portfolio) -> None:
+    training = portfolio.training
     layers = {"pi": [training.hidden_units], "vf": [training.critic_units]}
     stable_baselines3.PPO(
         "MlpPolicy",
-        DummyVecEnv([lambda: OneZoneEnv(team)] * ENVS),
-        n_steps=steps_per_env(team),
+        DummyVecEnv([lambda: OneZoneEnv(portfolio)] * ENVS),
+        n_steps=steps_per_env(portfolio),
         batch_size=training.minibatch,
         n_epochs=training.passes,
         policy_kwargs={"net_arch": layers, "activation_fn": torch.nn.ReLU},
         seed=0,
-    ).learn(training.iterations * ENVS * steps_per_env(team))
+    ).learn(training.iterations * ENVS * steps_per_env(portfolio))
 
 
-def cpu_seconds(way: Callable[[Team], object], days: ZoneDays, training: Training) -> tuple[float, float]:
+def cpu_seconds(way: Callable[[Portfolio], object], days: ZoneDays, training: Training) -> tuple[float, float]:
     """In all, and without a TimedEnv's steps."""
-    way(Team([days], training.model_copy(update={"iterations": 1}), "warm-up"))
+    way(Portfolio([days], training.model_copy(update={"iterations": 1}), "warm-up"))
     started, TimedEnv.cpu_seconds = time.process_time(), 0.0
-    way(Team([days], training, "0"))
+    way(Portfolio([days], training, "0"))
     seconds = time.process_time() - started
     return seconds, seconds - TimedEnv.cpu_seconds
 
 
 def main() -> None:
-    first = algorithm_config("paper", data=market_table(__doc__)).env_config["teams"][0]
+    first = algorithm_config("paper", data=market_table(__doc__)).env_config["portfolios"][0]
     threadpool_limits(1)
     torch.set_num_threads(1)
     logging.disable(logging.WARNING)
     start_local(1)
 
-    def in_env(team: Team) -> None:
-        train([Team(team.zones, team.training.model_copy(update={"sampler": "env"}), team.seed)])
+    def in_env(portfolio: Portfolio) -> None:
+        train([Portfolio(portfolio.zones, portfolio.training.model_copy(update={"sampler": "env"}), portfolio.seed)])
 
-    def stacked(count: int, team: Team) -> None:
-        train([Team(team.zones, team.training, str(seed)) for seed in range(count)])
+    def stacked(count: int, portfolio: Portfolio) -> None:
+        train([Portfolio(portfolio.zones, portfolio.training, str(seed)) for seed in range(count)])
 
     ways = {
         f"stock RLlib PPO, {ENVS} envs": (stock_rllib, 1),

@@ -10,8 +10,8 @@ import torch
 from ray.rllib.core.columns import Columns
 
 from rllib_ext.module import LinearHeadModule
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.rollout import Rollout, agents_of, roll_out, stacked, unstacked
-from rllib_ext.team import Team
 from zones.records import Floats
 
 if TYPE_CHECKING:
@@ -48,11 +48,13 @@ def tail_advantages(returns: Floats, advantages: Floats, level: float) -> Floats
 
 
 def advantages_and_targets(
-    teams: Sequence[Team], rollout: Rollout, module: LinearHeadModule, config: "IntradayPPOConfig"
+    portfolios: Sequence[Portfolio], rollout: Rollout, module: LinearHeadModule, config: "IntradayPPOConfig"
 ) -> tuple[Floats, Floats]:
     """Both as agents × days × steps. Advantages have a deviation of 1 for each policy, before the tail is weighed."""
-    agents, mask = agents_of(teams), rollout.mask
-    scale_eur = np.array([team.reward_scale_eur for team in teams for _ in team.zones])[:, None, None]
+    agents, mask = agents_of(portfolios), rollout.mask
+    scale_eur = np.array([portfolio.reward_scale_eur for portfolio in portfolios for _ in portfolio.zones])[
+        :, None, None
+    ]
     weight = np.array([zone.weight for zone in agents])[:, None, None]
     rewards, values = rollout.rewards_eur / scale_eur, np.zeros(mask.shape)
     if config.baseline == "critic":
@@ -60,7 +62,9 @@ def advantages_and_targets(
             values += unstacked(module.compute_values(stacked(rollout.observations, module)), mask.shape)[..., 0] * mask
     else:
         paired_eur = rollout.mean_action_eur
-        rewards -= (roll_out(teams, rollout.days, module).rewards_eur if paired_eur is None else paired_eur) / scale_eur
+        rewards -= (
+            roll_out(portfolios, rollout.days, module).rewards_eur if paired_eur is None else paired_eur
+        ) / scale_eur
     plain = generalised_advantages(rewards, values, config.gamma, config.lambda_)
     targets, plain = plain + values, plain * weight
 
@@ -70,9 +74,9 @@ def advantages_and_targets(
         if config.cvar_of == "result":
             for own_eur, zone, days in zip(day_eur, agents, rollout.days, strict=True):
                 own_eur += np.append(zone.rest_of_result_eur, 0)[days]
-        ends = np.cumsum([len(team.zones) for team in teams])[:-1]
-        by_team = zip(np.split(day_eur * (weight / scale_eur)[..., 0], ends), np.split(plain, ends), strict=True)
-        tails = [tail_advantages(returns.sum(axis=0), own, config.cvar_level) for returns, own in by_team]
+        ends = np.cumsum([len(portfolio.zones) for portfolio in portfolios])[:-1]
+        by_portfolio = zip(np.split(day_eur * (weight / scale_eur)[..., 0], ends), np.split(plain, ends), strict=True)
+        tails = [tail_advantages(returns.sum(axis=0), own, config.cvar_level) for returns, own in by_portfolio]
         mixed = (1 - config.cvar_weight) * plain + config.cvar_weight * np.concatenate(tails)
 
     real = mask.reshape(len(module.policies), -1)
@@ -84,7 +88,7 @@ def advantages_and_targets(
 
 
 def train_batch(
-    teams: Sequence[Team],
+    portfolios: Sequence[Portfolio],
     rollout: Rollout,
     module: LinearHeadModule,
     config: "IntradayPPOConfig",
@@ -95,7 +99,7 @@ def train_batch(
     The shape depends on the config alone, and each policy is shuffled by its own stream. So a policy's updates are the
     same whatever it is stacked with. Missing rows are masked, and rows too many are left out at random.
     """
-    advantages, targets = advantages_and_targets(teams, rollout, module, config)
+    advantages, targets = advantages_and_targets(portfolios, rollout, module, config)
     minibatches, size = config.minibatch_shape
     real = rollout.mask.reshape(len(module.policies), -1)
     picks = np.full((len(real), size * minibatches), -1)

@@ -13,8 +13,8 @@ from ray.rllib.utils import metrics as keys
 from rllib_ext.advantages import train_batch
 from rllib_ext.env_runner import MODULE_ID
 from rllib_ext.module import LinearHeadModule
+from rllib_ext.portfolio import random_stream
 from rllib_ext.rollout import Rollout, from_episodes
-from rllib_ext.team import random_stream
 
 DAY_REWARD_EUR = "day_reward_eur"  # the results' list of each agent's mean over the iteration's days
 
@@ -34,12 +34,14 @@ class IntradayPPO(PPO):
         return super().get_module(module_id)
 
     def training_step(self) -> None:
-        teams, module = self.config.env_config["teams"], self.get_module()
+        portfolios, module = self.config.env_config["portfolios"], self.get_module()
         # Streams follow from a count that checkpoints hold, so that a restored run goes on as it would have.
         turn = self.config.seed, int(self._sampled(keys.NUM_EPISODES_LIFETIME))
         with self.metrics.log_time((keys.TIMERS, keys.ENV_RUNNER_SAMPLING_TIMER)):
             if self.config.sampler == "batched":
-                rollout = self.env_runner.sample_days([random_stream(team.seed, "sample", *turn) for team in teams])
+                rollout = self.env_runner.sample_days(
+                    [random_stream(portfolio.seed, "sample", *turn) for portfolio in portfolios]
+                )
                 results = [self.env_runner.get_metrics()]
             else:
                 rollout, results = self._sample_in_envs()
@@ -49,7 +51,7 @@ class IntradayPPO(PPO):
 
         with self.metrics.log_time((keys.TIMERS, keys.LEARNER_UPDATE_TIMER)):
             streams = [random_stream(policy.seed, "shuffle", *turn) for policy in module.policies]
-            columns = SampleBatch(train_batch(teams, rollout, module, self.config, streams))
+            columns = SampleBatch(train_batch(portfolios, rollout, module, self.config, streams))
             results = self.learner_group.update(
                 batch=MultiAgentBatch({MODULE_ID: columns}, env_steps=len(columns)),
                 timesteps={keys.NUM_ENV_STEPS_SAMPLED_LIFETIME: self._sampled(keys.NUM_ENV_STEPS_SAMPLED_LIFETIME)},
@@ -69,8 +71,10 @@ class IntradayPPO(PPO):
         Days that are under way go on in the next iteration. To drop them would favour the short ones.
         """
         config, runners = self.config, self.env_runner_group
-        teams, remote = config.env_config["teams"], config.num_env_runners > 0
-        day_steps = max(np.mean(zone.step_count) for team in teams for zone in team.zones if len(zone.dates))
+        portfolios, remote = config.env_config["portfolios"], config.num_env_runners > 0
+        day_steps = max(
+            np.mean(zone.step_count) for portfolio in portfolios for zone in portfolio.zones if len(zone.dates)
+        )
         finished: list[list[MultiAgentEpisode]] = []
         while (missing := config.days_per_iteration - len(finished)) > 0:
             steps = max(config.num_envs_per_env_runner, round(missing * day_steps / 2 / (config.num_env_runners or 1)))
@@ -86,4 +90,4 @@ class IntradayPPO(PPO):
                 if chunk.is_done:
                     finished.append(self._unfinished.pop(chunk.id_))
         results = runners.foreach_env_runner(lambda runner: runner.get_metrics(), local_env_runner=not remote)
-        return from_episodes(teams, finished, self.get_module()), results
+        return from_episodes(portfolios, finished, self.get_module()), results

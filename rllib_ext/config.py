@@ -13,8 +13,8 @@ from rllib_ext.env import IntradayEnv, zone_names
 from rllib_ext.env_runner import MODULE_ID, BatchedEnvRunner
 from rllib_ext.learner import StackedPPOLearner
 from rllib_ext.module import LinearHeadModule, PolicySpec
+from rllib_ext.portfolio import Portfolio, random_stream
 from rllib_ext.settings import Training
-from rllib_ext.team import Team, random_stream
 
 # Each field of the config, with the `training.*` setting that it comes from.
 RLLIB_FIELDS = {
@@ -103,20 +103,28 @@ class IntradayPPOConfig(PPOConfig):
 
     @property
     def model_config(self) -> dict[str, Any]:
-        teams: Sequence[Team] = self.env_config.get("teams", ())
+        portfolios: Sequence[Portfolio] = self.env_config.get("portfolios", ())
         policies = [
-            PolicySpec(f"{team.seed} {place} {self.seed}", zones, team.pooled and team.zone_bias, team.start)
-            for team in teams
-            for place, zones in enumerate(team.policy_zones)
+            PolicySpec(
+                f"{portfolio.seed} {place} {self.seed}",
+                zones,
+                portfolio.pooled and portfolio.zone_bias,
+                portfolio.start,
+            )
+            for portfolio in portfolios
+            for place, zones in enumerate(portfolio.policy_zones)
         ]
-        own = {name: getattr(self, name) for name in MODEL_FIELDS} | {"policies": policies, "zones": zone_names(teams)}
+        own = {name: getattr(self, name) for name in MODEL_FIELDS} | {
+            "policies": policies,
+            "zones": zone_names(portfolios),
+        }
         return own | super().model_config
 
     @property
     def minibatch_shape(self) -> tuple[int, int]:
         """How many minibatches an epoch has, and their rows for each policy."""
-        teams: Sequence[Team] = self.env_config["teams"]
-        return max(team.minibatch_shape(self.days_per_iteration, self.minibatch_size) for team in teams)
+        portfolios: Sequence[Portfolio] = self.env_config["portfolios"]
+        return max(portfolio.minibatch_shape(self.days_per_iteration, self.minibatch_size) for portfolio in portfolios)
 
     def validate(self) -> None:
         if not self.in_evaluation:
@@ -127,7 +135,7 @@ class IntradayPPOConfig(PPOConfig):
         PPOConfig.validate(stock)
 
     def _check_own_fields(self) -> None:
-        if not self.env_config.get("teams"):
+        if not self.env_config.get("portfolios"):
             raise ValueError("The env_config has no market to train in. Start from fdrl.algorithm_config().")
         for field, key in OWN_FIELDS.items():
             value = getattr(self, field)
@@ -162,12 +170,12 @@ class IntradayPPOConfig(PPOConfig):
             )
 
 
-def config_for(teams: Sequence[Team]) -> IntradayPPOConfig:
-    """For teams with the same settings and `stack_shape`."""
-    settings = teams[0].training
+def config_for(portfolios: Sequence[Portfolio]) -> IntradayPPOConfig:
+    """For portfolios with the same settings and `stack_shape`."""
+    settings = portfolios[0].training
     config = IntradayPPOConfig().with_settings(settings)
-    config.environment(env_config={"teams": list(teams), "half_life_days": settings.half_life_days})
+    config.environment(env_config={"portfolios": list(portfolios), "half_life_days": settings.half_life_days})
     if settings.sampler == "env":
         config.env_runners(num_env_runners=settings.env_runners, num_envs_per_env_runner=settings.envs_per_runner)
-        config.debugging(seed=int(random_stream(teams[0].seed, "rllib").integers(2**30)))
+        config.debugging(seed=int(random_stream(portfolios[0].seed, "rllib").integers(2**30)))
     return config

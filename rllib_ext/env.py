@@ -7,13 +7,13 @@ import numpy as np
 from gymnasium.spaces import Box
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
-from rllib_ext.team import Team
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.zone_days import Lanes
 
 
-def zone_names(teams: Sequence[Team]) -> list[str]:
+def zone_names(portfolios: Sequence[Portfolio]) -> list[str]:
     """In the order of an observation's last inputs."""
-    return list(dict.fromkeys(zone.zone for team in teams for zone in team.zones))
+    return list(dict.fromkeys(zone.zone for portfolio in portfolios for zone in portfolio.zones))
 
 
 class IntradayEnv(MultiAgentEnv):
@@ -26,12 +26,12 @@ class IntradayEnv(MultiAgentEnv):
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__()
-        self._teams: Sequence[Team] = config["teams"]
+        self._teams: Sequence[Portfolio] = config["portfolios"]
         self._half_life_days: float | None = config.get("half_life_days")
         self.possible_agents = zone_names(self._teams)
         self.agents = list(self.possible_agents)
         # Of several seeds for one zone, the first plays.
-        owners = {zone.zone: (team, zone) for team in reversed(self._teams) for zone in team.zones}
+        owners = {zone.zone: (portfolio, zone) for portfolio in reversed(self._teams) for zone in portfolio.zones}
         self._zones = {agent: owners[agent][1] for agent in self.agents}
         self.reward_scale_eur = {agent: owners[agent][0].reward_scale_eur for agent in self.agents}
         self._one_hot = dict(zip(self.agents, np.eye(len(self.agents), dtype=np.float32), strict=True))
@@ -50,9 +50,9 @@ class IntradayEnv(MultiAgentEnv):
         if seed not in (None, self._seed):
             self._seed, self._random = seed, np.random.default_rng(seed)
         self._lanes, self._infos = {}, {}
-        for team in reversed(self._teams):
-            day = int(options["day"] if options else team.draw_days(self._random, 1, self._half_life_days)[0])
-            for zone, place in zip(team.zones, team.zone_day[:, day], strict=True):
+        for portfolio in reversed(self._teams):
+            day = int(options["day"] if options else portfolio.draw_days(self._random, 1, self._half_life_days)[0])
+            for zone, place in zip(portfolio.zones, portfolio.zone_day[:, day], strict=True):
                 if place >= 0 and zone is self._zones[zone.zone]:
                     self._lanes[zone.zone], self._infos[zone.zone] = zone.start(zone.first_step[[place]]), {"day": day}
         self.agents = [agent for agent in self.possible_agents if agent in self._lanes]

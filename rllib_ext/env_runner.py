@@ -13,8 +13,8 @@ from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 from ray.rllib.utils import force_list
 from ray.rllib.utils import metrics as keys
 
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.rollout import Rollout, agents_of, roll_out, roll_out_paired
-from rllib_ext.team import Team
 
 MODULE_ID = "intraday"
 EPISODE_EVENTS = ("on_episode_created", "on_episode_start", "on_episode_step", "on_episode_end", "on_sample_end")
@@ -25,7 +25,7 @@ class BatchedEnvRunner(MultiAgentEnvRunner):
 
     def __init__(self, config: Any, **kwargs: Any) -> None:
         super().__init__(config=config, **kwargs)
-        self.teams: Sequence[Team] = config.env_config["teams"]
+        self.portfolios: Sequence[Portfolio] = config.env_config["portfolios"]
         classes = force_list(config.callbacks_class)
         self._listeners = [kind() for kind in classes]
         self._episodes_wanted = any(
@@ -35,20 +35,24 @@ class BatchedEnvRunner(MultiAgentEnvRunner):
         )
 
     def sample_days(self, streams: Sequence[np.random.Generator]) -> Rollout:
-        """`streams` has one generator for each team, which draws its days and its noise."""
+        """`streams` has one generator for each portfolio, which draws its days and its noise."""
         module, count = self.module[MODULE_ID], self.config.days_per_iteration
-        longest = [max(zone.step_count.max(initial=1) for zone in team.zones) for team in self.teams]
-        noise = np.zeros((len(agents_of(self.teams)), count, max(longest), *module.action_space.shape), np.float32)
+        longest = [max(zone.step_count.max(initial=1) for zone in portfolio.zones) for portfolio in self.portfolios]
+        noise = np.zeros((len(agents_of(self.portfolios)), count, max(longest), *module.action_space.shape), np.float32)
         days: list[np.ndarray] = []
-        for team, stream, steps in zip(self.teams, streams, longest, strict=True):
-            own = noise[len(days) : len(days) + len(team.zones), :, :steps]
-            days += list(team.zone_day[:, team.draw_days(stream, count, self.config.env_config.get("half_life_days"))])
+        for portfolio, stream, steps in zip(self.portfolios, streams, longest, strict=True):
+            own = noise[len(days) : len(days) + len(portfolio.zones), :, :steps]
+            days += list(
+                portfolio.zone_day[:, portfolio.draw_days(stream, count, self.config.env_config.get("half_life_days"))]
+            )
             own[:] = stream.standard_normal(own.shape, np.float32)
         with self.metrics.log_time(keys.SAMPLE_TIMER):
             rollout = (roll_out if self.config.baseline == "critic" else roll_out_paired)(
-                self.teams, np.array(days), module, noise
+                self.portfolios, np.array(days), module, noise
             )
-        rewards = rollout.rewards_eur / np.array([[[team.reward_scale_eur]] for team in self.teams for _ in team.zones])
+        rewards = rollout.rewards_eur / np.array(
+            [[[portfolio.reward_scale_eur]] for portfolio in self.portfolios for _ in portfolio.zones]
+        )
         self._log(rollout, rewards.sum(axis=-1))
         if self._episodes_wanted:
             self._call("on_sample_end", samples=[self._replay(rollout, rewards, day) for day in range(count)])
@@ -68,7 +72,7 @@ class BatchedEnvRunner(MultiAgentEnvRunner):
             (keys.NUM_EPISODES,): len(returns),
             (keys.NUM_MODULE_STEPS_SAMPLED, MODULE_ID): agent_steps.sum(),
         }
-        names = np.array([zone.zone for zone in agents_of(self.teams)])
+        names = np.array([zone.zone for zone in agents_of(self.portfolios)])
         for name in dict.fromkeys(names.tolist()):
             counts[keys.NUM_AGENT_STEPS_SAMPLED, name] = agent_steps[names == name].sum()
             mean = float(agent_returns[names == name].mean())
@@ -79,7 +83,7 @@ class BatchedEnvRunner(MultiAgentEnvRunner):
 
     def _replay(self, rollout: Rollout, rewards: np.ndarray, day: int) -> MultiAgentEpisode:
         """A sampled day as an RLlib episode, built step by step for the callbacks that ask for one."""
-        first = {zone.zone: agent for agent, zone in reversed(list(enumerate(agents_of(self.teams))))}
+        first = {zone.zone: agent for agent, zone in reversed(list(enumerate(agents_of(self.portfolios))))}
         lengths = {name: int(rollout.mask[agent, day].sum()) for name, agent in first.items()}
         episode = MultiAgentEpisode(agent_to_module_mapping_fn=self.config.policy_mapping_fn)
         context = {"episode": episode, "env": self.env.unwrapped, "rl_module": self.module, "env_index": 0}

@@ -11,7 +11,7 @@ from ray.rllib.core.rl_module.apis import ValueFunctionAPI
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor, nn
 
-from rllib_ext.team import random_stream
+from rllib_ext.portfolio import random_stream
 from zones.policy.network import Network, Weights
 
 

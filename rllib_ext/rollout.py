@@ -10,7 +10,7 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 
 from rllib_ext.module import LinearHeadModule
-from rllib_ext.team import Team
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.zone_days import ZoneDays
 from zones.records import Floats, Ints, Mask
 
@@ -19,7 +19,7 @@ ROW_BLOCK = 32
 
 @dataclass(frozen=True, eq=False)
 class Rollout:
-    """Arrays are agents × days × steps, and 0 after a day's last step. An agent is one zone of one team."""
+    """Arrays are agents × days × steps, and 0 after a day's last step. An agent is one zone of one portfolio."""
 
     days: Ints  # agents × days: the place among the zone's own days, or −1 where it lacks the day
     mask: Mask
@@ -30,9 +30,9 @@ class Rollout:
     mean_action_eur: Floats | None = None  # the rewards of a second run of the same days, without exploration
 
     @classmethod
-    def empty(cls, teams: Sequence[Team], days: Ints, module: LinearHeadModule) -> "Rollout":
+    def empty(cls, portfolios: Sequence[Portfolio], days: Ints, module: LinearHeadModule) -> "Rollout":
         counts = np.array(
-            [np.append(zone.step_count, 0)[own] for zone, own in zip(agents_of(teams), days, strict=True)]
+            [np.append(zone.step_count, 0)[own] for zone, own in zip(agents_of(portfolios), days, strict=True)]
         )
         mask = np.arange(max(1, counts.max())) < counts[..., None]
         (observed,), (acted,) = module.observation_space.shape, module.action_space.shape
@@ -42,8 +42,8 @@ class Rollout:
         return cls(days, mask, observations, dist_inputs, actions, np.zeros(mask.shape))
 
 
-def agents_of(teams: Sequence[Team]) -> list[ZoneDays]:
-    return [zone for team in teams for zone in team.zones]
+def agents_of(portfolios: Sequence[Portfolio]) -> list[ZoneDays]:
+    return [zone for portfolio in portfolios for zone in portfolio.zones]
 
 
 def stacked(observations: np.ndarray, module: LinearHeadModule) -> dict[str, torch.Tensor]:
@@ -58,9 +58,11 @@ def unstacked(outputs: torch.Tensor, shape: tuple[int, ...]) -> np.ndarray:
     return outputs[: math.prod(shape) // outputs.shape[1]].transpose(0, 1).cpu().numpy().reshape(*shape, -1)
 
 
-def roll_out(teams: Sequence[Team], days: Ints, module: LinearHeadModule, noise: Floats | None = None) -> Rollout:
+def roll_out(
+    portfolios: Sequence[Portfolio], days: Ints, module: LinearHeadModule, noise: Floats | None = None
+) -> Rollout:
     """Play all days at once. `noise` is in standard deviations; without it, the mean action is taken."""
-    rollout, agents = Rollout.empty(teams, days, module), agents_of(teams)
+    rollout, agents = Rollout.empty(portfolios, days, module), agents_of(portfolios)
     # Seeds share their zone's days, and so one call of the simulator.
     groups = {zone: np.array([each is zone for each in agents]) for zone in agents}
     sequential = any(zone.sequential for zone in groups)
@@ -88,28 +90,28 @@ def roll_out(teams: Sequence[Team], days: Ints, module: LinearHeadModule, noise:
     return rollout
 
 
-def roll_out_paired(teams: Sequence[Team], days: Ints, module: LinearHeadModule, noise: Floats) -> Rollout:
+def roll_out_paired(portfolios: Sequence[Portfolio], days: Ints, module: LinearHeadModule, noise: Floats) -> Rollout:
     """With the mean action's run beside it. Twice the lanes cost far less than a second pass."""
     count = days.shape[1]
-    both = roll_out(teams, np.tile(days, 2), module, np.concatenate([noise, np.zeros_like(noise)], axis=1))
+    both = roll_out(portfolios, np.tile(days, 2), module, np.concatenate([noise, np.zeros_like(noise)], axis=1))
     arrays = {name: values[:, :count] for name, values in vars(both).items() if values is not None}
     return Rollout(**arrays, mean_action_eur=both.rewards_eur[:, count:])
 
 
 def from_episodes(
-    teams: Sequence[Team], episodes: Sequence[Sequence[MultiAgentEpisode]], module: LinearHeadModule
+    portfolios: Sequence[Portfolio], episodes: Sequence[Sequence[MultiAgentEpisode]], module: LinearHeadModule
 ) -> Rollout:
     """Each episode is given as its chunks, from the first to the last."""
-    agents = [(team, place, zone.zone) for team in teams for place, zone in enumerate(team.zones)]
+    agents = [(portfolio, place, zone.zone) for portfolio in portfolios for place, zone in enumerate(portfolio.zones)]
     played = [
         [[chunk.agent_episodes[name] for chunk in chunks if name in chunk.agent_episodes] for chunks in episodes]
         for _, _, name in agents
     ]
     days = [
-        [team.zone_day[place, parts[0].get_infos(0)["day"]] if parts else -1 for parts in own]
-        for (team, place, _), own in zip(agents, played, strict=True)
+        [portfolio.zone_day[place, parts[0].get_infos(0)["day"]] if parts else -1 for parts in own]
+        for (portfolio, place, _), own in zip(agents, played, strict=True)
     ]
-    rollout = Rollout.empty(teams, np.array(days), module)
+    rollout = Rollout.empty(portfolios, np.array(days), module)
     for agent, day in zip(*(rollout.days >= 0).nonzero(), strict=True):
         start = 0
         for part in played[agent][day]:

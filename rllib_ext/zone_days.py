@@ -36,7 +36,7 @@ class ZoneDays:
     """A step is a gate with something to decide. `weight` is the plant's part in a portfolio's day."""
 
     def __init__(self, history: Backtest, training: Training, weight: float = 1.0) -> None:
-        situation, outcomes, desk = history.situation, history.outcomes, history.situation.desk
+        market_view, outcomes, desk = history.market_view, history.outcomes, history.market_view.desk
         self.zone, self.weight = desk.zone, weight
         self.action, self._reward = training.action, training.reward
         self.action_bounds = action_bounds(training.action, desk)
@@ -44,7 +44,7 @@ class ZoneDays:
         self.sequential = simulator.has_state(desk) or self._paid_at_day_end
 
         self._gates = _gates(history, whole_days=self._paid_at_day_end)
-        self.dates, first, count = np.unique(situation.days[self._gates], return_index=True, return_counts=True)
+        self.dates, first, count = np.unique(market_view.days[self._gates], return_index=True, return_counts=True)
         self.step_count = count + (desk.plant.lead_periods if desk.plant else 0)
         self.first_step = self.step_count.cumsum() - self.step_count
         self._day = np.repeat(np.arange(len(count)), self.step_count)
@@ -55,15 +55,15 @@ class ZoneDays:
         self._rows = self._gates[first[self._day] + within_day - after_last_gate] + after_last_gate
         self._last = within_day == self.step_count[self._day] - 1
 
-        impact = calibrate_impact(situation, outcomes) if training.calibrate_impact else desk.execution.impact
+        impact = calibrate_impact(market_view, outcomes) if training.calibrate_impact else desk.execution.impact
         # RLlib copies this to each of its processes, so it keeps only what training reads.
-        lean = replace(situation, features=situation.features.astype(np.float32), raw_features=np.empty(0))
-        self._situation = simulator.surrogate(lean, impact)
-        self._outcomes = training.reward.tamed(outcomes, situation.opening.quote)
-        self._potential = StoragePotential.of(situation)
+        lean = replace(market_view, features=market_view.features.astype(np.float32), raw_features=np.empty(0))
+        self._market_view = simulator.surrogate(lean, impact)
+        self._outcomes = training.reward.clipped(outcomes, market_view.gap_quote.quote)
+        self._potential = StoragePotential.of(market_view)
         self.input_size = self.observe(self.start(self.first_step[:0])).shape[1]
 
-        self._scored = outcomes.scored & np.isin(situation.days, self.dates)
+        self._scored = outcomes.scored & np.isin(market_view.days, self.dates)
         offset_eur = training.reward.offset_eur(outcomes, desk)
         # What turns a day's reward into its whole result against the day-ahead price.
         self.rest_of_result_eur = -self._day_sums(outcomes.imbalance_cost_eur() + offset_eur)
@@ -79,19 +79,19 @@ class ZoneDays:
     def start(self, steps: Ints) -> Lanes:
         """From days' first steps. Unless the zone is `sequential`, any step will do."""
         day, nothing = self._day[steps], np.zeros(len(steps))
-        state = State.at(self._situation, self._rows[steps])
+        state = State.at(self._market_view, self._rows[steps])
         return Lanes(
             steps, replace(state, first_row=self._first_row[day], end_row=self._end_row[day]), nothing, nothing
         )
 
     def observe(self, lanes: Lanes) -> Floats:
-        return simulator.observe(self._situation, lanes.state)
+        return simulator.observe(self._market_view, lanes.state)
 
     def step(self, lanes: Lanes, actions: Floats) -> Transition:
         """`actions` is lanes × raw actions."""
-        desk, done = self._situation.desk, self._last[lanes.step]
-        advice = advice_from(actions, self.action, self._situation, lanes.state.gate_row)
-        state, flows = simulator.step(self._situation, self._outcomes, lanes.state, advice)
+        desk, done = self._market_view.desk, self._last[lanes.step]
+        advice = advice_from(actions, self.action, self._market_view, lanes.state.gate_row)
+        state, flows = simulator.step(self._market_view, self._outcomes, lanes.state, advice)
         rewards_eur = self._reward.corrected_eur(flows, desk) + self._offset_eur[lanes.step]
         unpaid_eur, potential_eur = lanes.unpaid_eur, lanes.potential_eur
         if self._potential:
@@ -117,23 +117,25 @@ class ZoneDays:
 
     @cached_property
     def _tracking_eur(self) -> Floats:
-        flows = simulator.play(rules.tracking(self._situation), self._situation, self._outcomes).flows
-        return self._reward.corrected_eur(flows, self._situation.desk)
+        flows = simulator.play(rules.tracking(self._market_view), self._market_view, self._outcomes).flows
+        return self._reward.corrected_eur(flows, self._market_view.desk)
 
     def _day_sums(self, values_eur: Floats) -> Floats:
-        day_of = self.dates.searchsorted(self._situation.days[self._scored])
+        day_of = self.dates.searchsorted(self._market_view.days[self._scored])
         return np.bincount(day_of, values_eur[self._scored], len(self.dates)).astype(float)
 
 
 def _gates(history: Backtest, whole_days: bool) -> Ints:
     """The rows at whose gates a policy is asked. A discount runs through the night too, which needs `whole_days`."""
-    situation, scored, outlook = history.situation, history.outcomes.scored, history.situation.outlook
+    market_view, scored, outlook = history.market_view, history.outcomes.scored, history.market_view.outlook
     if outlook is None:
-        decisions = situation.decisions & scored
-        return np.flatnonzero(scored & np.isin(situation.days, situation.days[decisions]) if whole_days else decisions)
+        decisions = market_view.decisions & scored
+        return np.flatnonzero(
+            scored & np.isin(market_view.days, market_view.days[decisions]) if whole_days else decisions
+        )
     # A plant's steps follow each other without a gap, from a day's first period with output to its last.
     active = scored & (
-        outlook.plant.storage.usable | whole_days | (situation.forecast_mw + situation.commitment_mw > 0)
+        outlook.plant.storage.usable | whole_days | (market_view.forecast_mw + market_view.commitment_mw > 0)
     )
     so_far = np.append(0, active.cumsum())
-    return np.flatnonzero((so_far[1:] > so_far[situation.day_start]) & (so_far[:-1] < so_far[situation.day_end]))
+    return np.flatnonzero((so_far[1:] > so_far[market_view.day_start]) & (so_far[:-1] < so_far[market_view.day_end]))

@@ -65,7 +65,7 @@ def plant_history(table, plant, recipe=RECIPE, gate_minutes=60, execution=(), or
 
 def wild_advice(test, seed):
     """Any wish at all, for each period."""
-    random, count = np.random.default_rng(seed), len(test.situation)
+    random, count = np.random.default_rng(seed), len(test.market_view)
     money = {
         name: random.normal(0, 60, count) for name in ("run_price", "surplus_shift", "deficit_shift", "storage_shift")
     }

@@ -9,10 +9,10 @@ from zones.market.columns import Publication
 from zones.market.gate import AtGate
 from zones.market.table import align
 from zones.trading.desk import Desk, Execution, Orders
-from zones.trading.opening import no_order_status
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Advice
+from zones.trading.quotes import no_order_status
 from zones.trading.settlement import Outcomes
-from zones.trading.situation import Situation
 
 COMMITMENT_MW = 5.0
 FREE = {"impact": 0, "exchange_fee": 0, "imbalance_fee": 0}
@@ -44,7 +44,7 @@ def backtest(gap, *, error=None, expected=40.0, minutes=60, start="2024-06-01", 
     desk = Desk(zone=zone.zone, period_minutes=minutes, execution=Execution(**execution), orders=Orders(**dict(orders)))
     gate, rows = AtGate(zone, Publication()), slice(len(eve), None)
     book = best_book(gate, desk.execution.half_spread, desk.execution.depth_mw)
-    situation = Situation(
+    market_view = MarketView(
         desk=desk,
         times=times,
         days=zone.local_days[rows],
@@ -60,7 +60,7 @@ def backtest(gap, *, error=None, expected=40.0, minutes=60, start="2024-06-01", 
         dim_output_mw=1.0,
         typical_gap_mw=1.0,
     )
-    return Backtest(situation, Outcomes.of(zone).take(rows))
+    return Backtest(market_view, Outcomes.of(zone).take(rows))
 
 
 def random_backtest(seed, count=24, **settings):

@@ -6,7 +6,7 @@ import pandas as pd
 from rllib_ext.config import config_for
 from rllib_ext.env import IntradayEnv
 from rllib_ext.module import LinearHeadModule
-from rllib_ext.team import ZoneDays
+from rllib_ext.zone_days import ZoneDays
 from zones.evaluation.backtest import Backtest
 from zones.market.table import Span, align
 from zones.signals.model import Recipe, Sample, fit_signals
@@ -56,8 +56,8 @@ def zone_days(table, training, weight=1.0, **arguments):
     return ZoneDays(history(table, **arguments)[1], training, weight)
 
 
-def module_for(*teams):
-    config = config_for(teams)
+def module_for(*portfolios):
+    config = config_for(portfolios)
     env = IntradayEnv(config.env_config)
     spaces = {
         "observation_space": env.observation_spaces[env.agents[0]],

@@ -6,10 +6,10 @@ import pandas as pd
 from fdrl.deploy.export import export_policy
 from fdrl.runs.folder import start_run
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
-from fdrl.study.scoring import score
+from fdrl.study.scores import score
 from zones.market.columns import VALUE_COLUMNS
 from zones.market.gate import published_at
 from zones.policy.live import load_policy

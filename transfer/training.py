@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.progress import Progress
 from rllib_ext.settings import Training
-from rllib_ext.team import Team, ZoneDays
+from rllib_ext.zone_days import ZoneDays
 from transfer.plan import Entry, Origin, Setup
 from transfer.results import EntryRecord, EntryResult, PolicyRecord, entry_name
 from transfer.tables import NO_SOURCE
@@ -28,7 +29,7 @@ class _Policy:
     record: PolicyRecord
     signals: Signals
     network: Network
-    team: Team | None = None  # the training that is still to do
+    portfolio: Portfolio | None = None  # the training that is still to do
 
 
 def enter(setup: Setup, entry: Entry) -> EntryResult:
@@ -39,25 +40,32 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
     """Train and score all of the entries' policies, in stacks that span them. Raises RunError if any turns to NaN."""
     total, done = sum(map(setup.policy_count, entries)), 0
 
-    def weights_after(teams: Sequence[Team]) -> Iterator[Weights]:
+    def weights_after(portfolios: Sequence[Portfolio]) -> Iterator[Weights]:
         from rllib_ext.train import train  # only workers need torch
 
         nonlocal done
 
         def report(iteration: int, progress: list[dict[str, Progress]]) -> None:
             if on_progress:
-                on_progress(iteration, progress, (done + len(teams) * iteration / teams[0].training.iterations) / total)
+                on_progress(
+                    iteration,
+                    progress,
+                    (done + len(portfolios) * iteration / portfolios[0].training.iterations) / total,
+                )
 
-        results = train(teams, report) if teams else []
-        done += len(teams)
+        results = train(portfolios, report) if portfolios else []
+        done += len(portfolios)
         if not all(result.finite for result in results):
             raise RunError("a policy's weights turned to NaN. Try a lower training.actor_lr in the study.")
         return (next(iter(result.weights.values())) for result in results)
 
     def trained(by_entry: Sequence[Sequence[_Policy]]) -> list[list[_Policy]]:
-        weights = weights_after([policy.team for policies in by_entry for policy in policies if policy.team])
+        weights = weights_after([policy.portfolio for policies in by_entry for policy in policies if policy.portfolio])
         return [
-            [replace(each, network=next(weights).network, team=None) if each.team else each for each in policies]
+            [
+                replace(each, network=next(weights).network, portfolio=None) if each.portfolio else each
+                for each in policies
+            ]
             for policies in by_entry
         ]
 
@@ -83,20 +91,22 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
 
 
 def _origins(
-    setup: Setup, entries: Sequence[Entry], weights_after: Callable[[Sequence[Team]], Iterator[Weights]]
+    setup: Setup, entries: Sequence[Entry], weights_after: Callable[[Sequence[Portfolio]], Iterator[Weights]]
 ) -> list[list[Origin]]:
     """Each entry's sources, and last the policy that is pooled over all other zones."""
     pooled = {place: _pooled_on_others(setup, entry) for place, entry in enumerate(entries) if entry.others}
-    weights = weights_after([team for _, teams in pooled.values() for team in teams])
+    weights = weights_after([portfolio for _, portfolios in pooled.values() for portfolio in portfolios])
     origins = [list(entry.sources) for entry in entries]
-    for place, (signals, teams) in pooled.items():
+    for place, (signals, portfolios) in pooled.items():
         entry = entries[place]
         names = [entry_name(entry.window.start, entry.target)] * setup.seeds
-        origins[place].append(Origin("others", NO_SOURCE, entry.others, signals, [next(weights) for _ in teams], names))
+        origins[place].append(
+            Origin("others", NO_SOURCE, entry.others, signals, [next(weights) for _ in portfolios], names)
+        )
     return origins
 
 
-def _pooled_on_others(setup: Setup, entry: Entry) -> tuple[Signals, list[Team]]:
+def _pooled_on_others(setup: Setup, entry: Entry) -> tuple[Signals, list[Portfolio]]:
     """One policy for all other zones. It has no bias per zone, as there could be none for the target."""
     market = setup.visible(entry.others)
     samples = {zone: setup.training_sample(entry.window, zone) for zone in entry.others}
@@ -105,11 +115,11 @@ def _pooled_on_others(setup: Setup, entry: Entry) -> tuple[Signals, list[Team]]:
         ZoneDays(Backtest.of(signals, market, sample), setup.training, setup.portfolio_weights.get(zone, 1.0))
         for zone, sample in samples.items()
     ]
-    teams = [
-        Team(zones, setup.training, f"{seed} {entry.window.name} {' '.join(market)}", pooled=True, zone_bias=False)
+    portfolios = [
+        Portfolio(zones, setup.training, f"{seed} {entry.window.name} {' '.join(market)}", pooled=True, zone_bias=False)
         for seed in range(setup.seeds)
     ]
-    return signals, teams
+    return signals, portfolios
 
 
 def _zero_shot(origin: Origin) -> Iterator[_Policy]:
@@ -128,7 +138,7 @@ def _fine_tuning(setup: Setup, entry: Entry, origin: Origin, days: int) -> Itera
     lesson = _Lesson(setup, entry, days, signals, setup.settings.fine_tuning(setup.training))
     for policy, weights in zip(_zero_shot(origin), origin.weights, strict=True):
         record = policy.record.model_copy(update=lesson.counts)
-        yield _Policy(record, signals, weights.network, lesson.team(record.seed, weights))
+        yield _Policy(record, signals, weights.network, lesson.portfolio(record.seed, weights))
 
 
 def _from_scratch(setup: Setup, entry: Entry, days: int) -> Iterator[_Policy]:
@@ -137,7 +147,7 @@ def _from_scratch(setup: Setup, entry: Entry, days: int) -> Iterator[_Policy]:
     lesson = _Lesson(setup, entry, days, signals, setup.settings.from_scratch(setup.training))
     for seed in range(setup.seeds):
         record = PolicyRecord(source=NO_SOURCE, start="scratch", seed=seed, source_policy=None, **lesson.counts)
-        yield _Policy(record, signals, _untrained(setup, entry), lesson.team(seed, None))
+        yield _Policy(record, signals, _untrained(setup, entry), lesson.portfolio(seed, None))
 
 
 class _Lesson:
@@ -155,11 +165,11 @@ class _Lesson:
             "decisions": int(self._zone.step_count.sum()),
         }
 
-    def team(self, seed: int, start: Weights | None) -> Team | None:
+    def portfolio(self, seed: int, start: Weights | None) -> Portfolio | None:
         """None if there is nothing to learn from, as in a dark week of winter."""
         if not self.counts["decisions"]:
             return None
-        return Team([self._zone], self._training, f"{seed} {self._seed}", start=start)
+        return Portfolio([self._zone], self._training, f"{seed} {self._seed}", start=start)
 
 
 def _untrained(setup: Setup, entry: Entry) -> Network:
@@ -186,7 +196,7 @@ def _scored(setup: Setup, entry: Entry, policies: Sequence[_Policy]) -> EntryRes
             test = Backtest.of(policy.signals, setup.market, setup.test_sample(entry))
         places.append(len(signals) - 1)
         actor = Actor(policy.signals, policy.network, setup.training.action)
-        uplifts.append(test.daily_uplift(actor.advise(test.situation)))
+        uplifts.append(test.daily_uplift(actor.advise(test.market_view)))
     record = EntryRecord(
         settings=setup.settings,
         target=entry.target,

@@ -10,7 +10,7 @@ training:
   passes: 4
   minibatch: 256
   clip: 0.2
-  gamma: 0.0  # the paper has 0.99; see mend 3
+  gamma: 0.0  # the paper has 0.99, but a trade changes no later state
   gae_lambda: 0.95
   actor_lr: 0.001
   critic_lr: 0.003

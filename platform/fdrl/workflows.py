@@ -10,19 +10,19 @@ from threadpoolctl import threadpool_limits
 from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed
-from fdrl.publishing.publish import logging_to_wandb
+from fdrl.publishing.publisher import logging_to_wandb
 from fdrl.results.daily import Daily
 from fdrl.results.study import StudyFigures
 from fdrl.runs.candidates import BEST, CANDIDATES
 from fdrl.runs.folder import LOG, Run, edit_run, start_run
-from fdrl.runs.retraining import discard_other_code, warn_of_other_code
-from fdrl.settings.loading import Config
+from fdrl.runs.stale_policies import discard_other_code, warn_of_other_code
+from fdrl.settings.config_files import Config
 from fdrl.study.experiment import train_and_score
 from fdrl.study.inputs import Data, load_study
-from fdrl.study.scoring import write_tables
+from fdrl.study.scores import write_tables
 from fdrl.sweep.experiment import search
 from fdrl.sweep.validation import Validation
-from fdrl.transfer_study.experiment import transfer_policies
+from fdrl.transfer_study import transfer_policies
 from zones.errors import RunError
 
 REPORTING = "Writing the report"

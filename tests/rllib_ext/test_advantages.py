@@ -5,9 +5,9 @@ from scipy.stats import norm
 
 from rllib_ext.advantages import advantages_and_targets, generalised_advantages, tail_advantages, train_batch
 from rllib_ext.config import config_for
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.rollout import roll_out
 from rllib_ext.settings import Cvar, Training
-from rllib_ext.team import Team
 from tests.toy_market import module_for, toy_table, zone_days
 
 
@@ -39,14 +39,16 @@ def test_the_cvar_gradient_is_the_known_one(baseline, days):
     assert by_log_std == pytest.approx(exact, rel=0.1 if days == 30 else 0.03)
 
 
-def tail_days(team, day_rewards):
+def tail_days(portfolio, day_rewards):
     """The days whose steps the tail's advantage reaches, when zones lose `day_rewards` at a day's first step."""
-    module, days = module_for(team), np.tile(np.arange(3), (len(team.zones), 1))
-    rollout = roll_out([team], days, module)
+    module, days = module_for(portfolio), np.tile(np.arange(3), (len(portfolio.zones), 1))
+    rollout = roll_out([portfolio], days, module)
     rollout.rewards_eur[:] = 0
     rollout.rewards_eur[..., 0] = day_rewards
     rollout.rewards_eur[..., 1] = 1e-3  # too little to move any day across the VaR
-    advantages, _ = advantages_and_targets([team], rollout, module, config_for([team]).training(baseline="mean_action"))
+    advantages, _ = advantages_and_targets(
+        [portfolio], rollout, module, config_for([portfolio]).training(baseline="mean_action")
+    )
     return set(advantages[0, :, 1].nonzero()[0])
 
 
@@ -54,22 +56,22 @@ def tail_days(team, day_rewards):
 def test_the_tail_is_that_of_the_weighted_portfolio_day(weights, worst):
     training = Training(cvar=Cvar(weight=1))
     zones = [zone_days(toy_table(zone), training, weight) for zone, weight in zip("AB", weights, strict=True)]
-    assert tail_days(Team(zones, training, "0"), [[-5, 4, -3], [4, -5, -3]]) == {worst}
+    assert tail_days(Portfolio(zones, training, "0"), [[-5, 4, -3], [4, -5, -3]]) == {worst}
 
 
 @pytest.mark.parametrize(("of", "worst"), [("uplift", 0), ("result", 1)])
 def test_the_tail_can_be_that_of_the_whole_result(of, worst):
     table, training = toy_table(), Training(cvar=Cvar(weight=1, of=of))
     table.loc[table.time == "2024-03-02T12:00Z", "price_imbalance"] = -20000.0
-    assert tail_days(Team([zone_days(table, training)], training, "0"), [[-5000, 2, 3]]) == {worst}
+    assert tail_days(Portfolio([zone_days(table, training)], training, "0"), [[-5000, 2, 3]]) == {worst}
 
 
 def test_each_step_is_dealt_once_into_even_minibatches():
     training = Training(days=5, minibatch=12)
-    team = Team([zone_days(toy_table(), training)], training, "0")
-    module, config = module_for(team), config_for([team])
-    rollout = roll_out([team], np.arange(5)[None], module, np.random.default_rng(0).normal(size=(1, 5, 8, 2)))
-    batch = train_batch([team], rollout, module, config, [np.random.default_rng(0)])
+    portfolio = Portfolio([zone_days(toy_table(), training)], training, "0")
+    module, config = module_for(portfolio), config_for([portfolio])
+    rollout = roll_out([portfolio], np.arange(5)[None], module, np.random.default_rng(0).normal(size=(1, 5, 8, 2)))
+    batch = train_batch([portfolio], rollout, module, config, [np.random.default_rng(0)])
     used = batch[Columns.LOSS_MASK]
     assert used.reshape(config.minibatch_shape).sum(axis=1).tolist() == [10] * 4
     assert sorted(batch[Columns.ACTIONS][used][:, 0]) == sorted(rollout.actions[rollout.mask][:, 0])

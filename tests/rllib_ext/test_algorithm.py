@@ -228,8 +228,8 @@ def test_tune_searches_the_config(config, tmp_path):
 
 def test_the_window_and_the_variant_can_be_chosen(table):
     config = fdrl.algorithm_config("paper", data=table, window="2024-05-01", changes=TOY | {"variants": ["pooled"]})
-    (team,) = config.env_config["teams"]
-    assert (team.pooled, str(team.dates[-1]), config.cvar_weight) == (True, "2024-04-30", 0)
+    (portfolio,) = config.env_config["portfolios"]
+    assert (portfolio.pooled, str(portfolio.dates[-1]), config.cvar_weight) == (True, "2024-04-30", 0)
     with pytest.raises(InputError, match="Give one of 2024-04-01, 2024-05-01"):
         fdrl.algorithm_config("paper", data=table, window="2024-06-01", changes=TOY)
 

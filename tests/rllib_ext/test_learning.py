@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.settings import Training
-from rllib_ext.team import Team, ZoneDays
 from rllib_ext.train import train
+from rllib_ext.zone_days import ZoneDays
 from tests.toy_market import history, toy_table, zone_days
 from zones.errors import InputError
 from zones.policy.actor import Actor
@@ -17,7 +18,7 @@ SHARE = {"action": "share", "initial_action": 1.0, "initial_std": 0.5, "baseline
 
 def learned(table, training, **execution):
     signals, backtest = history(table, **execution)
-    (result,) = train([Team([ZoneDays(backtest, training)], training, "seed")])
+    (result,) = train([Portfolio([ZoneDays(backtest, training)], training, "seed")])
     return Actor(signals, result.weights["A"].network, training.action), backtest
 
 
@@ -34,10 +35,10 @@ def same(first, second):
 )
 def test_a_planted_signal_is_learned_and_shows_in_w(changes):
     actor, backtest = learned(toy_table(), Training(**QUICK | changes))
-    weights = actor.weights(backtest.situation.desk).set_index("feature").weight.to_dict()
+    weights = actor.weights(backtest.market_view.desk).set_index("feature").weight.to_dict()
     assert weights.pop("temperature") > 2 * max(map(abs, weights.values()))
     best = backtest.rule_trades(backtest)["oracle"].uplift.sum()
-    assert backtest.trades(actor.advise(backtest.situation)).uplift.sum() > 0.6 * best
+    assert backtest.trades(actor.advise(backtest.market_view)).uplift.sum() > 0.6 * best
 
 
 @pytest.mark.parametrize("changes", [{"initial_action": 0.1}, SHARE], ids=["mwh", "share"])
@@ -46,7 +47,7 @@ def test_with_no_edge_and_real_costs_it_unlearns_trading(changes):
     actor, backtest = learned(toy_table(edge=0), Training(**QUICK | changes | {"iterations": 40}), half_spread=5)
     traded, tracked = (
         backtest.trades(advice).volume.abs().sum()
-        for advice in (actor.advise(backtest.situation), rules.tracking(backtest.situation))
+        for advice in (actor.advise(backtest.market_view), rules.tracking(backtest.market_view))
     )
     assert traded < 0.1 * tracked
 
@@ -55,7 +56,7 @@ def test_with_no_edge_and_real_costs_it_unlearns_trading(changes):
 def test_one_seed_gives_one_result(sampler):
     training = Training(sampler=sampler, iterations=2, days=5)
     days = zone_days(toy_table(), training)
-    first, again, other = (train([Team([days], training, seed)])[0] for seed in ("0", "0", "1"))
+    first, again, other = (train([Portfolio([days], training, seed)])[0] for seed in ("0", "0", "1"))
     assert first.curve_eur == again.curve_eur
     assert same(first, again)
     assert not same(first, other)
@@ -69,18 +70,18 @@ def test_stacked_policies_equal_those_trained_alone(changes):
         zone_days(toy_table(zone, days, seed=days), training)
         for zone, days in zip("ABCD", (60, 20, 40, 30), strict=True)
     )
-    broken._situation.features[:] = np.nan
-    teams = [
-        Team([a], training, "0"),
-        Team([broken], training, "0"),
-        Team([a, b], training, "1"),
-        Team([a, b, c], training, "2", pooled=True),
-        Team([b, c], training, "3", pooled=True),
+    broken._market_view.features[:] = np.nan
+    portfolios = [
+        Portfolio([a], training, "0"),
+        Portfolio([broken], training, "0"),
+        Portfolio([a, b], training, "1"),
+        Portfolio([a, b, c], training, "2", pooled=True),
+        Portfolio([b, c], training, "3", pooled=True),
     ]
-    stacked = train(teams)
+    stacked = train(portfolios)
     assert [result.finite for result in stacked] == [True, False, True, True, True]
-    for team, result in zip(teams, stacked, strict=True):
-        assert not result.finite or same(result, train([team])[0])
+    for portfolio, result in zip(portfolios, stacked, strict=True):
+        assert not result.finite or same(result, train([portfolio])[0])
 
 
 @pytest.mark.parametrize("sampler", ["batched", "env"])
@@ -92,7 +93,7 @@ def test_a_portfolio_with_zones_that_end_at_different_dates(sampler, pooled):
         toy_table(zone, days, edge=0).assign(price_imbalance=lambda t, premium=premium: t.price_da + premium)
         for zone, days, premium in (("A", 60, -20), ("B.+ <b>", 35, 20))
     ]
-    (result,) = train([Team([zone_days(table, training) for table in tables], training, "0", pooled=pooled)])
+    (result,) = train([Portfolio([zone_days(table, training) for table in tables], training, "0", pooled=pooled)])
     a, b = (weights.network for weights in result.weights.values())
     assert a.bias[0] > b.bias[0] + 0.05
     assert np.array_equal(a.linear, b.linear) == pooled
@@ -101,17 +102,17 @@ def test_a_portfolio_with_zones_that_end_at_different_dates(sampler, pooled):
 def test_training_goes_on_from_given_weights():
     training = Training(**QUICK)
     days = zone_days(toy_table(), training)
-    (first,) = train([Team([days], training, "0")])
+    (first,) = train([Portfolio([days], training, "0")])
     still = training.model_copy(update={"actor_lr": 1e-14, "critic_lr": 1e-14, "iterations": 1})
-    assert same(train([Team([days], still, "1", start=first.weights["A"])])[0], first)
+    assert same(train([Portfolio([days], still, "1", start=first.weights["A"])])[0], first)
 
 
 def test_a_policy_from_before_the_state_was_observed_is_fine_tuned_under_a_cap():
     training = Training(**QUICK | {"iterations": 2})
-    (first,) = train([Team([zone_days(toy_table(), training)], training, "0")])
+    (first,) = train([Portfolio([zone_days(toy_table(), training)], training, "0")])
     capped, old = zone_days(toy_table(), training, orders={"daily_cap_mwh": 3}), first.weights["A"]
     slow = training.model_copy(update={"actor_lr": 1e-6})
-    new = train([Team([capped], slow, "1", start=old)])[0].weights["A"]
+    new = train([Portfolio([capped], slow, "1", start=old)])[0].weights["A"]
     np.testing.assert_allclose(new.network.linear[:-1], old.network.linear, atol=1e-4)
     assert 0 < abs(new.network.linear[-1, 0]) < 1e-4
 
@@ -123,7 +124,7 @@ def test_under_a_daily_cap_it_learns_to_wait_for_the_better_hours():
     for gamma in (0.0, 1.0):
         training = Training(**QUICK | SHARE | {"gamma": gamma, "iterations": 25, "actor_lr": 0.02})
         actor, backtest = learned(table, training, orders={"daily_cap_mwh": 4}, features=("hour_sin",))
-        earned[gamma] = backtest.daily_uplift(actor.advise(backtest.situation)).mean()
+        earned[gamma] = backtest.daily_uplift(actor.advise(backtest.market_view)).mean()
     assert earned[1.0] > 0.8 * 4 * 98 > 1.2 * earned[0.0]
 
 
@@ -131,7 +132,8 @@ def test_progress_is_reported_by_zone_for_each_iteration():
     training, seen = Training(iterations=3, days=5), []
     a, b = (zone_days(toy_table(zone, seed=seed), training, 1 + seed) for seed, zone in enumerate("AB"))
     alone, pooled = train(
-        [Team([a], training, "0"), Team([a, b], training, "0", pooled=True)], lambda *progress: seen.append(progress)
+        [Portfolio([a], training, "0"), Portfolio([a, b], training, "0", pooled=True)],
+        lambda *progress: seen.append(progress),
     )
     assert seen == [
         (index + 1, [{zone: curve[index] for zone, curve in each.curves.items()} for each in (alone, pooled)])
@@ -146,4 +148,4 @@ def test_progress_is_reported_by_zone_for_each_iteration():
 def test_a_span_without_any_gap_is_refused():
     table = toy_table().assign(pv_forecast_1h=lambda t: t.pv_forecast_da, pv_actual=lambda t: t.pv_forecast_da)
     with pytest.raises(InputError, match="A: no training period has room for an order"):
-        Team([zone_days(table, Training())], Training(), "0")
+        Portfolio([zone_days(table, Training())], Training(), "0")

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 from rllib_ext.env import IntradayEnv
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.rollout import roll_out
 from rllib_ext.settings import Training
-from rllib_ext.team import Team, ZoneDays
 from rllib_ext.train import train
+from rllib_ext.zone_days import ZoneDays
 from tests.plants import BATTERY, plant_history, sunny_table
 from tests.small_markets import periods
 from tests.toy_market import module_for
@@ -25,13 +26,13 @@ SMOOTH = {"orders": {"lot_mw": 0, "tick": 0}}
 def test_before_training_a_day_is_rewarded_with_what_rolling_earns_in_the_env_too(plant):
     training = Training(**EDGE)
     _, history = plant_history(sunny_table("2025-03-29", 3, 60, 0), plant, **SMOOTH)
-    team = Team([ZoneDays(history, training)], training, "0")
-    rollout = roll_out([team], np.arange(3)[None], module_for(team))
-    expected = history.daily_uplift(rules.rolling(history.situation))
+    portfolio = Portfolio([ZoneDays(history, training)], training, "0")
+    rollout = roll_out([portfolio], np.arange(3)[None], module_for(portfolio))
+    expected = history.daily_uplift(rules.rolling(history.market_view))
     assert expected.abs().min() > 1
     np.testing.assert_allclose(rollout.rewards_eur[0].sum(axis=1), expected, atol=1e-6)
 
-    env, rewards_eur = IntradayEnv({"teams": [team]}), []
+    env, rewards_eur = IntradayEnv({"portfolios": [portfolio]}), []
     env.reset(options={"day": 1})
     for action in rollout.actions[0, 1, rollout.mask[0, 1]]:
         _, rewards, ended, _, _ = env.step({"SE3": action})
@@ -53,9 +54,9 @@ def test_cheap_and_dear_hours_are_learned_to_near_the_optimum(local_ray):
     free = {"half_spread": 0, "exchange_fee": 0, "impact": 0}
     signals, history = plant_history(table, {"battery": battery}, Recipe(features=("temperature",)), execution=free)
     training = Training(**EDGE, iterations=15, days=40, minibatch=512, actor_lr=0.03, l2=0)
-    (result,) = train([Team([ZoneDays(history, training)], training, "0")])
-    learned = Actor(signals, result.weights["A"].network, "edge").advise(history.situation)
+    (result,) = train([Portfolio([ZoneDays(history, training)], training, "0")])
+    learned = Actor(signals, result.weights["A"].network, "edge").advise(history.market_view)
     best_eur = 20 * (75 - 25 - 40)
     assert history.oracle_trades().uplift.sum() == pytest.approx(best_eur)
-    assert history.daily_uplift(rules.rolling(history.situation)).sum() < 0.5 * best_eur
+    assert history.daily_uplift(rules.rolling(history.market_view)).sum() < 0.5 * best_eur
     assert history.daily_uplift(learned).sum() > 0.9 * best_eur

@@ -1,11 +1,11 @@
 """Small studies whose policies are trained in this process, as each Tune experiment costs seconds."""
 
 from fdrl.runs.folder import start_run
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
 from fdrl.study.training import train_block
-from fdrl.transfer_study.plan import plan_transfer
+from fdrl.transfer_study import plan_transfer
 from transfer.settings import TransferSettings
 
 ONE_WINDOW = {"variants": ["fdrl"], "windows": {"first_test": "2024-04-01", "months": 1, "count": 1}}

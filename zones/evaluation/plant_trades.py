@@ -10,23 +10,23 @@ from zones.plant.outlook import Outlook
 from zones.plant.schedule import day_grid
 from zones.records import Floats
 from zones.trading.execution import Fills
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Placed, place_net
 from zones.trading.settlement import Outcomes, beyond_schedule, uplift_eur
-from zones.trading.situation import Situation
 
 SOURCES = ("uplift_gap", "uplift_curtailment", "uplift_battery")
 
 
-def oracle(situation: Situation, outlook: Outlook, outcomes: Outcomes) -> tuple[Placed, Dispatch]:
+def oracle(market_view: MarketView, outlook: Outlook, outcomes: Outcomes) -> tuple[Placed, Dispatch]:
     """Each day's best orders and dispatch with its outcomes known.
 
     Its imbalance may be any that a strategy's may: between 0 and the forecast's error, day-ahead or at the gate. So no
     strategy beats it, but for rounding: it plans without lots, and its orders are then rounded to them.
     """
-    desk, plant, schedule, sides = situation.desk, outlook.plant, outlook.schedule, situation.sides
+    desk, plant, schedule, sides = market_view.desk, outlook.plant, outlook.schedule, market_view.sides
     scored, output_mw, fee = outcomes.scored, outcomes.output_mw, desk.imbalance_fee
-    at_gate_mw = output_mw - situation.forecast_mw
-    errors_mw = [0 * output_mw, at_gate_mw, np.where(schedule.off, at_gate_mw, output_mw - situation.commitment_mw)]
+    at_gate_mw = output_mw - market_view.forecast_mw
+    errors_mw = [0 * output_mw, at_gate_mw, np.where(schedule.off, at_gate_mw, output_mw - market_view.commitment_mw)]
     beyond_grid_mw = output_mw + plant.power_mw - plant.export_mw
     known = Hindsight(
         output_mw=output_mw,
@@ -40,23 +40,23 @@ def oracle(situation: Situation, outlook: Outlook, outcomes: Outcomes) -> tuple[
         ask=sides.ask,
         sale_room_mw=sides.sale_room_mw,
         purchase_room_mw=sides.purchase_room_mw,
-        sale_impact=desk.execution.impact / np.maximum(situation.book.depth_bid, 1e-3),
-        purchase_impact=desk.execution.impact / np.maximum(situation.book.depth_ask, 1e-3),
+        sale_impact=desk.execution.impact / np.maximum(market_view.book.depth_bid, 1e-3),
+        purchase_impact=desk.execution.impact / np.maximum(market_view.book.depth_ask, 1e-3),
     )
-    volume_mw, curtailed_mw, battery_mw = np.zeros((3, len(situation)))
-    for day in day_grid(situation.days):
+    volume_mw, curtailed_mw, battery_mw = np.zeros((3, len(market_view)))
+    for day in day_grid(market_view.days):
         if len(rows := day[(day >= 0) & scored[day]]):
             best = best_day(known[rows], plant, outlook.hours, desk.orders.daily_cap_mwh)
             volume_mw[rows], curtailed_mw[rows], battery_mw[rows] = best
     if lot_mw := desk.orders.lot_mw:
         volume_mw = np.trunc((volume_mw / lot_mw).round(5)) * lot_mw
-    placed = place_net(volume_mw, situation, np.arange(len(situation)))
-    status = np.where(sides.sale_room_mw + sides.purchase_room_mw > 0, placed.status, situation.status)
+    placed = place_net(volume_mw, market_view, np.arange(len(market_view)))
+    status = np.where(sides.sale_room_mw + sides.purchase_room_mw > 0, placed.status, market_view.status)
     return replace(placed, status=status), Dispatch(curtailed_mw, battery_mw)
 
 
 def uplift_by_source(
-    situation: Situation,
+    market_view: MarketView,
     outlook: Outlook,
     outcomes: Outcomes,
     placed: Placed,
@@ -66,9 +66,9 @@ def uplift_by_source(
 ) -> dict[str, Floats]:
     """The park's order alone closes the gap, unless it turns the park off or on. That and a curtailed surplus count as
     curtailment. Both are priced with the battery on its schedule, and the battery gets the rest."""
-    desk, schedule = situation.desk, outlook.schedule
+    desk, schedule = market_view.desk, outlook.schedule
     park_mwh = (plan.park_mw - schedule.park_mw) * outlook.hours
-    quote = np.where(park_mwh < 0, situation.book.ask, situation.book.bid)
+    quote = np.where(park_mwh < 0, market_view.book.ask, market_view.book.bid)
     fills = Fills(park_mwh, np.nan_to_num(np.where(placed.volume_mwh * park_mwh > 0, placed.price, quote)))
     scheduled, passive = replace(plan, battery_mw=schedule.battery_mw), Setting.passive(len(park_mwh))
 

@@ -10,10 +10,10 @@ from zones.policy.network import EUR_PER_MWH_PER_UNIT, Action, Network, action_n
 from zones.signals.features import REGISTRY
 from zones.signals.model import Signals
 from zones.trading.desk import Desk
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Advice
 from zones.trading.settlement import Outcomes
 from zones.trading.simulator import STATE_INPUTS, State, Strategy, has_state, observe, play, state_inputs
-from zones.trading.situation import Situation
 
 AT_DELIVERY = "_at_delivery"
 
@@ -24,16 +24,16 @@ class Actor:
     network: Network
     action: Action
 
-    def advise(self, situation: Situation) -> Strategy:
-        return partial(self.act, situation)
+    def advise(self, market_view: MarketView) -> Strategy:
+        return partial(self.act, market_view)
 
-    def act(self, situation: Situation, state: State) -> Advice:
+    def act(self, market_view: MarketView, state: State) -> Advice:
         """The mean action. A plain park is not asked in periods too small to have been trained on."""
         rows = state.gate_row
-        asked = situation.decisions[rows] | bool(situation.outlook)
+        asked = market_view.decisions[rows] | bool(market_view.outlook)
         actions = np.zeros((len(asked), len(self.network.bias)))
-        actions[asked] = self.network.mean_action(observe(situation, state.take(asked)))
-        return advice_from(actions, self.action, situation, rows)
+        actions[asked] = self.network.mean_action(observe(market_view, state.take(asked)))
+        return advice_from(actions, self.action, market_view, rows)
 
     def input_meanings(self, desk: Desk) -> dict[str, str]:
         """By name, in the order of an observation."""
@@ -51,14 +51,14 @@ class Actor:
             rows += [(feature, weight, name) for feature, weight in weights if name != "patience"]
         return pd.DataFrame(rows, columns=["feature", "weight", "action"])
 
-    def linear_share(self, situation: Situation, outcomes: Outcomes) -> float:
+    def linear_share(self, market_view: MarketView, outcomes: Outcomes) -> float:
         """Over the gates at which it is asked. For a plant, that of its least linear action."""
-        inputs = situation.features
-        if has_state(situation.desk):
-            inputs = play(self.advise(situation), situation, outcomes).observations
-        if situation.outlook:
+        inputs = market_view.features
+        if has_state(market_view.desk):
+            inputs = play(self.advise(market_view), market_view, outcomes).observations
+        if market_view.outlook:
             return self.network.linear_share(inputs, range(len(self.network.bias)))
-        return self.network.linear_share(inputs[situation.decisions])
+        return self.network.linear_share(inputs[market_view.decisions])
 
 
 def meaning_of(name: str) -> str:

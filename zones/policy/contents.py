@@ -13,9 +13,9 @@ from zones.policy.network import Action, Network, action_names, average
 from zones.records import Floats, Record
 from zones.signals.model import Signals
 from zones.trading.desk import Desk
-from zones.trading.fitted_rule import FittedRule, rule_names
+from zones.trading.market_view import MarketView
+from zones.trading.rules import FittedRule, rule_names
 from zones.trading.simulator import state_inputs
-from zones.trading.situation import Situation
 
 SINGLE_PRECISION = "<f4"  # as the run stores weights, so nothing is lost
 Range = tuple[float, float]
@@ -95,8 +95,8 @@ class ZonePolicy(Record):
     def adviser(self) -> Actor | FittedRule:
         return self.rule or self.actor()
 
-    def view(self, situation: Situation) -> Situation:
-        return self.rule.view(situation) if self.rule else situation
+    def view(self, market_view: MarketView) -> MarketView:
+        return self.rule.view(market_view) if self.rule else market_view
 
     @model_validator(mode="after")
     def _signals_fit_the_desk(self) -> Self:

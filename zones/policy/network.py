@@ -8,8 +8,8 @@ import numpy as np
 
 from zones.records import Floats, Ints
 from zones.trading.desk import Desk
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Advice
-from zones.trading.situation import Situation
 
 Action = Literal["mwh", "share", "edge"]
 GAPS_PER_UNIT = 10.0  # one unit of the `mwh` action in typical gaps: about the plant's size, whatever that is
@@ -35,18 +35,21 @@ def action_bounds(action: Action, desk: Desk) -> Floats:
     return np.array([bounds.get(name, money) for name in action_names(desk)]).T
 
 
-def advice_from(actions: Floats, action: Action, situation: Situation, rows: Ints) -> Advice:
+def advice_from(actions: Floats, action: Action, market_view: MarketView, rows: Ints) -> Advice:
     """Read raw actions, one for each of `rows`.
 
     The volume is a quantity (`mwh`), a share of the gap, or an `edge`: money that is added to the expected edge, after
     which the whole gap is closed if that is not negative.
     """
-    named, gap_mw = dict(zip(action_names(situation.desk), actions.T, strict=True)), situation.opening.gap_mw[rows]
+    named, gap_mw = (
+        dict(zip(action_names(market_view.desk), actions.T, strict=True)),
+        market_view.gap_quote.gap_mw[rows],
+    )
     volume, patience = named.pop("volume"), named.pop("patience", np.zeros(len(rows)))
     if action == "edge":
-        volume_mw = gap_mw * np.heaviside(situation.expected_edge[rows] + volume * EUR_PER_MWH_PER_UNIT, 1)
+        volume_mw = gap_mw * np.heaviside(market_view.expected_edge[rows] + volume * EUR_PER_MWH_PER_UNIT, 1)
     else:
-        volume_mw = volume * (gap_mw if action == "share" else situation.typical_gap_mw * GAPS_PER_UNIT)
+        volume_mw = volume * (gap_mw if action == "share" else market_view.typical_gap_mw * GAPS_PER_UNIT)
     money: dict[str, Any] = {name: values * EUR_PER_MWH_PER_UNIT for name, values in named.items()}
     # With `edge` the policy has weighed the price itself.
     return Advice(volume_mw, patience.clip(0, MOST_PATIENCE), literal=action == "edge", **money)

@@ -1,4 +1,4 @@
-"""The built-in features: the paper's 41 (mend 10), and some that are signed by the side of the trade."""
+"""The built-in features: the paper's 41, and some that are signed by the side of the trade."""
 
 import calendar
 from collections.abc import Callable, Sequence

@@ -25,9 +25,9 @@ from zones.signals.price_forecast import PriceForecast, price_inputs
 from zones.signals.pv_forecast import Fallback, Forecasting, MeterErrors, PvForecast, no_newer_than, usual_kinds
 from zones.signals.scaling import Scaling
 from zones.trading.desk import Desk
-from zones.trading.opening import no_order_status
+from zones.trading.market_view import MarketView
+from zones.trading.quotes import no_order_status
 from zones.trading.settlement import Outcomes
-from zones.trading.situation import Situation
 
 FORECAST_HISTORY_HOURS = 24 + 1 + REACH_HOURS  # yesterday's errors, and what may stand in for them
 
@@ -85,14 +85,14 @@ class Signals(Record):
             raise ValueError("the scaling does not match the features")
         return self
 
-    def observe(self, market: Market, sample: Sample, late: Mapping[Known, int] | None = None) -> Situation:
+    def observe(self, market: Market, sample: Sample, late: Mapping[Known, int] | None = None) -> MarketView:
         """What is known at each gate of the sample. `late` withholds so many of an outcome's newest periods."""
         view = _View.of(market, sample, self.recipe, late)
-        situation = self._at_gates(view)
+        market_view = self._at_gates(view)
         if not (sample.desk.plant and self.at_delivery):
-            return situation
+            return market_view
         later = self.at_delivery._at_gates(_View.of(market, sample, self.at_delivery.recipe, late))
-        return replace(situation, outlook=self._outlook(sample.desk.plant, view, later))
+        return replace(market_view, outlook=self._outlook(sample.desk.plant, view, later))
 
     def with_scales_of(self, other: "Signals") -> "Signals":
         """These forecasts, in the units that another's policy was trained in."""
@@ -101,7 +101,7 @@ class Signals(Record):
             update={"scaling": other.scaling, "typical_gap_mw": other.typical_gap_mw, "at_delivery": later}
         )
 
-    def _outlook(self, plant: Plant, view: "_View", later: Situation) -> Outlook:
+    def _outlook(self, plant: Plant, view: "_View", later: MarketView) -> Outlook:
         desk, rows, count = view.desk, view.in_span, len(self.recipe.delivery_features)
         price, offered_mw = (view.gate.known(column)[rows] for column in ("price_da", "commitment"))
         schedule = day_ahead_schedule(
@@ -123,11 +123,11 @@ class Signals(Record):
             at_delivery=AtDelivery(later.imbalance_forecast, later.raw_features[:, :count], later.features[:, :count]),
         )
 
-    def _at_gates(self, view: "_View") -> Situation:
+    def _at_gates(self, view: "_View") -> MarketView:
         latest = Latest(view.gate, self.dim_output_mw, self.persistence)
         inputs = view.feature_inputs(latest, view.forecast_mw(latest, self.pv, self.fallback), self.price)
         rows, raw_features = view.in_span, compute_features(self.recipe.features, inputs)[view.in_span]
-        return Situation(
+        return MarketView(
             desk=view.desk,
             times=view.zone.times[rows],
             days=view.zone.local_days[rows],

@@ -1,4 +1,4 @@
-"""The newest published PV forecast, corrected by the plant's latest metered errors (mend 11)."""
+"""The newest published PV forecast, corrected by the plant's latest metered errors."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

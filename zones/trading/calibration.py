@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Advice
 from zones.trading.settlement import Outcomes
 from zones.trading.simulator import play, surrogate
-from zones.trading.situation import Situation
 
 CALIBRATION_DAYS = 500
 VALIDATION_DAYS = 150
@@ -27,34 +27,36 @@ class Agreement(NamedTuple):
     mae_eur_per_mwh: float
 
 
-def calibrate_impact(situation: Situation, outcomes: Outcomes) -> float:
+def calibrate_impact(market_view: MarketView, outcomes: Outcomes) -> float:
     """The coefficient with the least squared error in daily profit. Profit is linear in it."""
-    if situation.outlook:
-        return situation.desk.execution.impact  # α weighs only the gap, and so says nothing of a net order
+    if market_view.outlook:
+        return market_view.desk.execution.impact  # α weighs only the gap, and so says nothing of a net order
     # Lots and a daily cap cost money too, but they are no impact, and the fit would mistake them for it.
     # Without them no solver is needed, so a timeout cannot bend the fit.
-    desk = situation.desk.with_orders(lot_mw=0.0, daily_cap_mwh=None, solver="closed_form")
-    smooth = replace(situation, desk=desk)
+    desk = market_view.desk.with_orders(lot_mw=0.0, daily_cap_mwh=None, solver="closed_form")
+    smooth = replace(market_view, desk=desk)
     free, unit = (compare(smooth, outcomes, impact, CALIBRATION_DAYS) for impact in (0.0, 1.0))
     unit_cost_eur = free.surrogate_eur - unit.surrogate_eur
     if not unit_cost_eur.any():
-        return situation.desk.execution.impact
+        return market_view.desk.execution.impact
     return max(0.0, float(unit_cost_eur @ (free.surrogate_eur - free.miqp_eur) / (unit_cost_eur @ unit_cost_eur)))
 
 
-def compare(situation: Situation, outcomes: Outcomes, impact: float, most_days: int = VALIDATION_DAYS) -> pd.DataFrame:
+def compare(
+    market_view: MarketView, outcomes: Outcomes, impact: float, most_days: int = VALIDATION_DAYS
+) -> pd.DataFrame:
     """Both models' profit on a sample of days, for the same random recommendations between ± the plant's peak."""
     random = np.random.default_rng(0)
-    desk = situation.desk
-    advice = Advice(random.uniform(-10, 10, len(situation)) * situation.dim_output_mw, np.zeros(len(situation)))
-    at_the_quote = replace(situation, desk=desk.with_execution(impact=0.0).with_orders(tick=0.0))
+    desk = market_view.desk
+    advice = Advice(random.uniform(-10, 10, len(market_view)) * market_view.dim_output_mw, np.zeros(len(market_view)))
+    at_the_quote = replace(market_view, desk=desk.with_execution(impact=0.0).with_orders(tick=0.0))
     flows = play(advice, at_the_quote, outcomes).flows
     order_mwh = flows.gate.placed.order_mwh
     miqp_impact_eur = desk.orders.alpha / 2 * order_mwh**2 / desk.period_hours
     periods = pd.DataFrame(
         {
-            "day": situation.days,
-            "surrogate_eur": play(advice, surrogate(situation, impact), outcomes).flows.uplift_eur,
+            "day": market_view.days,
+            "surrogate_eur": play(advice, surrogate(market_view, impact), outcomes).flows.uplift_eur,
             "miqp_eur": flows.uplift_eur - miqp_impact_eur,
             "traded_mwh": np.abs(order_mwh),
         }

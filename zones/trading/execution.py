@@ -6,7 +6,7 @@ import numpy as np
 
 from zones.records import Arrays, Floats
 from zones.trading.desk import Desk
-from zones.trading.opening import Opening
+from zones.trading.quotes import GapQuote
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,14 +15,14 @@ class Fills(Arrays):
     price: Floats
 
 
-def execute(size_mw: Floats, patience: Floats, opening: Opening, desk: Desk) -> Fills:
+def execute(size_mw: Floats, patience: Floats, gap_quote: GapQuote, desk: Desk) -> Fills:
     """Fill orders on the gap's side. `patience` is δ in half spreads: more earns more and fills less."""
     # Below 0, more than the order would fill.
     patience = np.zeros_like(patience) if desk.execution.fill == "cross" else np.maximum(patience, 0)
     # The paper's factor min(size / depth, 1) would hardly fill a small order in a deep book, so it is inverted.
-    taken_mw = np.minimum(size_mw, opening.depth_mw)
-    impact = desk.execution.impact * taken_mw / np.maximum(opening.depth_mw, 1e-12)
+    taken_mw = np.minimum(size_mw, gap_quote.depth_mw)
+    impact = desk.execution.impact * taken_mw / np.maximum(gap_quote.depth_mw, 1e-12)
     return Fills(
-        volume_mwh=opening.side * taken_mw * np.exp(-patience) * desk.period_hours,
-        price=opening.quote + opening.side * (patience * opening.half_spread - impact),
+        volume_mwh=gap_quote.side * taken_mw * np.exp(-patience) * desk.period_hours,
+        price=gap_quote.quote + gap_quote.side * (patience * gap_quote.half_spread - impact),
     )

@@ -7,11 +7,10 @@ import numpy as np
 from zones.records import Arrays, Floats, Ints
 from zones.trading.desk import Desk
 from zones.trading.execution import Fills, execute
-from zones.trading.opening import Opening, Status, edge
-from zones.trading.opening import opening as opening_of
+from zones.trading.market_view import MarketView
 from zones.trading.problem import Problem, closed_form
+from zones.trading.quotes import GapQuote, Status, edge, quote_gap
 from zones.trading.settlement import Outcomes
-from zones.trading.situation import Situation
 from zones.trading.solver import Solution, solve_with_highs
 
 ROUNDING_ERROR_MW = 1e-6
@@ -51,58 +50,60 @@ class Placed(Arrays):
         return Fills(self.volume_mwh, self.price)
 
 
-def place_orders(advice: Advice, situation: Situation, rows: Ints, traded_mwh: Floats, position_mwh: Floats) -> Placed:
+def place_orders(
+    advice: Advice, market_view: MarketView, rows: Ints, traded_mwh: Floats, position_mwh: Floats
+) -> Placed:
     """The orders at the gates of `rows`, which is also what `advice` runs over.
 
     `traded_mwh` is the gross volume traded for each day's earlier periods, and `position_mwh` the net volume already
     sold for the period itself.
     """
-    desk, (problem, opening, patience) = situation.desk, _live_problem(advice, situation, rows)
+    desk, (problem, gap_quote, patience) = market_view.desk, _live_problem(advice, market_view, rows)
     cap_mwh = desk.orders.daily_cap_mwh
     if cap_mwh is None:
-        size_mw, status = _solve_days(problem, situation.days[rows], desk)
+        size_mw, status = _solve_days(problem, market_view.days[rows], desk)
     else:
-        size_mw, status = _solve_gates(problem, situation, rows, np.maximum(cap_mwh - traded_mwh, 0))
+        size_mw, status = _solve_gates(problem, market_view, rows, np.maximum(cap_mwh - traded_mwh, 0))
     if position_mwh.any():
         # The solution is a target position, so that a second call has nothing to add. Without one, no order is made.
-        missing_mw = np.where(size_mw > 0, size_mw - opening.side * position_mwh / desk.period_hours, 0.0)
-        size_mw = np.clip(missing_mw, 0, np.minimum(opening.depth_mw, desk.largest_order_mw))
+        missing_mw = np.where(size_mw > 0, size_mw - gap_quote.side * position_mwh / desk.period_hours, 0.0)
+        size_mw = np.clip(missing_mw, 0, np.minimum(gap_quote.depth_mw, desk.largest_order_mw))
         if cap_mwh is not None:
             size_mw = np.minimum(
                 size_mw, np.maximum(cap_mwh - traded_mwh - np.abs(position_mwh), 0) / desk.period_hours
             )
         if problem.lot_mw:
             size_mw = problem.lots_in(size_mw) * problem.lot_mw
-    return _placed(size_mw, status, patience, opening, desk)
+    return _placed(size_mw, status, patience, gap_quote, desk)
 
 
-def place_net(order_mw: Floats, situation: Situation, rows: Ints) -> Placed:
+def place_net(order_mw: Floats, market_view: MarketView, rows: Ints) -> Placed:
     """Orders of either sign that cross the spread. They must already keep to the limits."""
     nothing = np.zeros(len(rows), np.int64)
-    sides = opening_of(order_mw, situation.book.take(rows), nothing, situation.desk)
-    return _placed(np.abs(order_mw), nothing, nothing.astype(float), sides, situation.desk)
+    sides = quote_gap(order_mw, market_view.book.take(rows), nothing, market_view.desk)
+    return _placed(np.abs(order_mw), nothing, nothing.astype(float), sides, market_view.desk)
 
 
-def place_oracle(situation: Situation, outcomes: Outcomes) -> Placed:
+def place_oracle(market_view: MarketView, outcomes: Outcomes) -> Placed:
     """The same layer given the outcomes, with κ = 0 and the real gap as its limit."""
-    desk = situation.desk
-    opening = situation.opening_for(np.where(outcomes.scored, outcomes.error_mwh, 0) / desk.period_hours)
+    desk = market_view.desk
+    gap_quote = market_view.quote_for(np.where(outcomes.scored, outcomes.error_mwh, 0) / desk.period_hours)
     # A forecast never passes the plant's capacity, but a meter reading may.
-    most_mw = np.where(opening.side > 0, np.maximum(desk.capacity_mw - situation.commitment_mw, 0), np.inf)
-    opening, nothing = replace(opening, room_mw=np.fmin(opening.room_mw, most_mw)), np.zeros(len(situation))
-    problem = replace(_problem(nothing, outcomes.price_of(opening.side), opening, desk), kappa=0.0)
+    most_mw = np.where(gap_quote.side > 0, np.maximum(desk.capacity_mw - market_view.commitment_mw, 0), np.inf)
+    gap_quote, nothing = replace(gap_quote, room_mw=np.fmin(gap_quote.room_mw, most_mw)), np.zeros(len(market_view))
+    problem = replace(_problem(nothing, outcomes.price_of(gap_quote.side), gap_quote, desk), kappa=0.0)
     if desk.orders.daily_cap_mwh is not None:
         problem = replace(problem, cap_mw=desk.orders.daily_cap_mwh / desk.period_hours)
-    return _placed(*_solve_days(problem, situation.days, desk), nothing, opening, desk)
+    return _placed(*_solve_days(problem, market_view.days, desk), nothing, gap_quote, desk)
 
 
-def _problem(recommendation_mw: Floats, imbalance_price: Floats, opening: Opening, desk: Desk) -> Problem:
-    room_mw = np.minimum(opening.room_mw, opening.depth_mw)
+def _problem(recommendation_mw: Floats, imbalance_price: Floats, gap_quote: GapQuote, desk: Desk) -> Problem:
+    room_mw = np.minimum(gap_quote.room_mw, gap_quote.depth_mw)
     room_mw = np.where(room_mw < desk.smallest_room_mw, 0.0, room_mw)
     return Problem(
-        edge=np.where(room_mw > 0, edge(opening, imbalance_price, desk), 0.0),
-        gap_mw=np.abs(opening.gap_mw),
-        recommendation_mw=recommendation_mw * opening.side,
+        edge=np.where(room_mw > 0, edge(gap_quote, imbalance_price, desk), 0.0),
+        gap_mw=np.abs(gap_quote.gap_mw),
+        recommendation_mw=recommendation_mw * gap_quote.side,
         room_mw=room_mw,
         alpha=desk.orders.alpha,
         beta=desk.orders.beta,
@@ -111,24 +112,24 @@ def _problem(recommendation_mw: Floats, imbalance_price: Floats, opening: Openin
     )
 
 
-def _live_problem(advice: Advice, situation: Situation, rows: Ints) -> tuple[Problem, Opening, Floats]:
-    """With the opening and the patience to go with it. Advice that is no number fails its own period, and no other."""
-    opening, desk = situation.opening.take(rows), situation.desk
+def _live_problem(advice: Advice, market_view: MarketView, rows: Ints) -> tuple[Problem, GapQuote, Floats]:
+    """With the quote and the patience to go with it. Advice that is no number fails its own period, and no other."""
+    gap_quote, desk = market_view.gap_quote.take(rows), market_view.desk
     with np.errstate(invalid="ignore", over="ignore"):
-        problem = _problem(advice.recommendation_mw, situation.imbalance_forecast[rows], opening, desk)
+        problem = _problem(advice.recommendation_mw, market_view.imbalance_forecast[rows], gap_quote, desk)
         if advice.literal or np.isinf(desk.orders.kappa):
             problem = replace(problem, edge=np.zeros(len(rows)), alpha=0.0, beta=0.0, kappa=1.0)
         sound = np.isfinite(problem.slope + advice.patience)
     if sound.all():
-        return problem, opening, advice.patience
-    status = np.where(~sound & (problem.room_mw > 0), int(Status.SOLVER_FAILED), opening.status)
+        return problem, gap_quote, advice.patience
+    status = np.where(~sound & (problem.room_mw > 0), int(Status.SOLVER_FAILED), gap_quote.status)
     problem = replace(
         problem,
         edge=np.where(sound, problem.edge, 0.0),
         recommendation_mw=np.where(sound, problem.recommendation_mw, 0.0),
         room_mw=np.where(sound, problem.room_mw, 0.0),
     )
-    return problem, replace(opening, status=status), np.where(sound, advice.patience, 0.0)
+    return problem, replace(gap_quote, status=status), np.where(sound, advice.patience, 0.0)
 
 
 def _solve(problem: Problem, desk: Desk) -> Solution:
@@ -150,11 +151,11 @@ def _solve_days(problem: Problem, days: np.ndarray, desk: Desk) -> tuple[Floats,
     return size_mw, status
 
 
-def _solve_gates(now: Problem, situation: Situation, rows: Ints, cap_left_mwh: Floats) -> tuple[Floats, Ints]:
+def _solve_gates(now: Problem, market_view: MarketView, rows: Ints, cap_left_mwh: Floats) -> tuple[Floats, Ints]:
     """Share what is left of each day's cap between this period and the later ones, as they look from its gate."""
-    desk, lanes = situation.desk, np.flatnonzero(now.room_mw)
+    desk, lanes = market_view.desk, np.flatnonzero(now.room_mw)
     size_mw, status = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.int64)
-    now, later_gap_mw = now.part(lanes), np.abs(situation.gap_outlook_mw(rows[lanes]))
+    now, later_gap_mw = now.part(lanes), np.abs(market_view.gap_outlook_mw(rows[lanes]))
     gap_mw = np.column_stack([now.gap_mw, later_gap_mw])
     # Later quotes and advice are unknown, so they are taken to be like this period's.
     days = replace(
@@ -173,19 +174,19 @@ def _solve_gates(now: Problem, situation: Situation, rows: Ints, cap_left_mwh: F
     return size_mw, status
 
 
-def _placed(size_mw: Floats, solver_status: Ints, patience: Floats, opening: Opening, desk: Desk) -> Placed:
+def _placed(size_mw: Floats, solver_status: Ints, patience: Floats, gap_quote: GapQuote, desk: Desk) -> Placed:
     size_mw = np.where(size_mw < ROUNDING_ERROR_MW, 0.0, size_mw.round(9))
-    fills = execute(size_mw, patience, opening, desk)
-    side, price, limit_price, tick = opening.side, fills.price, fills.price, desk.orders.tick
+    fills = execute(size_mw, patience, gap_quote, desk)
+    side, price, limit_price, tick = gap_quote.side, fills.price, fills.price, desk.orders.tick
     if tick:
         # Round against ourselves, so that no fill is worse than its limit.
         limit_price = (side * np.floor(side * price / tick + 1e-6) * tick).round(9)
         # An order that waits in the book gets its limit and no more; one that crosses gets at most the quote.
-        price = side * np.minimum(side * price, np.maximum(side * limit_price, side * opening.quote))
+        price = side * np.minimum(side * price, np.maximum(side * limit_price, side * gap_quote.quote))
     return Placed(
         order_mwh=side * size_mw * desk.period_hours + 0.0,  # adding 0.0 turns −0.0 into 0.0
         limit_price=np.where(size_mw > 0, limit_price, np.nan),
         volume_mwh=fills.volume_mwh + 0.0,
         price=price,
-        status=np.where(opening.status == Status.OK, solver_status, opening.status),
+        status=np.where(gap_quote.status == Status.OK, solver_status, gap_quote.status),
     )

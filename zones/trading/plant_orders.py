@@ -9,16 +9,16 @@ from zones.plant.models import plan_battery
 from zones.plant.outlook import Outlook
 from zones.plant.planner import Terms, best_flow_mw
 from zones.records import Floats, Ints
-from zones.trading.opening import Status
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Advice, Placed, place_net, place_orders
-from zones.trading.situation import Situation
+from zones.trading.quotes import Status
 
 ROUNDING = 1e-7  # in lots
 
 
 def plan_gate(
     advice: Advice,
-    situation: Situation,
+    market_view: MarketView,
     outlook: Outlook,
     rows: Ints,
     traded_mwh: Floats,
@@ -31,11 +31,11 @@ def plan_gate(
     Limits rank in this order: the battery's energy, the grid, the book. If the book cannot take the order that the
     first two force, the plan delivers less than was sold, and the rest is an imbalance.
     """
-    desk, plant, hours = situation.desk, outlook.plant, outlook.hours
+    desk, plant, hours = market_view.desk, outlook.plant, outlook.hours
     battery, lot_mw = plant.storage, desk.orders.lot_mw
     sold_mw, scheduled_mw = np.nan_to_num(outlook.schedule.park_mw[rows]), outlook.schedule.battery_mw[rows]
-    was_off, forecast_mw = outlook.schedule.off[rows], np.nan_to_num(situation.forecast_mw[rows])
-    sides = situation.sides.take(rows)
+    was_off, forecast_mw = outlook.schedule.off[rows], np.nan_to_num(market_view.forecast_mw[rows])
+    sides = market_view.sides.take(rows)
 
     def lots_down(size_mw: Floats) -> Floats:
         return np.floor(size_mw / lot_mw + ROUNDING) * lot_mw if lot_mw else size_mw
@@ -54,9 +54,9 @@ def plan_gate(
     forced_mw = np.clip(0, least_mw, most_mw)
     grid_room_mw = plant.export_mw - sold_mw - scheduled_mw - forced_mw
 
-    gap_order = place_orders(advice, situation, rows, traded_mwh, np.zeros(len(rows)))
+    gap_order = place_orders(advice, market_view, rows, traded_mwh, np.zeros(len(rows)))
     stops = plant.curtail & ~was_off & (sides.ask < advice.run_price) & (purchase_room_mw > 0)
-    start_mw = lots_down(np.minimum(forecast_mw, sale_room_mw)) * (situation.status[rows] == Status.OK)
+    start_mw = lots_down(np.minimum(forecast_mw, sale_room_mw)) * (market_view.status[rows] == Status.OK)
     starts = was_off & (sides.bid > advice.run_price) & (start_mw > 0)
     park_mw = np.where(stops, -np.minimum(lots_down(sold_mw.clip(0)), purchase_room_mw), gap_order.order_mwh / hours)
     park_mw = np.where(starts, start_mw, park_mw) * advice.trades
@@ -70,7 +70,7 @@ def plan_gate(
         least_mw, most_mw = (np.clip(end - park_mw, least_mw, most_mw) for end in (-purchase_room_mw, sale_room_mw))
         limits = scheduled_mw + least_mw, scheduled_mw + most_mw
         terms = Terms(sides.bid, sides.ask, scheduled_mw - park_mw, *limits, np.full(len(rows), np.inf))
-        move_mw = _best_flow_mw(advice, situation, outlook, rows, level_mwh, terms) - scheduled_mw
+        move_mw = _best_flow_mw(advice, market_view, outlook, rows, level_mwh, terms) - scheduled_mw
         move_mw = np.clip(np.rint(move_mw / lot_mw) * lot_mw if lot_mw else move_mw, least_mw, most_mw)
 
     order_mw = np.clip(park_mw + move_mw, -purchase_room_mw, sale_room_mw)
@@ -79,24 +79,24 @@ def plan_gate(
         missing_mw = order_mw - position_mwh / hours
         order_mw = np.clip(np.sign(missing_mw) * lots_down(np.abs(missing_mw)), -purchase_room_mw, sale_room_mw)
     position_mw = sold_mw + park_mw
-    offered_mw = np.where(was_off, np.inf, np.nan_to_num(situation.commitment_mw[rows]))
+    offered_mw = np.where(was_off, np.inf, np.nan_to_num(market_view.commitment_mw[rows]))
     held_back_mw = (np.minimum(forecast_mw, offered_mw) - position_mw).round(8).clip(0)
     plan = Plan(all_sold_mw, position_mw, np.clip(scheduled_mw + move_mw, lowest_mw, highest_mw), held_back_mw, off)
-    placed = place_net(order_mw, situation, rows)
+    placed = place_net(order_mw, market_view, rows)
     # A stale meter or an empty side may stop the park's part alone.
     return replace(placed, status=np.where(placed.order_mwh != 0, int(Status.OK), gap_order.status)), plan
 
 
 def _best_flow_mw(
-    advice: Advice, situation: Situation, outlook: Outlook, rows: Ints, level_mwh: Floats, terms: Terms
+    advice: Advice, market_view: MarketView, outlook: Outlook, rows: Ints, level_mwh: Floats, terms: Terms
 ) -> Floats:
     battery, shift = outlook.plant.storage, np.nan_to_num(np.zeros(len(rows)) + advice.storage_shift)
-    if situation.desk.orders.solver == "closed_form":
+    if market_view.desk.orders.solver == "closed_form":
         worth = outlook.forecast_worth if advice.forecasts else outlook.day_ahead_worth
         return best_flow_mw(level_mwh, worth[rows], terms, battery, outlook.hours, shift)
     flows_mw = terms.lowest_mw.copy()
     for lane in np.flatnonzero(terms.highest_mw > terms.lowest_mw):
-        later = np.arange(rows[lane] + 1, situation.day_end[rows[lane]])
+        later = np.arange(rows[lane] + 1, market_view.day_end[rows[lane]])
         prices = outlook.schedule.terms.bid[later]
         if advice.forecasts and outlook.prices:
             prices = outlook.prices.at(np.full(len(later), rows[lane]), later)

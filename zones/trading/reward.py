@@ -9,9 +9,9 @@ from zones.plant.outlook import Outlook
 from zones.plant.planner import Tranches
 from zones.records import Floats, Ints, Record
 from zones.trading.desk import Desk, NonNegative, Positive
+from zones.trading.market_view import MarketView
 from zones.trading.settlement import Outcomes
 from zones.trading.simulator import Flows, State, planned_level_mwh
-from zones.trading.situation import Situation
 
 
 class Reward(Record):
@@ -37,7 +37,7 @@ class Reward(Record):
         fees = desk.imbalance_fee * np.abs(error_mwh)
         return outcomes.settlement_eur(error_mwh) - fees - self._risk_eur(error_mwh**2, desk)
 
-    def tamed(self, outcomes: Outcomes, quote: Floats) -> Outcomes:
+    def clipped(self, outcomes: Outcomes, quote: Floats) -> Outcomes:
         """Outcomes with price spikes cut back, so that a few hours do not decide what is learned."""
         if self.edge_clip is None:
             return outcomes
@@ -63,13 +63,13 @@ class StoragePotential:
     scheduled_eur: Floats
 
     @classmethod
-    def of(cls, situation: Situation) -> "StoragePotential | None":
-        outlook = situation.outlook
-        if not (outlook and outlook.plant.storage.usable and len(situation)):
+    def of(cls, market_view: MarketView) -> "StoragePotential | None":
+        outlook = market_view.outlook
+        if not (outlook and outlook.plant.storage.usable and len(market_view)):
             return None
-        worth = outlook.worth_at(np.nan_to_num(situation.book.mid))
+        worth = outlook.worth_at(np.nan_to_num(market_view.book.mid))
         so_far_mwh = np.append(0, outlook.plant.storage.stored_by(outlook.schedule.battery_mw, outlook.hours).cumsum())
-        return cls(outlook, worth, worth.worth_eur(so_far_mwh[1:] - so_far_mwh[situation.day_start]))
+        return cls(outlook, worth, worth.worth_eur(so_far_mwh[1:] - so_far_mwh[market_view.day_start]))
 
     def eur(self, rows: Ints, state: State) -> Floats:
         """`state` is that after the gates of `rows`."""

@@ -58,7 +58,7 @@ class Outcomes(Arrays):
         return imbalance_mwh * self.price_of(imbalance_mwh)
 
     def imbalance_cost_eur(self) -> Floats:
-        """What forecast errors lose against the day-ahead price, without trading (mend 8)."""
+        """What forecast errors lose against the day-ahead price, without trading."""
         return self.error_mwh * self.price_da - self.settlement_eur(self.error_mwh)
 
 

@@ -14,10 +14,10 @@ from zones.plant.controller import Dispatch, Plan, Setting, dispatch, set_contro
 from zones.plant.outlook import Outlook
 from zones.records import Arrays, Floats, Ints, Mask
 from zones.trading.desk import Desk
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Advice, Placed, place_orders
 from zones.trading.plant_orders import plan_gate
 from zones.trading.settlement import Outcomes, beyond_schedule, uplift_eur
-from zones.trading.situation import Situation
 
 STATE_INPUTS = {
     "daily_cap_used": "share of the daily cap that is used",
@@ -40,11 +40,13 @@ class State(Arrays):
     gated: Plan | None  # lanes × the periods before this one that are not yet delivered, the next first
 
     @classmethod
-    def at(cls, situation: Situation, rows: Ints) -> "State":
+    def at(cls, market_view: MarketView, rows: Ints) -> "State":
         """Before any trade, with an empty battery."""
-        plant, nothing = situation.desk.plant, np.zeros(len(rows))
+        plant, nothing = market_view.desk.plant, np.zeros(len(rows))
         gated = Plan.idle(len(rows), plant.lead_periods) if plant else None
-        return cls(rows, situation.day_start[rows], situation.day_end[rows], nothing, nothing, nothing, nothing, gated)
+        return cls(
+            rows, market_view.day_start[rows], market_view.day_end[rows], nothing, nothing, nothing, nothing, gated
+        )
 
     @property
     def gate_row(self) -> Ints:
@@ -112,9 +114,9 @@ def has_state(desk: Desk) -> bool:
     return bool(state_inputs(desk))
 
 
-def observe(situation: Situation, state: State) -> Floats:
+def observe(market_view: MarketView, state: State) -> Floats:
     """Lanes × inputs: the gate's features, those of the period that starts, and the state."""
-    desk, outlook, parts = situation.desk, situation.outlook, [situation.features.take(state.gate_row, axis=0)]
+    desk, outlook, parts = market_view.desk, market_view.outlook, [market_view.features.take(state.gate_row, axis=0)]
     if outlook:
         rows = np.maximum(state.delivery_row, state.first_row)
         parts = [
@@ -125,7 +127,7 @@ def observe(situation: Situation, state: State) -> Floats:
         parts.append(np.minimum(state.traded_mwh / (cap_mwh or np.inf), 1))
     if outlook and state.gated:
         sale_mw = (state.gated.park_mw[:, :1] - np.nan_to_num(outlook.schedule.park_mw[rows, None])).sum(axis=1)
-        parts.append(np.tanh(sale_mw * (rows == state.delivery_row) / situation.typical_gap_mw))
+        parts.append(np.tanh(sale_mw * (rows == state.delivery_row) / market_view.typical_gap_mw))
         if outlook.plant.battery:
             parts.append(2 * planned_level_mwh(state, outlook) / (outlook.plant.storage.energy_mwh or np.inf) - 1)
     return np.column_stack(parts) if len(parts) > 1 else parts[0]
@@ -137,27 +139,27 @@ def planned_level_mwh(state: State, outlook: Outlook) -> Floats:
     return state.stored_mwh + outlook.plant.storage.stored_by(flows_mw, outlook.hours).sum(axis=1)
 
 
-def step(situation: Situation, outcomes: Outcomes, state: State, advice: Advice) -> tuple[State, Flows]:
+def step(market_view: MarketView, outcomes: Outcomes, state: State, advice: Advice) -> tuple[State, Flows]:
     """Place each lane's order, deliver the period that starts, and move on to the next gate."""
-    gate = _trade(situation, outcomes, state, advice)
+    gate = _trade(market_view, outcomes, state, advice)
     traded_mwh = state.traded_mwh + np.abs(gate.placed.volume_mwh)
     following = replace(state, row=state.row + 1, traded_mwh=traded_mwh, position_mwh=np.zeros(len(state.row)))
-    if not (situation.outlook and state.gated and gate.plan):
+    if not (market_view.outlook and state.gated and gate.plan):
         return following, Flows(gate, None)
     plans = Plan(*map(np.column_stack, zip(vars(state.gated).values(), vars(gate.plan).values(), strict=True)))
-    delivery = _deliver(situation, situation.outlook, outcomes, state, plans, advice)
+    delivery = _deliver(market_view, market_view.outlook, outcomes, state, plans, advice)
     return replace(following, stored_mwh=delivery.stored_mwh, gated=plans[:, 1:]), Flows(gate, delivery)
 
 
-def _trade(situation: Situation, outcomes: Outcomes, state: State, advice: Advice) -> Gate:
-    rows, desk, outlook = state.gate_row, situation.desk, situation.outlook
+def _trade(market_view: MarketView, outcomes: Outcomes, state: State, advice: Advice) -> Gate:
+    rows, desk, outlook = state.gate_row, market_view.desk, market_view.outlook
     outcomes, plan = outcomes.take(rows), None
     if outlook is None:
-        placed = place_orders(advice, situation, rows, state.traded_mwh, state.position_mwh)
+        placed = place_orders(advice, market_view, rows, state.traded_mwh, state.position_mwh)
         extra_mwh = wear_eur = np.zeros(len(rows))
     else:
         volumes = state.traded_mwh, state.position_mwh, planned_level_mwh(state, outlook), state.carried_mwh
-        placed, plan = plan_gate(advice, situation, outlook, rows, *volumes)
+        placed, plan = plan_gate(advice, market_view, outlook, rows, *volumes)
         passive = dispatch(outlook.plant, plan, Setting.passive(len(rows)), outcomes.output_mw)
         extra_mwh, wear_eur = beyond_schedule(passive, outcomes, desk)
     cut_mwh2 = outcomes.error_mwh**2 - (outcomes.error_mwh + extra_mwh - placed.volume_mwh) ** 2
@@ -166,9 +168,9 @@ def _trade(situation: Situation, outcomes: Outcomes, state: State, advice: Advic
 
 
 def _deliver(
-    situation: Situation, outlook: Outlook, outcomes: Outcomes, state: State, plans: Plan, advice: Advice
+    market_view: MarketView, outlook: Outlook, outcomes: Outcomes, state: State, plans: Plan, advice: Advice
 ) -> Delivery:
-    plant, hours, desk, plan = outlook.plant, outlook.hours, situation.desk, plans[:, 0]
+    plant, hours, desk, plan = outlook.plant, outlook.hours, market_view.desk, plans[:, 0]
     rows, battery = np.maximum(state.delivery_row, state.first_row), plant.storage
     outcomes, setting = outcomes.take(rows), Setting.passive(len(rows))
     if advice.forecasts:
@@ -204,17 +206,17 @@ class Played(NamedTuple):
     observations: Floats
 
 
-def play(strategy: Strategy, situation: Situation, outcomes: Outcomes | None = None) -> Played:
-    """Every day of the situation, from its first gate to its last delivery. Days must start whole."""
-    outcomes, sequential = outcomes or Outcomes.unknown(len(situation)), has_state(situation.desk)
-    state = State.at(situation, np.unique(situation.day_start) if sequential else np.arange(len(situation)))
+def play(strategy: Strategy, market_view: MarketView, outcomes: Outcomes | None = None) -> Played:
+    """Every day of the market view, from its first gate to its last delivery. Days must start whole."""
+    outcomes, sequential = outcomes or Outcomes.unknown(len(market_view)), has_state(market_view.desk)
+    state = State.at(market_view, np.unique(market_view.day_start) if sequential else np.arange(len(market_view)))
     states: list[State] = []
     flows, observations = [], []
     while not states or (sequential and len(state.row)):
         advice = strategy.take(state.gate_row) if isinstance(strategy, Advice) else strategy(state)
         states.append(state)
-        observations.append(observe(situation, state))
-        state, new = step(situation, outcomes, state, advice)
+        observations.append(observe(market_view, state))
+        state, new = step(market_view, outcomes, state, advice)
         flows.append(new)
         state = state.take(~state.done) if sequential else state
     if not sequential:
@@ -230,13 +232,13 @@ def play(strategy: Strategy, situation: Situation, outcomes: Outcomes | None = N
     return Played(in_order, np.concatenate(observations)[gates])
 
 
-def place(strategy: Strategy, situation: Situation, outcomes: Outcomes | None = None) -> Placed:
+def place(strategy: Strategy, market_view: MarketView, outcomes: Outcomes | None = None) -> Placed:
     """The orders at successive gates, each made with what was known then. A battery's charge follows the outcomes."""
-    return play(strategy, situation, outcomes).flows.gate.placed
+    return play(strategy, market_view, outcomes).flows.gate.placed
 
 
-def surrogate(situation: Situation, impact: float) -> Situation:
+def surrogate(market_view: MarketView, impact: float) -> MarketView:
     """The smooth market of training (Abate et al.): any size and price, and a linear impact in place of α, β and κ."""
-    desk = situation.desk.with_execution(impact=impact)
+    desk = market_view.desk.with_execution(impact=impact)
     smooth = desk.with_orders(alpha=0.0, beta=0.0, kappa=np.inf, lot_mw=0.0, tick=0.0, solver="closed_form")
-    return replace(situation, desk=smooth)
+    return replace(market_view, desk=smooth)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from zones.records import Floats
-from zones.trading.opening import Status
 from zones.trading.problem import Problem
+from zones.trading.quotes import Status
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel

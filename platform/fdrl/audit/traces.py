@@ -16,8 +16,8 @@ from zones.policy.actor import AT_DELIVERY
 from zones.records import Arrays, Floats
 from zones.signals.model import Signals
 from zones.signals.scaling import Scaling
+from zones.trading.market_view import MarketView
 from zones.trading.simulator import Strategy, play
-from zones.trading.situation import Situation
 
 WORTH_LEVELS = (0.25, 0.5, 1.0)  # of a battery's energy
 
@@ -47,31 +47,31 @@ class Tracer:
     def ends(self) -> pd.DatetimeIndex:
         return self.truth.times + pd.Timedelta(minutes=self.truth.period_minutes)
 
-    def forecasts(self, situation: Situation) -> Iterator[Trace]:
-        yield Trace("the PV forecast", self.gates, situation.forecast_mw)
-        yield Trace("the imbalance price forecast", self.gates, situation.imbalance_forecast)
-        if not (outlook := situation.outlook):
+    def forecasts(self, market_view: MarketView) -> Iterator[Trace]:
+        yield Trace("the PV forecast", self.gates, market_view.forecast_mw)
+        yield Trace("the imbalance price forecast", self.gates, market_view.imbalance_forecast)
+        if not (outlook := market_view.outlook):
             return
         yield Trace("the imbalance price forecast at delivery", self.starts, outlook.at_delivery.imbalance_forecast)
         schedule, evenings = outlook.schedule, published_at(self.truth, "price_da", self.publication)
         sold = np.column_stack([schedule.park_mw, schedule.battery_mw, schedule.off])
         yield Trace("the day-ahead schedule", evenings, sold)
         if outlook.prices:
-            yield Trace("the forecast of later intraday prices", self.gates, _later_prices(situation, outlook.prices))
-            levels_mwh = np.outer(WORTH_LEVELS, np.full(len(situation), outlook.plant.storage.energy_mwh))
+            yield Trace("the forecast of later intraday prices", self.gates, _later_prices(market_view, outlook.prices))
+            levels_mwh = np.outer(WORTH_LEVELS, np.full(len(market_view), outlook.plant.storage.energy_mwh))
             yield Trace("the worth of stored energy", self.gates, outlook.forecast_worth.worth_eur(levels_mwh).T)
 
-    def features(self, signals: Signals, situation: Situation) -> Iterator[Trace]:
-        yield from _features(signals.recipe.features, situation.raw_features, signals.scaling, self.gates)
-        if situation.outlook and signals.at_delivery:
+    def features(self, signals: Signals, market_view: MarketView) -> Iterator[Trace]:
+        yield from _features(signals.recipe.features, market_view.raw_features, signals.scaling, self.gates)
+        if market_view.outlook and signals.at_delivery:
             names = tuple(name + AT_DELIVERY for name in signals.recipe.delivery_features)
-            values = situation.outlook.at_delivery.raw_features
+            values = market_view.outlook.at_delivery.raw_features
             yield from _features(names, values, signals.at_delivery.scaling, self.starts)
 
     def decisions(self, name: str, strategy: Strategy, test: Backtest) -> Iterator[Trace]:
         """A battery tells its own charge as a period ends, so until then the park's true output drives it."""
         output_mw = np.where(self.ends <= self.now, self.truth.values("pv_actual"), test.outcomes.output_mw)
-        flows, observations = play(strategy, test.situation, replace(test.outcomes, output_mw=output_mw))
+        flows, observations = play(strategy, test.market_view, replace(test.outcomes, output_mw=output_mw))
         placed = flows.gate.placed
         yield Trace(f"the order of {name}", self.gates, np.column_stack([placed.order_mwh, placed.limit_price]))
         if flows.gate.plan and flows.delivery:
@@ -87,9 +87,9 @@ def _features(names: tuple[str, ...], values: Floats, scaling: Scaling, known_at
         yield Trace(f"the scaling of feature '{name}'", None, np.array(moments))
 
 
-def _later_prices(situation: Situation, prices: PricePaths) -> Floats:
+def _later_prices(market_view: MarketView, prices: PricePaths) -> Floats:
     """Gates × the later periods of their day, then zeros."""
-    gates, end = np.arange(len(situation))[:, None], situation.day_end[:, None]
+    gates, end = np.arange(len(market_view))[:, None], market_view.day_end[:, None]
     later = gates + np.arange(1, (end - gates).max())
     return np.where(later < end, prices.at(gates, np.minimum(later, end - 1)), 0.0)
 

@@ -15,8 +15,8 @@ def audit(
     changes: Changes = None,
 ) -> None:
     """Look for look-ahead. Exits 1 and names what moved, if it finds any."""
-    from fdrl.audit.running import run_audit
-    from fdrl.settings.loading import parse_changes
+    from fdrl.audit.experiment import run_audit
+    from fdrl.settings.config_files import parse_changes
 
     result = run_audit(config, data=data, gates=gates, address=address, changes=parse_changes(changes or []))
     where = f"{result.gates} gates" + (" of simulated data" if result.simulated else "")

@@ -51,7 +51,7 @@ def decide(
     ignore_columns: IgnoreColumns = "",
 ) -> None:
     """Print the orders for the period whose gate is at TIME, and why. Nothing is sent to an exchange."""
-    from fdrl.deploy import printing
+    from fdrl.report.decisions import as_csv, as_json, as_table, warning_lines
     from zones.policy.live import load_policy
 
     decisions = load_policy(policy, plugins or ()).decide(
@@ -64,9 +64,9 @@ def decide(
         zones=zones,
         reading=read_options(timezone, date_order, decimal, ignore_columns),
     )
-    formats = {Format.TABLE: printing.as_table, Format.CSV: printing.as_csv, Format.JSON: printing.as_json}
+    formats = {Format.TABLE: as_table, Format.CSV: as_csv, Format.JSON: as_json}
     print(formats[output](decisions), flush=True)
-    for line in printing.warning_lines(decisions):
+    for line in warning_lines(decisions):
         print(line, file=sys.stderr)
 
 

@@ -26,7 +26,7 @@ def export(
 ) -> None:
     """Write a study's policy, or one of its rules, as one file, for `fdrl decide`."""
     from fdrl.deploy.export import export_policy
-    from fdrl.deploy.printing import policy_summary
+    from fdrl.report.decisions import policy_summary
 
     contents = export_policy(
         run, out=out, variant=variant, rule=rule, window=window, seed=seed, refit=refit, data=data, address=address

@@ -12,8 +12,8 @@ Offline = Annotated[bool, typer.Option("--offline", help="Write offline runs eve
 
 def publish(run: RunFolder, offline: Offline = False, changes: Changes = None) -> None:
     """Send a finished run to W&B, or without a key write offline runs into it. Run again, it adds what is missing."""
-    from fdrl.publishing.publish import publish_run
-    from fdrl.settings.loading import parse_changes
+    from fdrl.publishing.publisher import publish_run
+    from fdrl.settings.config_files import parse_changes
 
     result = publish_run(run, offline=offline, changes=parse_changes(changes or []))
     counts = f"{result.runs} runs, of which {result.written} new or changed"

@@ -17,7 +17,7 @@ def study(
 ) -> None:
     """Train and score policies on walk-forward windows. Run again, it resumes."""
     from fdrl.compute.trials import TrialsFailed
-    from fdrl.settings.loading import parse_changes
+    from fdrl.settings.config_files import parse_changes
     from fdrl.workflows import run_study
 
     out, failed, parsed = out or default_out(config), None, parse_changes(changes or [])

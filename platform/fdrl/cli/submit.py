@@ -32,7 +32,7 @@ def study_or_sweep(
     address: Api = None,
     detach: Detach = False,
 ) -> None:
-    from fdrl.cluster.submitting import submit
+    from fdrl.cluster.submission import submit
 
     command: Literal["study", "sweep"] = "sweep" if context.info_name == "sweep" else "study"
     cluster, out = _cluster(address), out or default_out(config, "-sweep" if command == "sweep" else "")
@@ -42,7 +42,7 @@ def study_or_sweep(
 @app.command()
 def transfer(run: RunFolder, changes: Changes = None, address: Api = None, detach: Detach = False) -> None:
     """Run a study's transfer, follow its log and fetch its tables. Run again, it resumes."""
-    from fdrl.cluster.submitting import submit_transfer
+    from fdrl.cluster.submission import submit_transfer
 
     cluster = _cluster(address)
     _attend(cluster, submit_transfer(cluster, run, changes=_parsed(changes)), detach)
@@ -58,7 +58,7 @@ def audit(
     detach: Detach = False,
 ) -> None:
     """Look for look-ahead. The result is in the job's log."""
-    from fdrl.cluster.submitting import submit
+    from fdrl.cluster.submission import submit
 
     cluster = _cluster(address)
     _attend(cluster, submit(cluster, "audit", config, data=data, gates=gates, changes=_parsed(changes)), detach)
@@ -107,13 +107,13 @@ def _cluster(address: str | None) -> "Cluster":
 
 
 def _parsed(changes: list[str] | None) -> dict[str, Any]:
-    from fdrl.settings.loading import parse_changes
+    from fdrl.settings.config_files import parse_changes
 
     return parse_changes(changes or [])
 
 
 def _attend(cluster: "Cluster", job: "Job", detach: bool) -> None:
-    from fdrl.cluster.fetching import NothingToFetch
+    from fdrl.cluster.submission import NothingToFetch
 
     if detach:
         print(job.id)
@@ -137,7 +137,7 @@ def _follow(cluster: "Cluster", job_id: str) -> "Job":
 
 
 def _fetch(cluster: "Cluster", job: "Job", out: str | None) -> None:
-    from fdrl.cluster.fetching import fetch
+    from fdrl.cluster.submission import fetch
 
     location = fetch(cluster, job.id, out).location
     unfinished = "" if job.status == "succeeded" else f" It may be unfinished: the job's status is '{job.status}'."

@@ -6,7 +6,7 @@ from fdrl.cli.options import Address, Changes, RunFolder
 def transfer(run: RunFolder, address: Address = None, changes: Changes = None) -> None:
     """Carry a study's policies to its other zones, with and without fine-tuning. Run again, it resumes."""
     from fdrl.report.console import transfer_summary
-    from fdrl.settings.loading import parse_changes
+    from fdrl.settings.config_files import parse_changes
     from fdrl.workflows import run_transfer
 
     print(transfer_summary(run_transfer(run, address=address, changes=parse_changes(changes or []))))

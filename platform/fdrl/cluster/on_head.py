@@ -4,7 +4,7 @@ import sys
 import zipfile
 from pathlib import Path
 
-from fdrl.runs.copying import copy_run, run_files
+from fdrl.runs.copies import copy_run, run_files
 from fdrl.runs.folder import MANIFEST, open_run
 from zones.atomic import replacing
 from zones.errors import InputError

@@ -71,7 +71,7 @@ class _Work(NamedTuple):
 
 def report_iteration(metrics: Mapping[str, Any], share_done: float) -> None:
     """For a stage's `work` to call: the metrics go to Tune and to the stage's `on_iteration`."""
-    from fdrl.compute.tuning import report
+    from fdrl.compute.tuner import report
 
     report(metrics, share_done)
 
@@ -150,7 +150,7 @@ def _run_blocks(
     session: Session, shared: Any, blocks: Sequence[_Block], bars: ProgressBars, faults: dict[Stage, list[Any]]
 ) -> list[_Block]:
     """Run a trial for each block, and return the blocks whose worker died every time."""
-    from fdrl.compute.tuning import TrialResult, listed, run_experiment  # Ray takes seconds to load
+    from fdrl.compute.tuner import TrialResult, listed, run_experiment  # Ray takes seconds to load
 
     outstanding = dict(enumerate(blocks))
 
@@ -183,7 +183,7 @@ def _run_blocks(
 
 
 def _block_trial(work: _Work, config: dict[str, Any]) -> None:
-    from fdrl.compute.tuning import report
+    from fdrl.compute.tuner import report
 
     function, units = work.blocks[config["block"]]
     results = attempt(lambda block: function(work.shared, block), units, work.retries)

@@ -7,14 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from fdrl.deploy.choice import stored_policies, tested_windows, window_after_the_data
-from fdrl.deploy.refit import refitted
+from fdrl.deploy.selection import refitted, stored_policies, tested_windows, window_after_the_data
 from fdrl.results.comparisons import best_simple_rule
 from fdrl.results.daily import Daily
 from fdrl.runs.folder import Run, open_run
 from fdrl.runs.policies import SavedPolicy
-from fdrl.runs.remote import is_remote
 from fdrl.runs.versions import code_version
+from fdrl.s3 import is_remote
 from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
 from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
@@ -26,9 +25,9 @@ from zones.market.table import Span
 from zones.policy.contents import Contents, Feed, PackedNetwork, ZonePolicy
 from zones.policy.file import is_policy_file, write_policy
 from zones.policy.live.drift import baseline_of
-from zones.policy.live.known import first_filled
+from zones.policy.live.live_table import first_filled
 from zones.signals.model import Sample
-from zones.trading.fitted_rule import FittedRule, rule_names
+from zones.trading.rules import FittedRule, rule_names
 
 
 def export_policy(
@@ -165,7 +164,7 @@ def _fitted_rule(study: Study, window: Window, zone: str, name: str) -> dict[str
     """The same for a rule. A run stores none, so it is fitted again on the window's training span."""
     signals = study.signals(window, zone, study.rule_recipe(name))
     training = Backtest.of(signals, study.market, study.training_sample(window, zone))
-    rule = FittedRule.fit(name, training.situation, training.outcomes)
+    rule = FittedRule.fit(name, training.market_view, training.outcomes)
     return {"signals": signals, "rule": rule, "trained_by": (code_version(),)}
 
 

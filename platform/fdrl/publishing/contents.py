@@ -14,11 +14,11 @@ from uuid import uuid4
 import pandas as pd
 
 from fdrl.report.verdict import OLD_BOOK_WARNING, SIMULATED_WARNING
+from fdrl.results.curves import PORTFOLIO
 from fdrl.results.daily import Daily
 from fdrl.results.tables import strategy_table, zone_table
 from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
-from fdrl.study.curves import PORTFOLIO
 from rllib_ext.progress import Progress
 
 # None of these holds a price or an output of the market table. trades.parquet does.

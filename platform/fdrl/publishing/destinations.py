@@ -117,7 +117,7 @@ class Service(_Destination):
             return None
         from fdrl.publishing import wandb_reports  # only these need wandb-workspaces
 
-        place = wandb_reports.Place(self._api, self._entity, self._target.project, self._group)
+        place = wandb_reports.Project(self._api, self._entity, self._target.project, self._group)
         if transfer:
             return wandb_reports.save_transfer_report(place, transfer)
         return wandb_reports.save_sweep_report(place, run.settings.sweep, contents[0].notes)

@@ -9,7 +9,7 @@ from fdrl.publishing.contents import ArtifactFiles, LineChart, RunContent, cavea
 from fdrl.results.daily import Daily
 from fdrl.results.transfer import CONTROL_NAMES
 from fdrl.runs.folder import Run
-from fdrl.transfer_study.settings import load_options
+from fdrl.runs.transfer_settings import load_options
 from transfer.clusters import zone_clusters
 from transfer.matrix import days_needed, learning_curves
 from transfer.results import entry_name

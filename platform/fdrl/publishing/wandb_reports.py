@@ -17,14 +17,14 @@ from transfer.matrix import ENOUGH_RATIO
 FULL_WIDTH, HEIGHT = 24, 10
 
 
-class Place(NamedTuple):
+class Project(NamedTuple):
     api: wandb.Api
     entity: str
     project: str
     group: str
 
 
-def save_transfer_report(place: Place, transfer: RunContent) -> str:
+def save_transfer_report(place: Project, transfer: RunContent) -> str:
     """It is rewritten only if the results changed, so edits last."""
     blocks = _transfer_blocks(place.entity, place.project, transfer)
     return _save(
@@ -32,7 +32,7 @@ def save_transfer_report(place: Place, transfer: RunContent) -> str:
     )
 
 
-def save_sweep_report(place: Place, sweep: Sweep, notes: str) -> str:
+def save_sweep_report(place: Project, sweep: Sweep, notes: str) -> str:
     """It shows whatever candidates the group has, so it is written once."""
     runs = wr.Runset(place.entity, place.project, "Candidates", filters=f"Metric('Group') == '{place.group}'")
     settings = [wr.ParallelCoordinatesPlotColumn(wr.Config(key), log=search.log) for key, search in sweep.space.items()]
@@ -52,7 +52,7 @@ def save_sweep_report(place: Place, sweep: Sweep, notes: str) -> str:
     return _save(place, f"Candidates of {place.group}", notes, "", blocks)
 
 
-def _save(place: Place, title: str, notes: str, stamp: str, blocks: list[wr.interface.BlockTypes]) -> str:
+def _save(place: Project, title: str, notes: str, stamp: str, blocks: list[wr.interface.BlockTypes]) -> str:
     """A group has one report, found by its title. One whose description has the `stamp` is left as it is."""
     api, entity, project, _ = place
     report = wr.Report(project, entity, title, f"{notes} {stamp}".strip(), blocks)

@@ -16,25 +16,25 @@ SMALLEST_P = 0.001
 Tone = Literal["good", "open", "bad", "plain"]
 
 
-class Unit(NamedTuple):
+class Measure(NamedTuple):
     label: str  # in a table's head
     suffix: str  # in a CSV file's head
     form: str  # a format specification; empty for text
 
 
-TEXT = Unit("", "", "")
-COUNT = Unit("", "", ",.0f")
-RATIO = Unit("", "", ".2f")
-SHARE = Unit("", "", ".0%")
-P_VALUE = Unit("", "", "p")
-KEUR = Unit("kEUR/year", "_keur_per_year", ",.1f")
-EUR = Unit("EUR", "_eur", ",.0f")
-EUR_A_DAY = Unit("EUR/day", "_eur_per_day", ",.0f")
-PRICE = Unit("EUR/MWh", "_eur_per_mwh", ",.2f")
-MWH = Unit("MWh/year", "_mwh_per_year", ",.0f")
+TEXT = Measure("", "", "")
+COUNT = Measure("", "", ",.0f")
+RATIO = Measure("", "", ".2f")
+SHARE = Measure("", "", ".0%")
+P_VALUE = Measure("", "", "p")
+KEUR = Measure("kEUR/year", "_keur_per_year", ",.1f")
+EUR = Measure("EUR", "_eur", ",.0f")
+EUR_A_DAY = Measure("EUR/day", "_eur_per_day", ",.0f")
+PRICE = Measure("EUR/MWh", "_eur_per_mwh", ",.2f")
+MWH = Measure("MWh/year", "_mwh_per_year", ",.0f")
 
 
-def shown(value: Any, unit: Unit = KEUR) -> str:
+def shown(value: Any, unit: Measure = KEUR) -> str:
     if pd.isna(value):
         return BLANK
     if isinstance(value, str) or not unit.form:
@@ -44,7 +44,7 @@ def shown(value: Any, unit: Unit = KEUR) -> str:
     return format(value, f"z{unit.form}").replace("-", "−")
 
 
-def between(low: float, high: float, unit: Unit = KEUR) -> str:
+def between(low: float, high: float, unit: Measure = KEUR) -> str:
     return BLANK if pd.isna(low) else f"{shown(low, unit)} to {shown(high, unit)}"
 
 
@@ -53,7 +53,7 @@ class Column(NamedTuple):
 
     key: str
     label: str
-    unit: Unit = KEUR
+    unit: Measure = KEUR
     upper: str | None = None
 
     @property
@@ -115,7 +115,7 @@ class Table:
         return pd.DataFrame(fields).assign(simulated=simulated).to_csv(index=False, lineterminator="\n")
 
 
-def _with_unit(key: str, unit: Unit) -> str:
+def _with_unit(key: str, unit: Measure) -> str:
     """A key may already end in its unit, or in the part before "per"."""
     return key.removesuffix(unit.suffix).removesuffix(unit.suffix.partition("_per_")[0]) + unit.suffix
 

@@ -16,7 +16,7 @@ from fdrl.results.sweep import METRIC_NAMES, SweepResults, value_text
 from fdrl.results.trading import MARKET_FAULTS, fault_counts
 from fdrl.results.transfer import TransferFigures
 from fdrl.runs.folder import Run
-from fdrl.transfer_study.settings import load_options
+from fdrl.runs.transfer_settings import load_options
 from zones.evaluation.statistics import keur_per_year
 
 LINE_WIDTH = 100

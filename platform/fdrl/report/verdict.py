@@ -11,7 +11,7 @@ from fdrl.results.daily import WIDE_HALF_SPREAD, Daily
 from fdrl.results.study import StudyFigures
 from fdrl.results.trading import SOLVER_FAULTS, fault_counts, missing_policies
 from fdrl.results.transfer import TransferFigures
-from fdrl.runs.retraining import stored_versions
+from fdrl.runs.stale_policies import stored_versions
 
 SIMULATED_WARNING = "SIMULATED DATA: these figures say nothing about real markets."
 OLD_BOOK_WARNING = "Traded and proxy books are older than the information traded on, so they flatter every strategy."

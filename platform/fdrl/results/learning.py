@@ -8,7 +8,7 @@ import pandas as pd
 
 from fdrl.results.daily import Daily
 from fdrl.runs.policies import SavedPolicy
-from fdrl.settings.loading import flattened
+from fdrl.settings.config_files import flattened
 
 LEADING_WEIGHTS = 5
 

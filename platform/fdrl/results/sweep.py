@@ -1,6 +1,7 @@
 """A sweep's results: its candidates, and which settings made a difference. Money is kEUR a year, summed over zones."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,10 +11,13 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from fdrl.results.comparisons import SIGNIFICANCE
-from fdrl.runs.candidates import CANDIDATES, own_values
+from fdrl.runs.candidates import CANDIDATES, own_values, validation_settings
 from fdrl.runs.folder import Run
 from zones.errors import InputError
 from zones.evaluation.statistics import holm
+from zones.market.book import BOOK_KINDS, best_book
+from zones.market.gate import AtGate
+from zones.sources.plausibility import plausibility_warnings
 
 FIGURES = ["uplift", "without_top_day", "linear_share", "first_window"]
 RANGE_PARTS = 3
@@ -127,3 +131,17 @@ def value_text(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(value_text, value))}]"
     return value if isinstance(value, str) else json.dumps(value)
+
+
+def coverage_notes(run: Run) -> Iterator[str]:
+    """What a sweep's figures rest on: each zone's kinds of book, and the windows that it skips."""
+    settings, market = validation_settings(run.settings, {}), run.market
+    yield f"Zones with data before {run.settings.windows.first_test}: {', '.join(market)}."
+    for name, zone in market.items():
+        book = best_book(AtGate(zone, settings.publication), 0.0, 0.0)
+        yield f"{name}: {' and '.join(BOOK_KINDS[kind] for kind in sorted(set(book.kind[zone.scored])))} book."
+        whole_days = settings.plant.battery.of(name).usable
+        for window in settings.windows.windows():
+            if obstacle := settings.windows.obstacle(window, market, name, settings.publication, whole_days):
+                yield f"{name} skips the window {window.name}: {obstacle}."
+        yield from (f"Warning: {warning}" for warning in plausibility_warnings(zone))

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import pandas as pd
 from pydantic import ConfigDict, Field
 
 from fdrl.runs.folder import Run
-from fdrl.settings.loading import load_settings
-from fdrl.settings.model import Settings
+from fdrl.settings.config_files import load_settings
+from fdrl.settings.model import MAIN_VARIANT, Settings
 from zones.errors import InputError
 from zones.records import Record
 
@@ -60,3 +61,11 @@ def own_values(settings: Settings) -> dict[str, Any]:
         same = (choice for choice in search.choices or () if load_settings(settings, {key: choice}) == settings)
         values[key] = next(same, value)
     return values
+
+
+def validation_settings(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """Those of a candidate's study, whose windows are the last before the first test window."""
+    sweep = settings.sweep
+    first = (pd.Timestamp(settings.windows.first_test) - pd.DateOffset(months=sweep.windows * sweep.months)).date()
+    windows = {"windows.first_test": first, "windows.months": sweep.months, "windows.count": sweep.windows}
+    return load_settings(settings, {**changes, **windows, "seeds": sweep.seeds, "variants": [MAIN_VARIANT]})

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from fdrl.runs.locks import LEASES, Lease, locked
 from fdrl.runs.manifest import FORMAT_VERSION, Kind, Manifest, differences
 from fdrl.runs.policies import SavedPolicy
-from fdrl.runs.remote import Remote, is_remote
-from fdrl.runs.writers import LEASES, Lease, locked
-from fdrl.settings.loading import load_settings, to_yaml
+from fdrl.s3 import Remote, is_remote
+from fdrl.settings.config_files import load_settings, to_yaml
 from fdrl.settings.model import Settings
 from zones.atomic import replacing
 from zones.errors import InputError, RunError

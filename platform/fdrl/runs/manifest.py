@@ -11,7 +11,7 @@ from uuid import uuid4
 import pandas as pd
 
 from fdrl.runs.versions import UNRECORDED, code_version
-from fdrl.settings.loading import flattened
+from fdrl.settings.config_files import flattened
 from fdrl.settings.model import Settings
 from zones.market.table import Market
 from zones.records import Record

@@ -73,8 +73,8 @@ class SavedPolicy:
 
 def policy_name(variant: str, window: date, zones: Sequence[str], seed: int) -> str:
     """Its path in the run, without the suffix."""
-    team = zone_file_stem(zones[0]) if len(zones) == 1 else "portfolio"
-    return f"policies/{variant}/{window}/{team}-seed-{seed}"
+    portfolio = zone_file_stem(zones[0]) if len(zones) == 1 else "portfolio"
+    return f"policies/{variant}/{window}/{portfolio}-seed-{seed}"
 
 
 def averaged(actors: Sequence[Actor]) -> Actor:

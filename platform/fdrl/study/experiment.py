@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure, Stage, report_iteration, run_stages
+from fdrl.results.curves import trial_metrics
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, policy_name
-from fdrl.study.curves import trial_metrics
 from fdrl.study.plan import Study, Unit
-from fdrl.study.scoring import Actors, Score, actors_of, score_zone
+from fdrl.study.scores import Actors, Score, actors_of, score_zone
 from fdrl.study.training import train_block, trial_cores
 from rllib_ext.progress import Progress
 from zones.errors import RunError

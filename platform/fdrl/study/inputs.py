@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run, open_run
-from fdrl.runs.remote import local_copy
-from fdrl.settings.loading import Config, load_settings
+from fdrl.s3 import local_copy
+from fdrl.settings.config_files import Config, load_settings
 from fdrl.settings.model import Settings
 from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion

@@ -98,12 +98,12 @@ class Study:
         """In the order in which they are best stacked: a variant's units together, and a zone's seeds side by side."""
         settings, units = self.settings, []
         tested = {window: self.tested_zones(window) for window in settings.windows.windows()}
-        portfolios = {window: self.trainable_zones(window) for window, zones in tested.items() if zones}
+        trainable = {window: self.trainable_zones(window) for window, zones in tested.items() if zones}
         for variant in settings.variants:
             single = settings.variant(variant).policy.sharing == "single"
-            for window, portfolio in portfolios.items():
-                teams = [(zone,) for zone in tested[window]] if single else [portfolio]
-                units += [Unit(variant, window, zones, seed) for zones in teams for seed in range(settings.seeds)]
+            for window, all_zones in trainable.items():
+                portfolios = [(zone,) for zone in tested[window]] if single else [all_zones]
+                units += [Unit(variant, window, zones, seed) for zones in portfolios for seed in range(settings.seeds)]
         return units
 
     def _recipe(self, features: tuple[str, ...], peers: tuple[str, ...] = ()) -> Recipe:

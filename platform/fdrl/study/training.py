@@ -8,10 +8,10 @@ from fdrl.compute.trials import Failure
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
 from fdrl.runs.versions import code_version
 from fdrl.study.plan import Study, Unit
-from fdrl.study.teams import Teams
+from fdrl.study.portfolios import Portfolios
+from rllib_ext.portfolio import Portfolio
 from rllib_ext.progress import Progress
 from rllib_ext.settings import Training
-from rllib_ext.team import Team
 from zones.errors import InputError
 
 OnIteration = Callable[[int, list[dict[str, Progress]]], None]
@@ -29,19 +29,19 @@ def train_block(
     from rllib_ext.train import train  # only workers need torch
 
     variant, recipe = study.settings.variant(units[0].variant), study.recipe(units[0].variant)
-    team_of = Teams(study, units[0].variant).of
-    teams: dict[Unit, Team] = {}
+    portfolio_of = Portfolios(study, units[0].variant).of
+    portfolios: dict[Unit, Portfolio] = {}
     results: dict[Unit, SavedPolicy | Failure] = {}
     for unit in units:
         try:
-            teams[unit] = team_of(unit)
+            portfolios[unit] = portfolio_of(unit)
         except InputError as error:
             results[unit] = Failure(str(unit), str(error))
 
     started = time.process_time()
-    trained = train(list(teams.values()), on_iteration) if teams else []
+    trained = train(list(portfolios.values()), on_iteration) if portfolios else []
     cpu_seconds = time.process_time() - started
-    for (unit, team), result in zip(teams.items(), trained, strict=True):
+    for (unit, portfolio), result in zip(portfolios.items(), trained, strict=True):
         if not result.finite:
             results[unit] = Failure(str(unit), "its weights turned to NaN. Try a lower training.actor_lr.")
             continue
@@ -54,8 +54,8 @@ def train_block(
             signals={zone: study.signals(unit.window, zone, recipe) for zone in unit.zones},
             curve_eur=result.curve_eur,
             curves={zone: _by_field(curve) for zone, curve in result.curves.items()},
-            tracking_day_variance_eur2={zone.zone: zone.tracking_day_variance_eur2() for zone in team.zones},
-            cpu_seconds=cpu_seconds * len(unit.zones) / sum(len(each.zones) for each in teams),
+            tracking_day_variance_eur2={zone.zone: zone.tracking_day_variance_eur2() for zone in portfolio.zones},
+            cpu_seconds=cpu_seconds * len(unit.zones) / sum(len(each.zones) for each in portfolios),
         )
         results[unit] = SavedPolicy(record, result.weights)
     return [results[unit] for unit in units]

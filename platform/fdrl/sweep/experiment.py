@@ -12,7 +12,7 @@ from fdrl.compute.session import Session
 from fdrl.compute.trials import LOST, Failure, attempt
 from fdrl.runs.candidates import BEST, CANDIDATES, Candidate, Status, candidate_folder, read_candidate, write_candidate
 from fdrl.runs.folder import Run
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.study.plan import Study
 from fdrl.sweep.format_1 import upgrade
 from fdrl.sweep.space import most_cores
@@ -69,7 +69,7 @@ def _run_trials(
     sweep, workers = run.settings.sweep, session.workers
     from ray.tune.search import ConcurrencyLimiter  # Ray takes seconds to load
 
-    from fdrl.compute.tuning import TrialResult, run_experiment
+    from fdrl.compute.tuner import TrialResult, run_experiment
     from fdrl.sweep.search import NUMBER, CandidateSearcher, scheduler
 
     searcher, outstanding = CandidateSearcher(run.settings, candidates, due), set(due)
@@ -128,7 +128,7 @@ def _run_trials(
 
 
 def _candidate_trial(shared: _Shared, config: dict[str, Any]) -> None:
-    from fdrl.compute.tuning import report
+    from fdrl.compute.tuner import report
     from fdrl.sweep.search import NUMBER, RUNG, rung
 
     changes = dict(config)

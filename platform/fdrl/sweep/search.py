@@ -12,7 +12,7 @@ from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, TrialScheduler
 from ray.tune.search.optuna import OptunaSearch
 from ray.tune.search.variant_generator import generate_variants
 
-from fdrl.compute.tuning import StatelessSearcher, TrialConfig
+from fdrl.compute.tuner import StatelessSearcher, TrialConfig
 from fdrl.runs.candidates import Candidate, own_values
 from fdrl.settings.model import Search, Settings, Sweep
 

@@ -1,6 +1,6 @@
 """Which settings a sweep may search."""
 
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.settings.model import Settings
 from fdrl.study.training import trial_cores
 from zones.errors import InputError

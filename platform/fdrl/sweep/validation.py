@@ -1,6 +1,6 @@
 """Scoring candidates on data from which the test windows are cut."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -8,11 +8,9 @@ from typing import Any
 import pandas as pd
 
 from fdrl.compute.trials import Failure
-from fdrl.runs.candidates import candidate_folder
-from fdrl.runs.folder import Run
+from fdrl.runs.candidates import candidate_folder, validation_settings
 from fdrl.runs.policies import policy_name
-from fdrl.settings.loading import load_settings
-from fdrl.settings.model import MAIN_VARIANT, Settings
+from fdrl.settings.model import Settings
 from fdrl.study.plan import Study, Unit
 from fdrl.study.training import train_block
 from fdrl.sweep.space import check_space
@@ -20,11 +18,8 @@ from zones.errors import InputError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.statistics import keur_per_year
 from zones.evaluation.windows import scored_days
-from zones.market.book import BOOK_KINDS, best_book
-from zones.market.gate import AtGate
 from zones.market.table import Market, Span, align
-from zones.sources.plausibility import plausibility_warnings
-from zones.trading.fitted_rule import FittedRule
+from zones.trading.rules import FittedRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +74,7 @@ def _before_tests(settings: Settings, table: pd.DataFrame, market: Market) -> pd
 
 
 def _study(settings: Settings, market: Market, changes: Mapping[str, Any]) -> Study:
-    sweep = settings.sweep
-    first = (pd.Timestamp(settings.windows.first_test) - pd.DateOffset(months=sweep.windows * sweep.months)).date()
-    windows = {"windows.first_test": first, "windows.months": sweep.months, "windows.count": sweep.windows}
-    changes = {**changes, **windows, "seeds": sweep.seeds, "variants": [MAIN_VARIANT]}
-    return Study(load_settings(settings, changes), market)
+    return Study(validation_settings(settings, changes), market)
 
 
 def validation_days(study: Study, units: Sequence[Unit]) -> list[pd.DataFrame | Failure]:
@@ -97,8 +88,8 @@ def validation_days(study: Study, units: Sequence[Unit]) -> list[pd.DataFrame | 
         for zone in sorted(set(unit.zones) & set(study.tested_zones(unit.window))):
             actor = policy.actor(zone)
             test = Backtest.of(actor.signals, study.market, study.test_sample(unit.window, zone))
-            share = actor.linear_share(test.situation, test.outcomes)
-            uplift = test.daily_uplift(actor.advise(test.situation))
+            share = actor.linear_share(test.market_view, test.outcomes)
+            uplift = test.daily_uplift(actor.advise(test.market_view))
             days.append(uplift.reset_index().assign(zone=zone, linear_share=share))
         results.append(pd.concat(days))
     return results
@@ -114,22 +105,9 @@ def _yardsticks(study: Study) -> pd.DataFrame:
         for zone in study.tested_zones(window):
             test = study.rule_backtests(window, zone)[1]
             oracle = test.by_day(test.oracle_trades().uplift)
-            both = pd.DataFrame({rule.name: test.daily_uplift(rule.advise(test.situation)), "oracle": oracle})
+            both = pd.DataFrame({rule.name: test.daily_uplift(rule.advise(test.market_view)), "oracle": oracle})
             days.append(both.reset_index().assign(zone=zone))
     return pd.concat(days).set_index(["zone", "day"]).sort_index()
-
-
-def coverage_notes(run: Run) -> Iterator[str]:
-    """What a sweep's figures rest on: each zone's kinds of book, and the windows that it skips."""
-    study = _study(run.settings, run.market, {})
-    yield f"Zones with data before {run.settings.windows.first_test}: {', '.join(study.market)}."
-    for name, zone in study.market.items():
-        book = best_book(AtGate(zone, run.settings.publication), 0.0, 0.0)
-        yield f"{name}: {' and '.join(BOOK_KINDS[kind] for kind in sorted(set(book.kind[zone.scored])))} book."
-        for window in study.settings.windows.windows():
-            if obstacle := study.obstacle(window, name):
-                yield f"{name} skips the window {window.name}: {obstacle}."
-        yield from (f"Warning: {slip}" for slip in plausibility_warnings(zone))
 
 
 def yearly_figures(uplift: pd.Series, oracle: pd.Series) -> dict[str, float]:

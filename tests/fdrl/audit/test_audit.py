@@ -1,10 +1,10 @@
 import pytest
 from typer.testing import CliRunner
 
-from fdrl.audit.chain import probe_block
-from fdrl.audit.running import sample_probes
+from fdrl.audit.experiment import sample_probes
+from fdrl.audit.probes import probe_block
 from fdrl.cli import app
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
 from zones.errors import InputError

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fdrl.audit.chain import Probe, probe_block
-from fdrl.settings.loading import load_settings
+from fdrl.audit.probes import Probe, probe_block
+from fdrl.settings.config_files import load_settings
 from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
 from tests.plant_runs import CHANGES, HYBRID, PARK
@@ -78,8 +78,8 @@ def test_later_prices_from_the_next_gates_news(monkeypatch):
 def test_a_plan_that_knows_the_output(monkeypatch):
     honest = simulator._trade
 
-    def trade(situation, outcomes, state, advice):
-        gate = honest(situation, outcomes, state, advice)
+    def trade(market_view, outcomes, state, advice):
+        gate = honest(market_view, outcomes, state, advice)
         return replace(gate, plan=replace(gate.plan, held_back_mw=outcomes.output_mw[state.gate_row] / 10))
 
     monkeypatch.setattr(simulator, "_trade", trade)
@@ -91,9 +91,9 @@ def test_a_plan_that_knows_the_output(monkeypatch):
 def test_an_order_that_knows_the_imbalance_price(monkeypatch):
     honest = simulator._trade
 
-    def trade(situation, outcomes, state, advice):
+    def trade(market_view, outcomes, state, advice):
         shift = np.nan_to_num(outcomes.price_long - outcomes.price_da)[state.gate_row]
-        return honest(situation, outcomes, state, replace(advice, storage_shift=shift))
+        return honest(market_view, outcomes, state, replace(advice, storage_shift=shift))
 
     monkeypatch.setattr(simulator, "_trade", trade)
     assert {"the order of rolling", "the plan of rolling"} <= leaks()
@@ -102,9 +102,9 @@ def test_an_order_that_knows_the_imbalance_price(monkeypatch):
 def test_a_controller_that_knows_its_periods_imbalance_price(monkeypatch):
     honest = simulator._deliver
 
-    def deliver(situation, outlook, outcomes, state, plans, advice):
+    def deliver(market_view, outlook, outcomes, state, plans, advice):
         shift = (outcomes.price_long - outlook.at_delivery.imbalance_forecast)[state.delivery_row]
-        return honest(situation, outlook, outcomes, state, plans, replace(advice, surplus_shift=shift))
+        return honest(market_view, outlook, outcomes, state, plans, replace(advice, surplus_shift=shift))
 
     monkeypatch.setattr(simulator, "_deliver", deliver)
     noon = pd.date_range("2024-06-01T10:00Z", periods=5, freq="h")

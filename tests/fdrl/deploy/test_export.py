@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fdrl.deploy.export import export_policy
-from fdrl.deploy.printing import policy_summary
+from fdrl.report.decisions import policy_summary
 from zones.errors import InputError
 from zones.market.simulate import simulate
 from zones.policy.live import load_policy

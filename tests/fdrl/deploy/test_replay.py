@@ -11,7 +11,7 @@ from tests.small_markets import full_table, periods
 from tests.untrained_runs import cut_to_gate, exported, untrained_run
 from zones.errors import InputError
 from zones.market.columns import NEEDED_TO_SCORE
-from zones.trading.fitted_rule import rule_names
+from zones.trading.rules import rule_names
 
 HOUR = pd.Timedelta("1h")
 POOLED = {"sharing": "pooled", "features": ["paper", "portfolio_agrees", "system_favours", "day_favours"]}

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from wandb.proto.wandb_internal_pb2 import Record
 
 from fdrl.cli import app
-from fdrl.publishing.publish import publish_run
+from fdrl.publishing.publisher import publish_run
 from tests.wandb_server import KEY
 from zones.errors import InputError
 

@@ -10,11 +10,11 @@ import pandas as pd
 import psutil
 import pytest
 
-from fdrl.publishing import publish
-from fdrl.publishing.publish import logging_to_wandb, publish_run
+from fdrl.publishing import publisher
+from fdrl.publishing.publisher import logging_to_wandb, publish_run
 from fdrl.runs.candidates import read_candidate, write_candidate
 from fdrl.runs.folder import open_run
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.workflows import run_study
 from rllib_ext.progress import Progress
 from tests.wandb_server import KEY
@@ -23,7 +23,7 @@ from zones.errors import InputError
 
 A_STUDY = """
 import sys
-from fdrl.publishing.publish import logging_to_wandb
+from fdrl.publishing.publisher import logging_to_wandb
 from fdrl.runs.folder import open_run
 
 run = open_run(sys.argv[1])
@@ -137,7 +137,7 @@ def check_transfer(server, run):
 
 
 def test_curves_reach_tune_and_wandb_while_a_trial_trains(local_ray, small_table, server, home, monkeypatch):
-    heard = publish.LiveLog.iteration
+    heard = publisher.LiveLog.iteration
 
     def iteration(log, trial, metrics, last):
         """The trial waits for the driver, so its first iteration must show in W&B before its second is done."""
@@ -146,7 +146,7 @@ def test_curves_reach_tune_and_wandb_while_a_trial_trains(local_ray, small_table
             wait_until(lambda: any(run.rows for run in server.of_type("trial")))
             assert not list(home.glob("run/policies/*/*/*"))
 
-    monkeypatch.setattr(publish.LiveLog, "iteration", iteration)
+    monkeypatch.setattr(publisher.LiveLog, "iteration", iteration)
     monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "0.1")
     changes = {
         "zones": ["DK1", "SE3"],
@@ -215,7 +215,7 @@ def test_a_sweep_is_a_run_for_each_candidate_filed_for_parallel_coordinates(fini
 
 
 def test_a_silent_service_costs_a_study_only_a_warning(logged, server, monkeypatch, capsys):
-    monkeypatch.setattr(publish, "STUDY_SILENCE_SECONDS", 1)
+    monkeypatch.setattr(publisher, "STUDY_SILENCE_SECONDS", 1)
     server.hangs_at = "UpsertBucket"
     before, policy = set(psutil.Process().children(recursive=True)), logged.policies()[0]
     with logging_to_wandb(logged) as log:

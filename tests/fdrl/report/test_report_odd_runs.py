@@ -17,9 +17,9 @@ from fdrl.results import paper
 from fdrl.results.comparisons import Comparison, Total
 from fdrl.runs.folder import start_run
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.study.plan import Study
-from fdrl.study.scoring import score
+from fdrl.study.scores import score
 from zones.errors import InputError
 from zones.market.simulate import simulate
 from zones.market.table import align

@@ -4,9 +4,9 @@ import shutil
 import pandas as pd
 import pytest
 
-from fdrl.runs.copying import copy_run
+from fdrl.runs.copies import copy_run
 from fdrl.runs.folder import Run, edit_run, open_run, run_or_empty, start_run
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from tests.toy_market import toy_table
 from zones.errors import InputError
 from zones.market.table import align

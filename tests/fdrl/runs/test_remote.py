@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from fdrl.runs import writers
-from fdrl.runs.copying import copy_run
+from fdrl.runs import locks
+from fdrl.runs.copies import copy_run
 from fdrl.runs.folder import open_run
-from fdrl.runs.remote import Remote, local_copy
-from fdrl.runs.writers import LEASES, Lease
+from fdrl.runs.locks import LEASES, Lease
+from fdrl.s3 import Remote, local_copy
 from fdrl.workflows import run_study
 from zones.errors import InputError, RunError
 
@@ -67,7 +67,7 @@ def test_addresses_that_lead_nowhere_are_mistakes(bucket):
 
 
 def test_a_killed_writers_lease_is_outwaited(bucket, note, monkeypatch):
-    monkeypatch.setattr(writers, "EXPIRY_SECONDS", 1.0)
+    monkeypatch.setattr(locks, "EXPIRY_SECONDS", 1.0)
     remote = Remote(f"{bucket}/run")
     remote.upload(note, f"{LEASES}/dead@host")
     with Lease(remote):
@@ -77,10 +77,10 @@ def test_a_killed_writers_lease_is_outwaited(bucket, note, monkeypatch):
 
 def test_a_writer_that_was_suspended_and_replaced_writes_no_more(bucket, monkeypatch):
     remote = Remote(f"{bucket}/run")
-    monkeypatch.setattr(writers, "RENEWAL_SECONDS", 3600.0)
+    monkeypatch.setattr(locks, "RENEWAL_SECONDS", 3600.0)
     with Lease(remote) as lease:
         remote.delete(*remote.files())
-        monkeypatch.setattr(writers, "EXPIRY_SECONDS", 0.0)
+        monkeypatch.setattr(locks, "EXPIRY_SECONDS", 0.0)
         time.sleep(0.01)
         with pytest.raises(RunError, match="took over"):
             lease.confirm()
@@ -103,8 +103,8 @@ def clock(monkeypatch):
     """The writers' own clock, which only the test moves. Nothing renews in the background."""
     clock = SimpleNamespace(seconds=0.0, sleep=lambda seconds: None)
     clock.time = lambda: clock.seconds
-    monkeypatch.setattr(writers, "time", clock)
-    monkeypatch.setattr(writers, "RENEWAL_SECONDS", 3600.0)
+    monkeypatch.setattr(locks, "time", clock)
+    monkeypatch.setattr(locks, "RENEWAL_SECONDS", 3600.0)
     return clock
 
 
@@ -115,12 +115,12 @@ def test_a_renewal_that_is_held_up_while_another_writer_enters_does_not_bring_th
 
     slow, second = HeldUp(f"{bucket}/run"), Lease(AfterTheExpiry(f"{bucket}/run"))
     with Lease(slow) as first, ExitStack() as stack:
-        stale, clock.seconds = set(slow.files()), writers.EXPIRY_SECONDS
+        stale, clock.seconds = set(slow.files()), locks.EXPIRY_SECONDS
         slow.meanwhile = lambda: stack.enter_context(second)
         for _ in range(2):
             with pytest.raises(RunError, match="took over"):
                 first.confirm()
-        clock.seconds += writers.EXPIRY_SECONDS
+        clock.seconds += locks.EXPIRY_SECONDS
         second.confirm()
         assert len(slow.files()) == 1
 
@@ -138,7 +138,7 @@ def test_a_writer_that_was_held_up_goes_on_if_nobody_entered(bucket, clock):
 def test_a_writer_whose_every_renewal_is_too_slow_stops(bucket, clock):
     class Slow(Remote):
         def upload(self, path, name):
-            clock.seconds += writers.EXPIRY_SECONDS
+            clock.seconds += locks.EXPIRY_SECONDS
             super().upload(path, name)
 
     with Lease(Slow(f"{bucket}/run")) as lease, pytest.raises(RunError, match="too slowly"):

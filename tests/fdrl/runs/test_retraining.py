@@ -10,7 +10,7 @@ from fdrl.results.daily import Daily
 from fdrl.results.study import StudyFigures
 from fdrl.runs import manifest, versions
 from fdrl.runs.folder import start_run
-from fdrl.runs.retraining import stored_versions, warn_of_other_code
+from fdrl.runs.stale_policies import stored_versions, warn_of_other_code
 from fdrl.runs.versions import code_version
 
 OLD = "0.0.9+0123456789ab"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from fdrl.settings.loading import flattened, load_settings, parse_changes, to_yaml
+from fdrl.settings.config_files import flattened, load_settings, parse_changes, to_yaml
 from fdrl.settings.model import Settings
 from zones.errors import InputError
 

@@ -3,7 +3,7 @@ import pytest
 from typer.testing import CliRunner
 
 from fdrl.cli.data import app
-from fdrl.settings.loading import load_settings, to_yaml
+from fdrl.settings.config_files import load_settings, to_yaml
 from fdrl.study.inputs import load_inputs
 from zones import read_table, simulate
 from zones.errors import InputError

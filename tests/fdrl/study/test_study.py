@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from fdrl.report.console import study_summary
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.study.inputs import load_inputs, load_study
 from fdrl.study.plan import Study
-from fdrl.study.scoring import score
+from fdrl.study.scores import score
 from fdrl.study.training import train_block
 from fdrl.workflows import run_study
 from zones.errors import InputError

@@ -14,7 +14,7 @@ import fdrl
 from fdrl.cli import app
 from fdrl.results.sweep import SweepResults
 from fdrl.runs.candidates import Candidate, read_candidate, write_candidate
-from fdrl.settings.loading import load_settings
+from fdrl.settings.config_files import load_settings
 from fdrl.sweep.search import RUNG, CandidateSearcher, rung, scheduler
 from tests.sweeps import toy_sweep
 from tests.toy_market import toy_table

@@ -8,8 +8,8 @@ from fdrl.cli import app
 from fdrl.compute.trials import TrialsFailed
 from fdrl.report.console import transfer_summary
 from fdrl.runs.folder import open_run, start_run
-from fdrl.settings.loading import load_settings
-from fdrl.transfer_study.settings import load_options
+from fdrl.runs.transfer_settings import load_options
+from fdrl.settings.config_files import load_settings
 from fdrl.workflows import run_transfer
 from transfer.matrix import transfer_matrix
 from zones.errors import InputError

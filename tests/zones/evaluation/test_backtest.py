@@ -52,10 +52,10 @@ def test_every_rules_trades_can_be_priced_again_from_the_table(minutes):
 
 def test_daily_uplift_sums_the_trades_by_local_day():
     *_, test = backtests(60)
-    trades = test.trades(tracking(test.situation))
+    trades = test.trades(tracking(test.market_view))
     days = trades.groupby(trades.time.dt.tz_convert("CET").dt.date).uplift
     assert days.size().tolist() == [23, 23, 24]
-    daily = test.daily_uplift(tracking(test.situation))
+    daily = test.daily_uplift(tracking(test.market_view))
     assert dict(zip(daily.index.date, daily, strict=True)) == pytest.approx(days.sum().to_dict())
 
 
@@ -66,7 +66,7 @@ def test_no_strategy_sells_beyond_the_plants_capacity():
         assert (sales.order + table.commitment[sales.time].to_numpy() <= 6 + 1e-9).all(), rule
 
 
-def test_mend_12_a_sharpe_ratio_of_0_4_over_two_years_is_far_from_significant():
+def test_a_sharpe_ratio_of_0_4_over_two_years_is_far_from_significant():
     noise = np.random.default_rng(0).normal(size=730)
     daily = (noise - noise.mean()) / noise.std(ddof=1) + 0.4 / np.sqrt(365)
     assert statistics.sharpe(daily) == pytest.approx(0.4)

@@ -1,4 +1,4 @@
-"""Mend 9: nothing that is unknown at a gate may move a feature, a forecast or an order up to that gate."""
+"""Nothing that is unknown at a gate may move a feature, a forecast or an order up to that gate."""
 
 from datetime import date
 
@@ -61,14 +61,14 @@ def chain(table, minutes, forecast):
     past, now = Sample(desk, WINDOW.training(market, Publication())), Sample(desk, WINDOW.test(market["DK2"]))
     signals = fit_signals(market, [past], Recipe(features=FEATURES, peers=ZONES, forecast=forecast))
     test = Backtest.of(signals, market, now)
-    seen = test.situation
+    seen = test.market_view
     volume_mw, patience = (seen.features @ np.random.default_rng(0).normal(0, 0.1, (len(FEATURES), 2))).T
     wishes = test.rule_advice(Backtest.of(signals, market, past)) | {"policy": (seen, Advice(volume_mw, patience))}
     columns = {"pv forecast": seen.forecast_mw, "price forecast": seen.imbalance_forecast}
     columns |= dict(zip(FEATURES, seen.raw_features.T, strict=True))
     columns |= {f"scaled {name}": values for name, values in zip(FEATURES, seen.features.T, strict=True)}
-    for name, (situation, wish) in wishes.items():
-        columns |= {f"{name} {field}": values for field, values in vars(place(wish, situation)).items()}
+    for name, (market_view, wish) in wishes.items():
+        columns |= {f"{name} {field}": values for field, values in vars(place(wish, market_view)).items()}
     return pd.DataFrame(columns, seen.times)
 
 

@@ -30,7 +30,7 @@ def gate_of(times, **columns):
         ("price_imbalance", 4, 13),
     ],
 )
-def test_mend_9_the_newest_known_value_lies_a_stated_lag_back(column, hourly, quarterly):
+def test_the_newest_known_value_lies_a_stated_lag_back(column, hourly, quarterly):
     for minutes, lag in ((60, hourly), (15, quarterly)):
         times = periods("2024-06-01", "2024-06-02", minutes)
         known = gate_of(times, **{column: np.arange(len(times), dtype=float)}).known(column)

@@ -57,7 +57,7 @@ def test_the_array_form_earns_what_the_model_does(seed):
     assert -1e-9 <= level_mwh.min() <= level_mwh.max() <= battery.energy_mwh + 1e-9
 
 
-@pytest.mark.parametrize("strategy", [lambda test: rules.rolling(test.situation), lambda test: wild_advice(test, 0)])
+@pytest.mark.parametrize("strategy", [lambda test: rules.rolling(test.market_view), lambda test: wild_advice(test, 0)])
 def test_replanning_with_highs_gives_the_same_orders(strategy):
     table = sunny_table("2025-06-01", 2, 60, 5).assign(id_price=lambda t: t.id_price.clip(-30))
     tests = [

@@ -47,7 +47,7 @@ def imbalance(table, trades):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_energy_and_money_balance(seed):
     test, table, all_trades = case(seed)
-    desk, battery = test.situation.desk, test.situation.desk.plant.storage
+    desk, battery = test.market_view.desk, test.market_view.desk.plant.storage
 
     def profit(trades):
         left = imbalance(table, trades)
@@ -59,20 +59,22 @@ def test_energy_and_money_balance(seed):
 
     for name, trades in all_trades.items():
         change = trades.battery.clip(upper=0) * -battery.efficiency - trades.battery.clip(0) / battery.efficiency
-        assert_allclose(trades.stored, change.groupby(test.situation.days).cumsum(), atol=DUST, err_msg=name)
+        assert_allclose(trades.stored, change.groupby(test.market_view.days).cumsum(), atol=DUST, err_msg=name)
         assert_allclose(trades.uplift, profit(trades) - profit(all_trades["spot"]), atol=1e-5, err_msg=name)
         assert trades.commitment.equals(all_trades["spot"].commitment)
         if name != "oracle":
             assert_allclose(trades.filter(like="uplift_").sum(axis=1), trades.uplift, atol=DUST, err_msg=name)
     assert not all_trades["spot"][["volume", "uplift"]].any(axis=None)
     wild = wild_advice(test, 0)
-    assert_allclose(play(wild, test.situation, test.outcomes).flows.uplift_eur, all_trades["wild 0"].uplift, atol=DUST)
+    assert_allclose(
+        play(wild, test.market_view, test.outcomes).flows.uplift_eur, all_trades["wild 0"].uplift, atol=DUST
+    )
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_limit_is_passed(seed):
     test, table, all_trades = case(seed)
-    desk, plant, hours = test.situation.desk, test.situation.desk.plant, test.situation.desk.period_hours
+    desk, plant, hours = test.market_view.desk, test.market_view.desk.plant, test.market_view.desk.period_hours
     for name, trades in all_trades.items():
         export = table.output - trades.curtailed + trades.battery
         assert trades.battery.abs().max() <= plant.storage.power_mw * hours + DUST, name
@@ -81,7 +83,8 @@ def test_no_limit_is_passed(seed):
         assert plant.curtail or plant.grid_mw or not trades.curtailed.any(), name
         assert trades.order.abs().max() <= min(desk.largest_order_mw, 20) * hours + DUST, name
         assert (
-            trades.volume.abs().groupby(test.situation.days).sum().max() <= (desk.orders.daily_cap_mwh or np.inf) + DUST
+            trades.volume.abs().groupby(test.market_view.days).sum().max()
+            <= (desk.orders.daily_cap_mwh or np.inf) + DUST
         )
         if desk.orders.lot_mw:
             assert_allclose(trades.order / hours * 10, (trades.order / hours * 10).round(), atol=DUST, err_msg=name)
@@ -90,8 +93,8 @@ def test_no_limit_is_passed(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_imbalance_is_planned(seed):
     test, table, all_trades = case(seed)
-    desk, schedule = test.situation.desk, test.situation.outlook.schedule
-    at_gate = table.output - test.situation.forecast_mw * desk.period_hours
+    desk, schedule = test.market_view.desk, test.market_view.outlook.schedule
+    at_gate = table.output - test.market_view.forecast_mw * desk.period_hours
     day_ahead = table.output - table.get("commitment", table.pv_forecast_da) * desk.period_hours
     errors = np.stack([0 * at_gate, at_gate, np.where(schedule.off, at_gate, day_ahead)])
     for name, trades in all_trades.items():
@@ -124,8 +127,8 @@ def test_with_a_battery_only_whole_days_are_scored():
     table = sunny_table("2025-06-01", 4, 60, 0).iloc[3:]
     table.loc[60, "price_imbalance"] = np.nan
     park, hybrid = (plant_history(table, plant)[1] for plant in ({"curtail": True}, {"battery": BATTERY}))
-    assert len(park.trades(rules.rolling(park.situation))) == 92
-    days = hybrid.daily_uplift(rules.rolling(hybrid.situation))
+    assert len(park.trades(rules.rolling(park.market_view))) == 92
+    days = hybrid.daily_uplift(rules.rolling(hybrid.market_view))
     assert (days.index.day.tolist(), days.notna().all()) == ([2, 4], True)
 
 
@@ -134,10 +137,10 @@ def test_a_closed_book_stops_orders_and_a_stale_meter_only_the_parks():
     table.loc[30:33, "id_bid"] += 9
     table.loc[:20, "pv_actual"] = np.nan
     _, test = plant_history(table, {"curtail": True, "battery": BATTERY})
-    gate = play(wild_advice(test, 0), test.situation, test.outcomes).flows.gate
+    gate = play(wild_advice(test, 0), test.market_view, test.outcomes).flows.gate
     assert not gate.placed.order_mwh[30:34].any()
     assert gate.placed.order_mwh[:20].any()
-    assert (gate.plan.off | (gate.plan.park_mw == test.situation.outlook.schedule.park_mw))[:20].all()
+    assert (gate.plan.off | (gate.plan.park_mw == test.market_view.outlook.schedule.park_mw))[:20].all()
     assert not gate.placed.status[gate.placed.order_mwh != 0].any()
 
 

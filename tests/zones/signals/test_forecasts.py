@@ -39,7 +39,7 @@ def held_out(table, **forecast):
 def error_ratio(test):
     corrected, published = (
         np.abs(forecast - test.outcomes.output_mw).mean()
-        for forecast in (test.situation.forecast_mw, test.situation.published_mw)
+        for forecast in (test.market_view.forecast_mw, test.market_view.published_mw)
     )
     return corrected / published
 
@@ -51,7 +51,6 @@ def test_the_meter_corrects_a_day_ahead_forecast(table, inputs):
 
 @pytest.mark.parametrize("first_day", [60, 120], ids=["seen in training", "new in the test"])
 def test_a_forecast_that_follows_the_meter_is_not_harmed(table, first_day):
-    """Mend 11."""
     following = table.pv_actual + np.random.default_rng(1).normal(0, 0.3, len(TIME))
     table["pv_forecast_1h"] = following.where(table.time >= TIME[24 * first_day])
     assert error_ratio(held_out(table)) == pytest.approx(1, abs=0.01)
@@ -65,21 +64,21 @@ def test_a_new_morning_forecast_borrows_the_day_ahead_correction(table):
 def test_a_wild_meter_reading_does_not_push_the_forecast_past_the_plants_peak(table):
     peak_mw = table.pv_actual[table.time < SPLIT].max()
     table.loc[24 * 150, "pv_actual"] = 100.0
-    assert held_out(table).situation.forecast_mw.max() == peak_mw
+    assert held_out(table).market_view.forecast_mw.max() == peak_mw
 
 
 def test_a_forecast_fitted_for_money_earns_more_and_is_not_inflated(table):
     plain, tilted = (held_out(table, inputs="extended", money_weight=weight) for weight in (0, 1))
-    earned = [test.daily_uplift(rules.tracking(test.situation)).sum() for test in (plain, tilted)]
+    earned = [test.daily_uplift(rules.tracking(test.market_view)).sum() for test in (plain, tilted)]
     assert earned[1] > 1.5 * earned[0] > 0
-    gap_mw = tilted.situation.opening.gap_mw
+    gap_mw = tilted.market_view.gap_quote.gap_mw
     assert gap_mw @ tilted.outcomes.error_mwh / (gap_mw @ gap_mw) == pytest.approx(1, abs=0.15)
 
 
 def test_the_imbalance_forecast_beats_the_day_ahead_price(table):
     test = held_out(table)
     price = test.outcomes.price_long
-    assert np.mean((test.situation.imbalance_forecast - price) ** 2) < 0.75 * np.mean((50 - price) ** 2)
+    assert np.mean((test.market_view.imbalance_forecast - price) ** 2) < 0.75 * np.mean((50 - price) ** 2)
 
 
 def test_the_extended_price_forecast_finds_a_lasting_premium_among_spikes():
@@ -92,7 +91,7 @@ def test_the_extended_price_forecast_finds_a_lasting_premium_among_spikes():
     for kind in ("basic", "extended"):
         _, test = plant_history(table, None, Recipe(features=("gap",), forecast={"price_inputs": kind}))
         explained[kind] = (
-            1 - np.mean((test.situation.imbalance_forecast - table.price_da - lasting) ** 2) / lasting.var()
+            1 - np.mean((test.market_view.imbalance_forecast - table.price_da - lasting) ** 2) / lasting.var()
         )
     assert explained["basic"] < 0.2 < explained["extended"] < 0.27  # a quarter can be known
 
@@ -101,7 +100,7 @@ def test_later_intraday_prices_are_forecast_with_their_persistence_and_their_sha
     random, table = np.random.default_rng(0), sunny_table("2025-01-01", 80, 15, 0)
     shape, lasting = np.resize([9, 3, -3, -9], len(table)), lfilter([1], [1, -0.9], random.normal(0, 5, len(table)))
     table = table.assign(id_price=table.price_da + shape + lasting)
-    paths = plant_history(table, {"battery": BATTERY})[1].situation.outlook.prices
+    paths = plant_history(table, {"battery": BATTERY})[1].market_view.outlook.prices
     gates = np.arange(20, len(table) - 8)
     for ahead in (1, 8):
         best = table.price_da.to_numpy()[gates + ahead] + shape[gates + ahead] + 0.9**ahead * lasting[gates]

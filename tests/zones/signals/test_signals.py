@@ -24,7 +24,7 @@ def observed(table, features=PAPER, peers=(), sample=TEST):
     return fit_signals(market, [TRAINING], Recipe(features=features, peers=peers)).observe(market, sample)
 
 
-def test_mend_10_there_are_41_features_and_three_need_a_portfolio():
+def test_there_are_41_features_and_three_need_a_portfolio():
     table = full_table(TIMES, ZONES)
     pooled, alone = observed(table, peers=ZONES, sample=TRAINING), observed(table, sample=TRAINING)
     assert len(set(PAPER)) == 41 and pooled.features.shape == (len(pooled), 41)
@@ -61,7 +61,7 @@ def test_fitting_reads_nothing_after_the_training_span():
     assert fit_signals(align(table), [TRAINING], recipe) == fit_signals(align(table[~LATER]), [TRAINING], recipe)
 
 
-def test_mend_9_blanks_take_the_training_median_and_scaling_is_the_trainings():
+def test_blanks_take_the_training_median_and_scaling_is_the_trainings():
     # Training has 0, 10, 10 and 40 in turn: median 10, mean 15, deviation 15.
     bid = np.where(LATER, np.resize([60, np.nan], len(TIMES)), np.resize([0, 10, 10, 40], len(TIMES)))
     seen = observed(full_table(TIMES).assign(id_bid=bid), ("id_bid",))
@@ -95,7 +95,7 @@ def output_errors(table):
     return squares.sub(rows.pv_actual, axis=0).pow(2).groupby(rows.pv_forecast_1h.notna()).mean()
 
 
-def test_mend_11_the_meter_corrects_a_day_ahead_forecast_and_leaves_a_fresh_one_alone():
+def test_the_meter_corrects_a_day_ahead_forecast_and_leaves_a_fresh_one_alone():
     random = np.random.default_rng(0)
     output_mw = 5 + lfilter([1], [1, -0.95], random.normal(0, 0.3, len(TIMES)))
     fresh_mw = np.where(TIMES.day % 6 < 3, output_mw + random.normal(0, 0.3, len(TIMES)), np.nan)

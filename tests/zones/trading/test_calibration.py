@@ -16,24 +16,24 @@ def steady_depth(days, **orders):
 @pytest.mark.parametrize("others", [{}, {"lot_mw": 1, "daily_cap_mwh": 2}, {"solver": "highs", "solver_seconds": 0}])
 def test_calibration_recovers_a_known_impact(alpha, others):
     test = steady_depth(10, alpha=alpha, **others)
-    assert calibrate_impact(test.situation, test.outcomes) == pytest.approx(alpha / 2 * 8, abs=1e-3)
+    assert calibrate_impact(test.market_view, test.outcomes) == pytest.approx(alpha / 2 * 8, abs=1e-3)
 
 
 def test_no_other_impact_fits_better():
     test = random_backtest(1, 240, minutes=15, orders={"alpha": 20, "kappa": 100, "lot_mw": 0})
-    best = calibrate_impact(test.situation, test.outcomes)
-    days = [compare(test.situation, test.outcomes, best * factor) for factor in (0.99, 1, 1.01)]
+    best = calibrate_impact(test.market_view, test.outcomes)
+    days = [compare(test.market_view, test.outcomes, best * factor) for factor in (0.99, 1, 1.01)]
     assert np.argmin([((rows.surrogate_eur - rows.miqp_eur) ** 2).sum() for rows in days]) == 1
 
 
 def test_without_a_trade_the_setting_stands():
     test = backtest(np.zeros(24), execution={"impact": 0.7})
-    assert calibrate_impact(test.situation, test.outcomes) == 0.7
+    assert calibrate_impact(test.market_view, test.outcomes) == 0.7
 
 
 def test_validation_takes_150_days_and_sees_a_wrong_impact():
     test = steady_depth(160, alpha=3, lot_mw=0)
-    right, wrong = (agreement(compare(test.situation, test.outcomes, impact)) for impact in (12, 60))
+    right, wrong = (agreement(compare(test.market_view, test.outcomes, impact)) for impact in (12, 60))
     assert right.days == 150 and 50 < right.active_days < 150
     assert (right.r, right.r_squared, right.mae_eur_per_day) == pytest.approx((1, 1, 0), abs=1e-3)
     assert wrong.r_squared < 0.5 and wrong.mae_eur_per_day > 20

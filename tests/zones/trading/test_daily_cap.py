@@ -8,26 +8,26 @@ from numpy.testing import assert_allclose
 
 from tests.small_markets import FREE, advice, backtest, random_backtest
 from zones.trading import rules
-from zones.trading.opening import Status
+from zones.trading.quotes import Status
 from zones.trading.settlement import Outcomes
 from zones.trading.simulator import State, place, play, step
 
 
-def place_first(wish, situation, position_mwh, traded_mwh):
+def place_first(wish, market_view, position_mwh, traded_mwh):
     volumes = {"traded_mwh": np.array([traded_mwh], float), "position_mwh": np.array([position_mwh], float)}
-    state = replace(State.at(situation, np.array([0])), **volumes)
-    return step(situation, Outcomes.unknown(len(situation)), state, wish.take([0]))[1].gate.placed
+    state = replace(State.at(market_view, np.array([0])), **volumes)
+    return step(market_view, Outcomes.unknown(len(market_view)), state, wish.take([0]))[1].gate.placed
 
 
-def rest_of_day(situation, now):
+def rest_of_day(market_view, now):
     """The periods left at a gate. Of the later ones, only day-ahead values are known."""
-    rows = np.flatnonzero(situation.days == situation.days[now])
+    rows = np.flatnonzero(market_view.days == market_view.days[now])
     rows = rows[rows >= now]
-    values = {field.name: getattr(situation, field.name) for field in fields(situation)}
+    values = {field.name: getattr(market_view, field.name) for field in fields(market_view)}
     arrays = {name: value[rows] for name, value in values.items() if np.ndim(value)}
     for name in ("forecast_mw", "published_mw", "imbalance_forecast"):
         arrays[name][1:] = np.nan
-    return replace(situation, book=situation.book.take(rows), **arrays)
+    return replace(market_view, book=market_view.book.take(rows), **arrays)
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
@@ -42,7 +42,7 @@ def test_the_cap_holds_per_local_day_and_counts_both_sides(start, hours, lot_mw,
 
 
 def tracked_volume(test):
-    return place(rules.tracking(test.situation), test.situation).volume_mwh
+    return place(rules.tracking(test.market_view), test.market_view).volume_mwh
 
 
 def test_the_cap_is_spread_over_the_day_and_not_spent_at_once():
@@ -59,14 +59,14 @@ def test_a_cap_of_nothing_stops_all_and_a_loose_one_nothing(cap, share):
 
 def test_the_cap_counts_what_filled():
     test = backtest(np.ones(24), execution=FREE | {"fill": "surrogate"}, orders={"daily_cap_mwh": 4})
-    placed = place(advice(np.ones(24), 1), test.situation)
+    placed = place(advice(np.ones(24), 1), test.market_view)
     assert placed.volume_mwh.sum() <= 4 < placed.order_mwh.sum()
 
 
 def test_both_solvers_share_out_the_cap_alike():
     orders = {"daily_cap_mwh": 4, "lot_mw": 0, "kappa": 20}
     tests = [random_backtest(2, orders=orders | {"solver": solver}) for solver in ("closed_form", "highs")]
-    closed, highs = (place(advice(test.situation.opening.gap_mw), test.situation).order_mwh for test in tests)
+    closed, highs = (place(advice(test.market_view.gap_quote.gap_mw), test.market_view).order_mwh for test in tests)
     assert abs(closed).sum() > 3
     assert_allclose(closed, highs, atol=1e-5)
 
@@ -78,12 +78,12 @@ def test_gate_by_gate_gives_the_backtests_orders(minutes, fill, lot_mw, cap):
     count, random = 30 * 60 // minutes, np.random.default_rng(0)
     orders = {"daily_cap_mwh": cap, "lot_mw": lot_mw, "kappa": 20}
     test = random_backtest(4, count, start="2024-10-27", minutes=minutes, execution={"fill": fill}, orders=orders)
-    situation, wish_mw, patience = test.situation, random.normal(0, 2, count), random.uniform(0, 1, count)
-    whole = place(advice(wish_mw, patience), situation)
+    market_view, wish_mw, patience = test.market_view, random.normal(0, 2, count), random.uniform(0, 1, count)
+    whole = place(advice(wish_mw, patience), market_view)
     assert whole.order_mwh.any()
-    traded_mwh = dict.fromkeys(situation.days, 0.0)
-    for now, day in enumerate(situation.days):
-        rest = rest_of_day(situation, now)
+    traded_mwh = dict.fromkeys(market_view.days, 0.0)
+    for now, day in enumerate(market_view.days):
+        rest = rest_of_day(market_view, now)
         first = place_first(
             advice([wish_mw[now]] + [np.nan] * (len(rest) - 1), patience[now]), rest, 0, traded_mwh[day]
         )
@@ -95,17 +95,17 @@ def test_gate_by_gate_gives_the_backtests_orders(minutes, fill, lot_mw, cap):
 @pytest.mark.parametrize("side", [1, -1])
 @pytest.mark.parametrize(("traded_mwh", "order_mwh"), [(0, 0.5), (0.2, 0.3), (0.5, 0), (0.9, 0), (-0.25, 0.75)])
 def test_asking_twice_does_not_trade_twice(traded_mwh, order_mwh, side):
-    situation, wish = backtest([2 * side], minutes=15).situation, advice([2 * side])
-    assert_allclose(place_first(wish, situation, side * traded_mwh, 0).order_mwh, side * order_mwh)
-    assert place_first(wish, situation, side * (traded_mwh + order_mwh), 0).order_mwh == 0
+    market_view, wish = backtest([2 * side], minutes=15).market_view, advice([2 * side])
+    assert_allclose(place_first(wish, market_view, side * traded_mwh, 0).order_mwh, side * order_mwh)
+    assert place_first(wish, market_view, side * (traded_mwh + order_mwh), 0).order_mwh == 0
 
 
 def test_a_top_up_keeps_to_the_cap_per_order_and_to_what_the_day_has_left():
     wish = advice([2])
-    assert place_first(wish, backtest([2], orders={"order_cap_mw": 1}).situation, -3, 0).order_mwh == 1
-    situation = backtest([2], orders={"daily_cap_mwh": 5}).situation
-    assert_allclose(place_first(wish, situation, -1, 3.5).order_mwh, 0.5)
-    assert place_first(wish, situation, 0, 6).order_mwh == 0
+    assert place_first(wish, backtest([2], orders={"order_cap_mw": 1}).market_view, -3, 0).order_mwh == 1
+    market_view = backtest([2], orders={"daily_cap_mwh": 5}).market_view
+    assert_allclose(place_first(wish, market_view, -1, 3.5).order_mwh, 0.5)
+    assert place_first(wish, market_view, 0, 6).order_mwh == 0
 
 
 @pytest.mark.parametrize(
@@ -118,11 +118,11 @@ def test_a_top_up_keeps_to_the_cap_per_order_and_to_what_the_day_has_left():
     ],
 )
 def test_an_earlier_trade_is_not_unwound_where_no_order_is_due(settings, wish_mw, status):
-    placed = place_first(advice([wish_mw]), backtest([2], **settings).situation, -1, 0)
+    placed = place_first(advice([wish_mw]), backtest([2], **settings).market_view, -1, 0)
     assert (placed.order_mwh[0], placed.status[0]) == (0, status)
 
 
 def test_observations_carry_the_share_of_the_cap_that_is_used():
-    situation = backtest(np.ones(27), orders={"daily_cap_mwh": 50}).situation
-    observations = play(rules.tracking(situation), situation).observations
+    market_view = backtest(np.ones(27), orders={"daily_cap_mwh": 50}).market_view
+    observations = play(rules.tracking(market_view), market_view).observations
     assert_allclose(observations, np.column_stack([np.ones(27), np.arange(27) % 24 / 50]))

@@ -5,14 +5,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.small_markets import FREE, advice, backtest, random_backtest
 from zones.trading import rules
-from zones.trading.opening import Status
 from zones.trading.orders import place_oracle
+from zones.trading.quotes import Status
 from zones.trading.settlement import uplift_eur
 from zones.trading.simulator import place
 
 
 def tracked(test):
-    return test.trades(rules.tracking(test.situation))
+    return test.trades(rules.tracking(test.market_view))
 
 
 @pytest.mark.parametrize("solver", ["closed_form", "highs"])
@@ -39,7 +39,7 @@ def test_orders_keep_to_lots_depth_capacity_and_the_cap_per_order(settings, expe
 @pytest.mark.parametrize("fill", ["cross", "surrogate"])
 def test_limits_lie_on_ticks_and_no_fill_is_worse_than_its_limit(fill, tick):
     test = random_backtest(0, 96, execution={"fill": fill, "impact": 2}, orders={"tick": tick})
-    trades = test.trades(advice(test.situation.opening.gap_mw, np.linspace(0, 2, 96))).query("order != 0")
+    trades = test.trades(advice(test.market_view.gap_quote.gap_mw, np.linspace(0, 2, 96))).query("order != 0")
     assert_allclose(trades.limit_price / tick, np.rint(trades.limit_price / tick), atol=1e-6)
     assert (np.sign(trades.order) * (trades.price - trades.limit_price)).between(-1e-8, tick).all()
     assert (trades.limit_price < 0).any()
@@ -53,16 +53,16 @@ def test_an_order_that_waits_gets_its_limit_and_no_more():
 
 def test_the_size_weighs_edge_impact_risk_and_recommendation():
     test = backtest([4, -4], expected=[45, 53], orders={"alpha": 2, "beta": 1, "kappa": 5, "lot_mw": 0})
-    assert_allclose(place(advice([1, -2]), test.situation).order_mwh, [(4 + 4 + 5) / 8, -(2 + 4 + 10) / 8])
+    assert_allclose(place(advice([1, -2]), test.market_view).order_mwh, [(4 + 4 + 5) / 8, -(2 + 4 + 10) / 8])
 
 
-def test_mend_5_live_orders_follow_the_forecasts_and_the_oracle_the_outcomes():
+def test_live_orders_follow_the_forecasts_and_the_oracle_the_outcomes():
     test = backtest([2, 2], error=[-1, 3], expected=[0, 99], price_imbalance=[99, 0], orders={"kappa": 0})
-    assert place(advice([0, 0]), test.situation).order_mwh.tolist() == [2, 0]
-    assert place_oracle(test.situation, test.outcomes).order_mwh.tolist() == [-1, 3]
+    assert place(advice([0, 0]), test.market_view).order_mwh.tolist() == [2, 0]
+    assert place_oracle(test.market_view, test.outcomes).order_mwh.tolist() == [-1, 3]
 
 
-def test_mend_5_a_wrong_forecast_can_beat_the_oracle_by_luck():
+def test_a_wrong_forecast_can_beat_the_oracle_by_luck():
     trades = (test := backtest([3], error=[1])).rule_trades(test)
     assert (trades["tracking"].uplift[0], trades["oracle"].uplift[0]) == (27, 9)
 
@@ -77,12 +77,12 @@ def test_no_order_beats_the_oracle_under_equal_limits(lot_mw, cap, minutes):
         orders = {"alpha": alpha, "beta": beta, "kappa": 10, "lot_mw": lot_mw, "daily_cap_mwh": cap}
         two_prices = {"price_imbalance_short": 250.0} if seed % 2 else {}
         test = random_backtest(seed, minutes=minutes, zone="SE3", execution={"impact": 0}, orders=orders, **two_prices)
-        situation, outcomes = test.situation, test.outcomes
-        rivals = [rules.spot(situation), rules.tracking(situation), *map(advice, random.normal(0, 2, (6, 24)))]
+        market_view, outcomes = test.market_view, test.outcomes
+        rivals = [rules.spot(market_view), rules.tracking(market_view), *map(advice, random.normal(0, 2, (6, 24)))]
         values = []
-        for placed in [place_oracle(situation, outcomes), *(place(wish, situation) for wish in rivals)]:
+        for placed in [place_oracle(market_view, outcomes), *(place(wish, market_view) for wish in rivals)]:
             penalty = alpha * placed.order_mwh**2 + beta * (outcomes.error_mwh - placed.order_mwh) ** 2
-            values.append(np.sum(uplift_eur(placed.fills, outcomes, situation.desk) - penalty / 2 / hours))
+            values.append(np.sum(uplift_eur(placed.fills, outcomes, market_view.desk) - penalty / 2 / hours))
         assert values[0] >= max(values[1:]) - 1e-6
         assert values[0] > values[1]
 
@@ -102,7 +102,7 @@ def test_a_broken_book_yields_no_money_for_anyone(fault, status, fill):
     for trades in [*test.rule_trades(test).values(), test.trades(advice([2, -2], 1))]:
         assert trades.status.tolist() == [status] * 2
         assert (trades[["order", "volume", "fees", "uplift"]] == 0).all(axis=None)
-    assert not test.situation.decisions.any()
+    assert not test.market_view.decisions.any()
 
 
 def test_a_fault_on_the_other_side_of_the_book_stops_nothing():
@@ -119,12 +119,12 @@ def test_a_fault_on_the_other_side_of_the_book_stops_nothing():
     ],
 )
 def test_no_order_without_the_day_ahead_values(blank, status):
-    placed = place(advice([1, 1]), backtest([1, 1], **blank).situation)
+    placed = place(advice([1, 1]), backtest([1, 1], **blank).market_view)
     assert (placed.order_mwh.tolist(), placed.status.tolist()) == ([1, 0], [Status.OK, status])
 
 
 def test_no_order_once_three_hours_of_due_meter_readings_are_missing():
-    placed = place(advice(np.ones(8)), backtest(np.ones(8), error=[nan] * 4 + [1] * 4).situation)
+    placed = place(advice(np.ones(8)), backtest(np.ones(8), error=[nan] * 4 + [1] * 4).market_view)
     assert placed.order_mwh.tolist() == [1, 1, 1, 1, 0, 0, 1, 1]
     assert set(placed.status[4:6]) == {Status.STALE_METER}
 

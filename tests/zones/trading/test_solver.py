@@ -1,4 +1,4 @@
-"""Mend 6: the closed form, HiGHS's QP and MILP, and SCIP on the paper's own MIQP all agree."""
+"""The closed form, HiGHS's QP and MILP, and SCIP on the paper's own MIQP all agree."""
 
 from dataclasses import replace
 
@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from pyscipopt import Model, quicksum
 
 from tests.small_markets import FREE, advice, random_backtest
-from zones.trading.opening import Status
 from zones.trading.orders import place_oracle
 from zones.trading.problem import Problem, closed_form
+from zones.trading.quotes import Status
 from zones.trading.simulator import place
 from zones.trading.solver import solve_with_highs
 
@@ -55,7 +55,7 @@ def test_periods_that_tie_share_the_cap_without_passing_it(lot_mw, curvature):
 
 def scip_optimum(test, gap, imbalance_price, recommendation, orders):
     """The paper's problem as printed, with both volumes and the binary. Gives net volumes, and the objective."""
-    book, model = test.situation.book, Model()
+    book, model = test.market_view.book, Model()
     model.hideOutput()
 
     def value(t, sell, buy):
@@ -97,14 +97,14 @@ def assert_same_optimum(net_mw, scip_net_mw, objective):
 def test_the_qp_and_the_milp_equal_scip_on_the_papers_miqp(lot_mw, cap, seed):
     weights = {"alpha": 2, "beta": 5, "kappa": 8, "lot_mw": lot_mw, "daily_cap_mwh": cap}
     test = random_backtest(seed, execution=FREE, orders=weights)
-    opening, price = test.situation.opening, test.situation.imbalance_forecast
+    gap_quote, price = test.market_view.gap_quote, test.market_view.imbalance_forecast
     wish_mw = np.random.default_rng(seed).normal(0, 1, 24)
-    scip_mw, objective = scip_optimum(test, opening.gap_mw, price, wish_mw, test.situation.desk.orders)
+    scip_mw, objective = scip_optimum(test, gap_quote.gap_mw, price, wish_mw, test.market_view.desk.orders)
     problem = Problem(
-        edge=opening.side * (opening.quote - price),
-        gap_mw=abs(opening.gap_mw),
-        recommendation_mw=opening.side * wish_mw,
-        room_mw=np.minimum(opening.room_mw, opening.depth_mw),
+        edge=gap_quote.side * (gap_quote.quote - price),
+        gap_mw=abs(gap_quote.gap_mw),
+        recommendation_mw=gap_quote.side * wish_mw,
+        room_mw=np.minimum(gap_quote.room_mw, gap_quote.depth_mw),
         alpha=2,
         beta=5,
         kappa=8,
@@ -112,22 +112,22 @@ def test_the_qp_and_the_milp_equal_scip_on_the_papers_miqp(lot_mw, cap, seed):
         cap_mw=cap or np.inf,
     )
     assert abs(scip_mw).sum() > 2.49, "the cap must matter"
-    assert_same_optimum(opening.side * solve_with_highs(problem, 60).size_mw, scip_mw, objective)
-    assert_same_optimum(opening.side * closed_form(problem), scip_mw, objective)
+    assert_same_optimum(gap_quote.side * solve_with_highs(problem, 60).size_mw, scip_mw, objective)
+    assert_same_optimum(gap_quote.side * closed_form(problem), scip_mw, objective)
     if cap is None:
-        assert_same_optimum(place(advice(wish_mw), test.situation).order_mwh, scip_mw, objective)
+        assert_same_optimum(place(advice(wish_mw), test.market_view).order_mwh, scip_mw, objective)
 
 
 @pytest.mark.parametrize("solver", ["closed_form", "highs"])
 @pytest.mark.parametrize("cap", [None, 2.55])
 @pytest.mark.parametrize("lot_mw", [0, 0.1])
-def test_mend_5_the_oracle_is_the_papers_miqp_on_outcomes_without_kappa(lot_mw, cap, solver):
+def test_the_oracle_is_the_papers_miqp_on_outcomes_without_kappa(lot_mw, cap, solver):
     error_mw = np.random.default_rng(9).uniform(-2, 2, 24)
     orders = {"alpha": 8, "beta": 2, "lot_mw": lot_mw, "daily_cap_mwh": cap, "solver": solver}
     test = random_backtest(3, error=error_mw, execution=FREE, orders=orders)
-    no_kappa = test.situation.desk.with_orders(kappa=0).orders
+    no_kappa = test.market_view.desk.with_orders(kappa=0).orders
     optimum = scip_optimum(test, error_mw, test.outcomes.price_long, np.zeros(24), no_kappa)
-    assert_same_optimum(place_oracle(test.situation, test.outcomes).order_mwh, *optimum)
+    assert_same_optimum(place_oracle(test.market_view, test.outcomes).order_mwh, *optimum)
 
 
 @pytest.mark.parametrize("lot_mw", [0, 0.1])

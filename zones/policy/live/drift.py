@@ -21,7 +21,7 @@ from zones.records import Floats, Mask
 from zones.signals.latest import SERIES
 from zones.signals.model import Sample, Signals
 from zones.signals.persistence import REACH_HOURS
-from zones.trading.situation import Situation
+from zones.trading.market_view import MarketView
 
 FAR_DEVIATIONS = 2.0  # beyond the lowest or highest value in training
 RECENT_DAYS, FEWEST_DAYS = 30, 7
@@ -32,29 +32,29 @@ LATE_COLUMNS = {series.column for series in SERIES.values()} - {"regulation_dire
 
 
 def baseline_of(signals: Signals, market: Market, training: Sample, daily_uplift_eur: Sequence[float]) -> Baseline:
-    situation, zone = signals.observe(market, training), market[training.desk.zone].between(*training.span)
-    asked = _asked(situation)
-    book_shares = np.bincount(situation.book.kind[asked], minlength=len(BOOK_KINDS)) / max(1, asked.sum())
+    market_view, zone = signals.observe(market, training), market[training.desk.zone].between(*training.span)
+    asked = _asked(market_view)
+    book_shares = np.bincount(market_view.book.kind[asked], minlength=len(BOOK_KINDS)) / max(1, asked.sum())
     last_days = zone.between(training.span.end - LAST_TRAINING_DAYS, training.span.end).frame
     return Baseline(
         books=tuple(kind for kind, share in zip(BOOK_KINDS, book_shares, strict=True) if share >= USUAL_BOOK_SHARE),
         columns=tuple(last_days.dropna(axis=1, how="all")),
         column_ranges=_ranges({column: zone.values(column) for column in VALUE_COLUMNS}),
-        feature_ranges=_ranges(_features(signals, situation, asked, asked)),
+        feature_ranges=_ranges(_features(signals, market_view, asked, asked)),
         daily_uplift_eur=tuple(round(eur, 2) for eur in daily_uplift_eur),
     )
 
 
-def _asked(situation: Situation) -> Mask:
+def _asked(market_view: MarketView) -> Mask:
     """A battery trades at night too."""
-    return situation.decisions | situation.desk.stores
+    return market_view.decisions | market_view.desk.stores
 
 
-def _features(signals: Signals, situation: Situation, gates: Mask | int, starting: Mask | int) -> dict[str, Floats]:
-    features = dict(zip(signals.recipe.features, situation.raw_features[gates].T, strict=True))
-    if situation.outlook:
+def _features(signals: Signals, market_view: MarketView, gates: Mask | int, starting: Mask | int) -> dict[str, Floats]:
+    features = dict(zip(signals.recipe.features, market_view.raw_features[gates].T, strict=True))
+    if market_view.outlook:
         names = [name + AT_DELIVERY for name in signals.recipe.delivery_features]
-        features |= dict(zip(names, situation.outlook.at_delivery.raw_features[starting].T, strict=True))
+        features |= dict(zip(names, market_view.outlook.at_delivery.raw_features[starting].T, strict=True))
     return features
 
 
@@ -79,23 +79,23 @@ def age_cautions(policy: ZonePolicy, delivery: pd.Timestamp) -> Iterator[Caution
         )
 
 
-def input_cautions(policy: ZonePolicy, situation: Situation, row: int, market: Market) -> Iterator[Caution]:
+def input_cautions(policy: ZonePolicy, market_view: MarketView, row: int, market: Market) -> Iterator[Caution]:
     """For the period `row`. `market` holds what was known at its gate."""
     baseline, recipe = policy.baseline, policy.signals.recipe
-    zone, asked, plant = market[policy.desk.zone], _asked(situation), policy.desk.plant
-    gate, now = AtGate(zone, recipe.publication), zone.times.get_loc(situation.times[row])
+    zone, asked, plant = market[policy.desk.zone], _asked(market_view), policy.desk.plant
+    gate, now = AtGate(zone, recipe.publication), zone.times.get_loc(market_view.times[row])
     inputs = {column: (gate.known(column)[now], limits) for column, limits in baseline.column_ranges.items()}
     if asked[row]:
-        features = _features(policy.signals, situation, row, row - (plant.lead_periods if plant else 0))
+        features = _features(policy.signals, market_view, row, row - (plant.lead_periods if plant else 0))
         inputs = {name: (features[name], limits) for name, limits in baseline.feature_ranges.items()} | inputs
     if far := [f"{name} = {value:.5g}" for name, (value, (low, high)) in inputs.items() if value < low or value > high]:
         yield Caution("input_drift", f"Drift: far outside the training range are {', '.join(far)}. Check the data.")
     if blank := [column for column in baseline.columns if np.isnan(zone.values(column)).all()]:
         yield Caution("missing_input", f"The table has no recent {', '.join(blank)}, which training had.")
     # A late input may be the very cause that no gap is left to decide on.
-    if asked[row] or situation.published_mw[row] > 0:
+    if asked[row] or market_view.published_mw[row] > 0:
         yield from _late_cautions(policy, zone, now)
-    if asked[row] and (book := BOOK_KINDS[situation.book.kind[row]]) not in baseline.books:
+    if asked[row] and (book := BOOK_KINDS[market_view.book.kind[row]]) not in baseline.books:
         yield Caution("other_book", f"The book is {book}, and in training it was {' or '.join(baseline.books)}.")
 
 
@@ -146,9 +146,9 @@ def uplift_cautions(policy: ZonePolicy, adviser: Adviser, market: Market, recent
     """Backtest the recent days, and hold their sum against the backtest's stretches of as many days."""
     desk = policy.desk.with_orders(solver="closed_form")  # the same optimum, in time for the gate
     test = Backtest.of(policy.signals, market, Sample(desk, recent))
-    test = replace(test, situation=policy.view(test.situation))
+    test = replace(test, market_view=policy.view(test.market_view))
     past_eur = np.array(policy.baseline.daily_uplift_eur)
-    recent_eur = test.daily_uplift(adviser.advise(test.situation))
+    recent_eur = test.daily_uplift(adviser.advise(test.market_view))
     days = min(len(recent_eur), len(past_eur))
     if days < FEWEST_DAYS:
         short = "table has" if len(recent_eur) < FEWEST_DAYS else "backtest had"

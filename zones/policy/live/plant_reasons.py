@@ -8,9 +8,9 @@ import numpy as np
 from zones.plant.outlook import Outlook
 from zones.policy.explanation import Adviser, MoneyTerm, Reason, gap_reason, money_terms
 from zones.policy.live.decision import Controller, PeriodPlan
+from zones.trading.market_view import MarketView
 from zones.trading.orders import Advice
 from zones.trading.simulator import State, planned_level_mwh
-from zones.trading.situation import Situation
 
 SMALLEST_STEP_MW = 1e-3
 
@@ -20,18 +20,18 @@ class PlantReasons:
     """For one lane."""
 
     adviser: Adviser
-    situation: Situation
+    market_view: MarketView
     outlook: Outlook
     lane: State
     advice: Advice
 
     def at_gate(self, plan: PeriodPlan, with_battery: bool) -> Iterator[Reason]:
-        (row,), sides, schedule = self.lane.row, self.situation.sides, self.outlook.schedule
+        (row,), sides, schedule = self.lane.row, self.market_view.sides, self.outlook.schedule
         if not (self.advice.trades and sides.sale_room_mw[row] + sides.purchase_room_mw[row] > 0):
             return
-        if self.outlook.plant.curtail and max(self.situation.forecast_mw[row], schedule.park_mw[row]) > 0:
+        if self.outlook.plant.curtail and max(self.market_view.forecast_mw[row], schedule.park_mw[row]) > 0:
             yield self._park(plan)
-        if not plan.park_off and (reason := gap_reason(self.adviser, self.situation, self.lane)):
+        if not plan.park_off and (reason := gap_reason(self.adviser, self.market_view, self.lane)):
             yield reason
         if with_battery:
             yield self._battery(plan)
@@ -42,7 +42,7 @@ class PlantReasons:
             cause = "The table gives no imbalance forecast" if self.advice.forecasts else "The rule uses no forecast"
             yield Reason("surplus", f"{cause}, so the controller only follows the plan.")
             return
-        fee, meaning = self.situation.desk.imbalance_fee, "the forecast imbalance price, after the fee"
+        fee, meaning = self.market_view.desk.imbalance_fee, "the forecast imbalance price, after the fee"
         worth = ""
         if with_battery:
             shift = float(np.ravel(self.advice.storage_shift)[0]) * self.lane.at_gate[0]
@@ -61,7 +61,7 @@ class PlantReasons:
             yield Reason("deficit", text, price, terms)
 
     def _park(self, plan: PeriodPlan) -> Reason:
-        (row,), sides = self.lane.row, self.situation.sides
+        (row,), sides = self.lane.row, self.market_view.sides
         least, terms = self._terms("run_price", MoneyTerm("running_cost", "a park's output costs nothing", 0.0))
         if self.outlook.schedule.off[row]:
             verb, side, price = "stays off" if plan.park_off else "starts", "bid", sides.bid[row]
@@ -73,7 +73,7 @@ class PlantReasons:
         return Reason("park", text, least, terms)
 
     def _battery(self, plan: PeriodPlan) -> Reason:
-        (row,), sides, battery = self.lane.row, self.situation.sides, self.outlook.plant.storage
+        (row,), sides, battery = self.lane.row, self.market_view.sides, self.outlook.plant.storage
         change_mwh = battery.stored_by(np.array(plan.battery_mw), self.outlook.hours)
         last, further = self._worth(float(planned_level_mwh(self.lane, self.outlook)[0] + change_mwh))
         prices = "forecast intraday" if self.advice.forecasts else "day-ahead"
@@ -91,13 +91,13 @@ class PlantReasons:
         """EUR/MWh a lot below the level and a lot above it, as a plan in whole lots ends near a step in worth."""
         outlook, energy_mwh = self.outlook, self.outlook.plant.storage.energy_mwh
         worth = (outlook.forecast_worth if self.advice.forecasts else outlook.day_ahead_worth)[self.lane.gate_row[0]]
-        step_mwh = max(self.situation.desk.orders.lot_mw, SMALLEST_STEP_MW) * outlook.hours
+        step_mwh = max(self.market_view.desk.orders.lot_mw, SMALLEST_STEP_MW) * outlook.hours
         levels_mwh = np.clip([level_mwh - step_mwh, level_mwh + step_mwh], energy_mwh * 1e-6, energy_mwh * (1 - 1e-6))
         last, further = worth.value[(worth.size_mwh.cumsum() >= levels_mwh[:, None]).argmax(axis=1)].tolist()
         return last, further
 
     def _terms(self, action: str, start: MoneyTerm) -> tuple[float, tuple[MoneyTerm, ...]]:
-        return money_terms(self.adviser, action, start, self.situation, self.lane)
+        return money_terms(self.adviser, action, start, self.market_view, self.lane)
 
 
 def _doing(flow_mw: float) -> str:

@@ -12,12 +12,12 @@ import pandas as pd
 from zones.plant.controller import Plan
 from zones.plant.outlook import Outlook
 from zones.policy.live.decision import Caution, Fault, PeriodPlan
-from zones.policy.live.gated import CellError, GatedRecord, Row
+from zones.policy.live.gated_plans import GatedRecord, Row, RowError
 from zones.policy.live.gates import stamp
 from zones.records import Floats
-from zones.trading.opening import Status
+from zones.trading.market_view import MarketView
+from zones.trading.quotes import Status
 from zones.trading.simulator import State
-from zones.trading.situation import Situation
 
 ROUNDING = 1e-6  # MW or MWh
 CHARGE_NOISE = 0.01  # of the battery's energy: a smaller mismatch gives no warning
@@ -31,17 +31,17 @@ class DeskInputs(NamedTuple):
     charge_mwh: float | None = None
     gated: GatedRecord = GatedRecord(None)
 
-    def state(self, situation: Situation, row: int) -> State:
+    def state(self, market_view: MarketView, row: int) -> State:
         """One lane, with the traded volumes alone."""
-        state, one = State.at(situation, np.array([row])), np.ones(1)
+        state, one = State.at(market_view, np.array([row])), np.ones(1)
         return replace(state, traded_mwh=one * (self.day_mwh or 0), position_mwh=one * (self.period_mwh or 0))
 
 
 @dataclass(frozen=True, eq=False)
 class PlantState:
-    """At the gate of `row`. The situation holds the whole days of that period and of the one that starts."""
+    """At the gate of `row`. The market view holds the whole days of that period and of the one that starts."""
 
-    situation: Situation
+    market_view: MarketView
     outlook: Outlook
     row: int
     inputs: DeskInputs
@@ -52,14 +52,14 @@ class PlantState:
 
     def day_fault(self, row: int) -> Fault | None:
         """A battery's schedule rests on all of its day, so with one blank nobody knows what was sold."""
-        situation, day = self.situation, slice(self.situation.day_start[row], self.situation.day_end[row])
-        blank = (situation.status[day] == Status.NO_DAY_AHEAD_PRICE) | np.isnan(situation.commitment_mw[day])
-        if not (situation.desk.stores and blank.any()):
+        market_view, day = self.market_view, slice(self.market_view.day_start[row], self.market_view.day_end[row])
+        blank = (market_view.status[day] == Status.NO_DAY_AHEAD_PRICE) | np.isnan(market_view.commitment_mw[day])
+        if not (market_view.desk.stores and blank.any()):
             return None
         return Fault(
             "day_incomplete",
             "The battery's day-ahead schedule needs price_da, and the commitment or pv_forecast_da, for the whole "
-            f"delivery day. {blank.sum()} periods lack one, first {stamp(situation.times[day][blank][0])}.",
+            f"delivery day. {blank.sum()} periods lack one, first {stamp(market_view.times[day][blank][0])}.",
         )
 
     @cached_property
@@ -70,9 +70,9 @@ class PlantState:
     @cached_property
     def battery_fault(self) -> Fault | None:
         """Why the battery must be left to its plans."""
-        zone, charge_mwh = self.situation.desk.zone, self.inputs.charge_mwh
+        zone, charge_mwh = self.market_view.desk.zone, self.inputs.charge_mwh
         energy_mwh = self.outlook.plant.storage.energy_mwh
-        if not self.situation.desk.stores:
+        if not self.market_view.desk.stores:
             return None
         if charge_mwh is None:
             return Fault("charge_unknown", f"The battery's charge is not given. Give it with --charge {zone}=MWH.")
@@ -101,11 +101,11 @@ class PlantState:
     @cached_property
     def lanes(self) -> State:
         """One for each day: the first delivers the period that starts, and the last is at the gate."""
-        situation, battery, hours = self.situation, self.outlook.plant.storage, self.outlook.hours
+        market_view, battery, hours = self.market_view, self.outlook.plant.storage, self.outlook.hours
         rows = np.arange(self.starting_row, self.row)
         gated, lanes = replace(self._gated, battery_mw=self.flows_mw), []
-        for first in np.unique(situation.day_start[[self.starting_row, self.row]]):
-            own, at_gate = situation.day_start[rows] == first, first == situation.day_start[self.row]
+        for first in np.unique(market_view.day_start[[self.starting_row, self.row]]):
+            own, at_gate = market_view.day_start[rows] == first, first == market_view.day_start[self.row]
             stored_mwh, carried_mwh = self.charge_mwh, 0.0
             if first > self.starting_row:
                 stored_mwh, carried_mwh = 0.0, self.charge_mwh + battery.stored_by(self.flows_mw[~own], hours).sum()
@@ -114,13 +114,13 @@ class PlantState:
                 # The policy's choices for the park read the planned charge too. The schedule's stands in.
                 stored_mwh = battery.stored_by(self.outlook.schedule.battery_mw[first : self.row], hours).sum()
                 plans, carried_mwh = replace(plans, battery_mw=np.zeros(len(rows))), 0.0
-            lane = (self.inputs if at_gate else DeskInputs()).state(situation, first)
+            lane = (self.inputs if at_gate else DeskInputs()).state(market_view, first)
             energy = {"stored_mwh": np.array([stored_mwh]), "carried_mwh": np.array([carried_mwh])}
             lanes.append(replace(lane, row=np.array([self.row]), gated=plans[None], **energy))
         return State.joined(lanes)
 
     def cautions(self) -> Iterator[Caution]:
-        times, fault = self.situation.times, self.battery_fault
+        times, fault = self.market_view.times, self.battery_fault
         if fault:
             yield Caution(fault.status, f"No battery order: it keeps to its plans and its schedule. {fault.reason}")
         if self.plans and isinstance(first := self.plans[0], Fault):
@@ -130,7 +130,7 @@ class PlantState:
                 yield from unbalanced(plan, times[row])
                 if len({(each.text("park_mw"), each.text("battery_mw")) for each in self._planned_rows(row)}) > 1:
                     yield Caution("plan_repeated", f"The gated plans for {stamp(times[row])} differ. The last counts.")
-        if self.situation.desk.stores and not fault:
+        if self.market_view.desk.stores and not fault:
             yield from self._charge_cautions()
         if self.inputs.period_mwh is None and any(map(_has_order, self._rows(self.row))):
             yield Caution(
@@ -143,18 +143,18 @@ class PlantState:
         battery, hours = self.outlook.plant.storage, self.outlook.hours
         noise_mwh, cut_mwh = CHARGE_NOISE * battery.energy_mwh, np.abs(self.flows_mw - self._gated.battery_mw) * hours
         if cut_mwh.sum() > noise_mwh:
-            first = self.situation.times[self.starting_row + cut_mwh.nonzero()[0][0]]
+            first = self.market_view.times[self.starting_row + cut_mwh.nonzero()[0][0]]
             yield Caution(
                 "plan_infeasible",
                 f"With a charge of {self.charge_mwh:g} MWh, the battery cannot follow its gated plans from "
                 f"{stamp(first)} on. They are cut by {cut_mwh.sum():.3f} MWh, which will be an imbalance.",
             )
-        earlier = self.situation.times[self.row] - pd.Timedelta(hours=hours)
-        for last in self.inputs.gated.rows(self.situation.desk.zone, earlier)[-1:]:
+        earlier = self.market_view.times[self.row] - pd.Timedelta(hours=hours)
+        for last in self.inputs.gated.rows(self.market_view.desk.zone, earlier)[-1:]:
             names = "charge_mwh", "controller_battery_mw", "controller_store_mw", "controller_cover_mw"
             try:
                 before_mwh, flow_mw, store_mw, cover_mw = np.array([last.number(name) for name in names], float)
-            except CellError:
+            except RowError:
                 return
             low, high = before_mwh + battery.stored_by(np.array([flow_mw + cover_mw, flow_mw - store_mw]), hours)
             if self.charge_mwh < low - noise_mwh or self.charge_mwh > high + noise_mwh:
@@ -180,23 +180,23 @@ class PlantState:
         return PeriodPlan(park_mw + battery_mw, park_mw, battery_mw, 0.0, bool(schedule.off[row]))
 
     def _rows(self, row: int) -> list[Row]:
-        return self.inputs.gated.rows(self.situation.desk.zone, self.situation.times[row])
+        return self.inputs.gated.rows(self.market_view.desk.zone, self.market_view.times[row])
 
     def _planned_rows(self, row: int) -> list[Row]:
         return [each for each in self._rows(row) if each.text("park_mw") or each.text("battery_mw")]
 
     def _plan(self, row: int) -> PeriodPlan | Fault:
-        time, rows = stamp(self.situation.times[row]), self._rows(row)
+        time, rows = stamp(self.market_view.times[row]), self._rows(row)
         if not rows:
-            newest = self.inputs.gated.newest(self.situation.desk.zone)
+            newest = self.inputs.gated.newest(self.market_view.desk.zone)
             hint = f"The newest is for {stamp(newest)}." if newest else "Give earlier decisions with --gated."
             return Fault("plan_unknown", f"The period {time} is gated, and its plan is not given. {hint}")
         try:
             if planned := self._planned_rows(row):
                 return self._checked(planned[-1])
             if (last := rows[-1]).number("order") != 0:
-                raise CellError(f"{last.place} has neither a plan nor an order of 0")
-        except CellError as error:
+                raise RowError(f"{last.place} has neither a plan nor an order of 0")
+        except RowError as error:
             return Fault("plan_impossible", f"The plan for {time} cannot be used: {error}.")
         if np.isnan(self.outlook.schedule.park_mw[row]):
             return Fault("plan_unknown", f"Nothing was traded for {time}, and the table lacks its commitment.")
@@ -207,13 +207,13 @@ class PlantState:
         park_mw, battery_mw, off = row.number("park_mw"), row.number("battery_mw"), row.flag("park_off")
         if park_mw is None or (battery_mw is None and plant.storage.usable) or (off is None and plant.curtail):
             lacking = "park_mw" if park_mw is None else "park_off" if off is None and plant.curtail else "battery_mw"
-            raise CellError(f"{row.place} has no {lacking}")
+            raise RowError(f"{row.place} has no {lacking}")
         if abs(battery_mw := battery_mw or 0.0) > plant.power_mw + ROUNDING:
-            raise CellError(f"{row.place} has battery_mw = {battery_mw:g}, and the limit is {plant.power_mw:g} MW")
+            raise RowError(f"{row.place} has battery_mw = {battery_mw:g}, and the limit is {plant.power_mw:g} MW")
         if off and not plant.curtail:
-            raise CellError(f"{row.place} has the park off, and this park cannot curtail")
+            raise RowError(f"{row.place} has the park off, and this park cannot curtail")
         if held_back_mw < 0:
-            raise CellError(f"{row.place} has a negative held_back_mw")
+            raise RowError(f"{row.place} has a negative held_back_mw")
         return PeriodPlan(
             park_mw + battery_mw if sold_mw is None else sold_mw, park_mw, battery_mw, held_back_mw, bool(off)
         )
@@ -231,5 +231,5 @@ def unbalanced(plan: PeriodPlan, time: pd.Timestamp) -> Iterator[Caution]:
 def _has_order(row: Row) -> bool:
     try:
         return bool(row.number("order"))
-    except CellError:
+    except RowError:
         return False

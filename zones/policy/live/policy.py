@@ -20,9 +20,9 @@ from zones.policy.contents import Contents
 from zones.policy.file import read_policy
 from zones.policy.live import drift
 from zones.policy.live.decision import Caution, Decision, Fault, PlantDecision
-from zones.policy.live.gated import Gated, GatedRecord
+from zones.policy.live.gated_plans import Gated, GatedRecord
 from zones.policy.live.gates import gate_at
-from zones.policy.live.known import KnownMarket, LiveTable
+from zones.policy.live.live_table import KnownMarket, LiveTable
 from zones.policy.live.plant_state import DeskInputs
 from zones.policy.live.plant_trader import PlantTrader
 from zones.policy.live.trader import Trader
@@ -171,14 +171,14 @@ class Policy:
             fault = DAY_VOLUME_UNKNOWN
         if fault:
             return trader.without_order(delivery, *fault)
-        situation = trader.observe(known.zones, span)
-        row = situation.times.get_loc(delivery)
-        decision = trader.decide(situation, row, inputs)
+        market_view = trader.observe(known.zones, span)
+        row = market_view.times.get_loc(delivery)
+        decision = trader.decide(market_view, row, inputs)
         cautions = (
             *decision.warnings,
             *drift.age_cautions(policy, delivery),
             *self._peer_cautions(known, delivery),
-            *drift.input_cautions(policy, situation, row, known.zones),
+            *drift.input_cautions(policy, market_view, row, known.zones),
             *_uplift_cautions(trader, delivery, look),
         )
         return replace(decision, warnings=cautions)

@@ -16,8 +16,8 @@ from fdrl.report.blocks import (
     Block,
     Chart,
     Column,
+    Measure,
     Table,
-    Unit,
 )
 from fdrl.report.charts import profit as charts
 from fdrl.report.verdict import gain_in_words
@@ -30,7 +30,7 @@ from fdrl.results.tables import zone_table
 from fdrl.results.trading import activity
 
 TRAPPED_VOLUME_SHARE = 0.5
-TIMES = Unit("times", "", ",.1f")
+TIMES = Measure("times", "", ",.1f")
 
 
 def cvar(study: StudyFigures) -> Iterator[Block]:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fdrl.report.blocks import COUNT, SHARE, TEXT, ZONE, Block, Column, Table, Unit
+from fdrl.report.blocks import COUNT, SHARE, TEXT, ZONE, Block, Column, Measure, Table
 from fdrl.results import paper
 from fdrl.results.daily import Daily
 from fdrl.results.study import StudyFigures
 from fdrl.results.trading import data_table, fault_counts, missing_policies
-from fdrl.settings.loading import flattened
+from fdrl.settings.config_files import flattened
 
 WINDOW = Column("window", "Window", TEXT)
 FINE_SHARE = SHARE._replace(form=".1%")
@@ -34,9 +34,9 @@ def blocks(study: StudyFigures) -> Iterator[Block]:
         data_table(daily).join(paper.ZONES).reset_index(),
         [
             *(ZONE, Column("first_day", "First day", TEXT), Column("last_day", "Last day", TEXT)),
-            *(Column("book", "Book", TEXT), Column("period_minutes", "Period", Unit("minutes", "", ".0f"))),
+            *(Column("book", "Book", TEXT), Column("period_minutes", "Period", Measure("minutes", "", ".0f"))),
             *(Column("scored", "Periods scored", COUNT), Column("unscored", "Left out", COUNT)),
-            Column("peak_mw", "Peak output", Unit("MW", "", ",.1f")),
+            Column("peak_mw", "Peak output", Measure("MW", "", ",.1f")),
             Column("capacity_factor", "Mean over peak", FINE_SHARE),
             Column("paper_capacity_factor", "Paper: capacity factor", FINE_SHARE),
         ],
@@ -77,7 +77,7 @@ def _settings(daily: Daily) -> Table:
         [
             Column("setting", "Setting", TEXT),
             Column("value", "This run", TEXT),
-            Column("paper_value", "Paper", Unit("", "", "g")),
+            Column("paper_value", "Paper", Measure("", "", "g")),
         ],
         "The run's settings.yaml has them all.",
         folded=True,

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from fdrl.report.blocks import EUR, PRICE, TEXT, Absent, Block, Chart, Column, Table, Unit, shown
+from fdrl.report.blocks import EUR, PRICE, TEXT, Absent, Block, Chart, Column, Measure, Table, shown
 from fdrl.report.charts import policy as charts
 from fdrl.results.study import StudyFigures
 from fdrl.results.trading import day_in_detail
 
 BUSY_QUANTILE = 0.9
-MW, MWH = Unit("MW", "_mw", ",.2f"), Unit("MWh", "_mwh", ",.2f")
+MW, MWH = Measure("MW", "_mw", ",.2f"), Measure("MWh", "_mwh", ",.2f")
 PLANT_COLUMNS = [
     *(Column("position", "Sold in all", MW), Column("delivered", "Delivered", MW)),
     *(

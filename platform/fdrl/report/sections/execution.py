@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fdrl.report.blocks import COUNT, EUR_A_DAY, PRICE, RATIO, TEXT, ZONE, Absent, Block, Chart, Column, Table, Unit
+from fdrl.report.blocks import COUNT, EUR_A_DAY, PRICE, RATIO, TEXT, ZONE, Absent, Block, Chart, Column, Measure, Table
 from fdrl.report.charts import policy as charts
 from fdrl.results import paper
 from fdrl.results.study import StudyFigures
 from fdrl.results.timing import timings
 from zones.trading.calibration import ACTIVE_DAY_EUR
 
-TIME = Unit("", "", ",.5g")
+TIME = Measure("", "", ",.5g")
 TIMED = {
     "decision_mean_ms": ("The network's decision, mean", "ms"),
     "decision_p99_ms": ("The same, 99th percentile", "ms"),
@@ -71,7 +71,7 @@ def timing(study: StudyFigures) -> Iterator[Block]:
         ),
         [
             *(Column("step", "Step", TEXT), Column("time", "This run", TIME)),
-            *(Column("paper_time", "Paper", TIME), Column("unit", "Unit", TEXT)),
+            *(Column("paper_time", "Paper", TIME), Column("unit", "Measure", TEXT)),
         ],
         note + study.from_paper("The paper used another machine."),
     )

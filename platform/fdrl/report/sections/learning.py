@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from fdrl.report.blocks import Absent, Block, Chart
 from fdrl.report.charts import learning as charts
+from fdrl.results.curves import curve_table
 from fdrl.results.study import StudyFigures
-from fdrl.study.curves import curve_table
 
 
 def blocks(study: StudyFigures) -> Iterator[Block]:

@@ -21,8 +21,8 @@ from fdrl.report.blocks import (
     Chart,
     Column,
     FoldedRows,
+    Measure,
     Table,
-    Unit,
 )
 from fdrl.report.charts import profit as charts
 from fdrl.results import paper
@@ -33,7 +33,7 @@ from fdrl.results.tables import strategy_table
 from fdrl.settings.model import AVERAGE_SUFFIX
 from zones.evaluation.statistics import keur_per_year
 
-PAPER_CVAR = Column("paper_cvar", "Paper: CVaR", Unit("no unit given", "", ".3g"))
+PAPER_CVAR = Column("paper_cvar", "Paper: CVaR", Measure("no unit given", "", ".3g"))
 RULE_MEANINGS = (
     "spot never trades. tracking closes the gap to a forecast that the meter corrects, at any price, and "
     "tracking_published that to the published forecast. sign_spread tracks when the price looks good. imitation is a "

@@ -6,9 +6,8 @@ from fdrl.report.blocks import COUNT, P_VALUE, SHARE, TEXT, Absent, Answer, Bloc
 from fdrl.report.charts.sweep import score_by_setting
 from fdrl.report.verdict import FLATTERING_BEST, SIMULATED_WARNING
 from fdrl.results.comparisons import SIGNIFICANCE
-from fdrl.results.sweep import METRIC_NAMES, SweepResults, value_text
+from fdrl.results.sweep import METRIC_NAMES, SweepResults, coverage_notes, value_text
 from fdrl.runs.candidates import BEST
-from fdrl.sweep.validation import coverage_notes
 
 SETTING = Column("setting", "Setting", TEXT)
 

@@ -10,7 +10,7 @@ from fdrl.report.charts.canvas import house_style
 from fdrl.report.verdict import UNDEFINED, transfer_answers, transfer_cautions
 from fdrl.results.study import StudyFigures
 from fdrl.results.transfer import TransferFigures, with_origins
-from fdrl.transfer_study.settings import stored_settings
+from fdrl.runs.transfer_settings import stored_settings
 from transfer.matrix import ENOUGH_RATIO
 
 WAY = (Column("origin", "Trained on", TEXT), Column("target", "Trades in", TEXT))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdrl.report.blocks import RATIO, SHARE, TEXT, ZONE, Absent, Block, Chart, Column, Table, Unit
+from fdrl.report.blocks import RATIO, SHARE, TEXT, ZONE, Absent, Block, Chart, Column, Measure, Table
 from fdrl.report.charts import policy as charts
 from fdrl.report.charts.canvas import label
 from fdrl.results import paper
@@ -20,7 +20,7 @@ from zones.signals.features import REGISTRY
 from zones.trading.simulator import STATE_INPUTS
 
 DRAWN_WEIGHTS = 15
-PER_DEVIATION, IN_MONEY = Unit("per deviation", "", ".4f"), Unit("EUR/MWh", "_eur_per_mwh", ",.2f")
+PER_DEVIATION, IN_MONEY = Measure("per deviation", "", ".4f"), Measure("EUR/MWh", "_eur_per_mwh", ",.2f")
 
 
 class Reading(NamedTuple):
@@ -28,7 +28,7 @@ class Reading(NamedTuple):
 
     adds_to: str
     effects: tuple[str, str]
-    unit: Unit = IN_MONEY
+    unit: Measure = IN_MONEY
 
 
 # By action, and for the volume by `training.action`.
@@ -128,7 +128,7 @@ def _meaning(name: str) -> str:
     return meaning_of(name) if name.removesuffix(AT_DELIVERY) in {*REGISTRY, *STATE_INPUTS} else "your own feature"
 
 
-def _stability(study: StudyFigures, weights: pd.DataFrame, keys: list[Column], unit: Unit) -> Table:
+def _stability(study: StudyFigures, weights: pd.DataFrame, keys: list[Column], unit: Measure) -> Table:
     shares = study.daily.run.table("linear_share")
     shares = shares[shares.strategy == study.daily.main].groupby("zone").linear_share
     by_action = {action: weight_stability(own) for action, own in weights.groupby("action", sort=False)}

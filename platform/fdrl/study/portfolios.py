@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from fdrl.settings.loading import Config
+from fdrl.settings.config_files import Config
 from fdrl.settings.model import MAIN_VARIANT
 from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study, Unit
-from rllib_ext.team import Team, ZoneDays
+from rllib_ext.portfolio import Portfolio
+from rllib_ext.zone_days import ZoneDays
 from zones.errors import InputError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
@@ -17,18 +18,18 @@ if TYPE_CHECKING:
     from rllib_ext.config import IntradayPPOConfig
 
 
-class Teams:
-    """Makes the teams of one variant. Seeds share their zones' days."""
+class Portfolios:
+    """Makes the portfolios of one variant. Seeds share their zones' days."""
 
     def __init__(self, study: Study, variant: str) -> None:
         self._study, self._recipe, self._variant = study, study.recipe(variant), study.settings.variant(variant)
         self._days: dict[tuple[Window, str], ZoneDays] = {}
 
-    def of(self, unit: Unit) -> Team:
+    def of(self, unit: Unit) -> Portfolio:
         # The variant is left out of the seed, so that variants are compared on the same draws.
         seed = f"{unit.seed} {unit.window.name} {' '.join(unit.zones)}"
         zones = [self._zone_days(unit.window, zone) for zone in unit.zones]
-        return Team(zones, self._variant.training, seed, pooled=self._variant.policy.sharing == "pooled")
+        return Portfolio(zones, self._variant.training, seed, pooled=self._variant.policy.sharing == "pooled")
 
     def _zone_days(self, window: Window, zone: str) -> ZoneDays:
         if (window, zone) not in self._days:
@@ -60,5 +61,5 @@ def algorithm_config(
     name = names[0] if window is None else str(window)
     if name not in names:
         raise InputError(f"No window that can be tested starts on {window}. Give one of {', '.join(names)}.")
-    teams = Teams(study, variant)
-    return config_for([teams.of(unit) for unit in units if unit.window.name == name])
+    portfolios = Portfolios(study, variant)
+    return config_for([portfolios.of(unit) for unit in units if unit.window.name == name])

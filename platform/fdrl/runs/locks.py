@@ -14,7 +14,7 @@ from uuid import uuid4
 
 from filelock import FileLock, Timeout
 
-from fdrl.runs.remote import Remote
+from fdrl.s3 import Remote
 from zones.atomic import PARTIAL_SUFFIX
 from zones.errors import InputError, RunError
 

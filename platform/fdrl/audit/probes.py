@@ -1,4 +1,4 @@
-"""Running the whole chain twice, and finding what moved before a gate."""
+"""Probes: a study is run again with all that was unknown at a gate scrambled, and nothing before it may move."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fdrl.audit.scramble import scrambled
 from fdrl.audit.traces import Trace, Tracer
 from fdrl.compute.trials import Failure
 from fdrl.study.plan import Study, Unit
@@ -15,7 +14,9 @@ from fdrl.study.training import train_block
 from zones.errors import RunError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
-from zones.market.table import Market
+from zones.market.columns import Publication
+from zones.market.gate import published_at
+from zones.market.table import Market, align
 
 
 class Probe(NamedTuple):
@@ -79,15 +80,32 @@ def _traces(
                 actor, trace = policy.actor(zone), tracer(zone)
                 test = Backtest.of(actor.signals, study.market, study.test_sample(window, zone))
                 traces = [
-                    *trace.forecasts(test.situation),
-                    *trace.features(actor.signals, test.situation),
+                    *trace.forecasts(test.market_view),
+                    *trace.features(actor.signals, test.market_view),
                     Trace(f"the weights of {variant}", None, actor.network.linear),
-                    *trace.decisions(variant, actor.advise(test.situation), test),
+                    *trace.decisions(variant, actor.advise(test.market_view), test),
                 ]
                 yield from ((zone, each) for each in traces)
     for zone in tested_zones:
         (training, test), trace = study.rule_backtests(window, zone), tracer(zone)
-        traces = list(trace.forecasts(test.situation))
-        for rule, (situation, advice) in test.rule_advice(training).items():
-            traces += trace.decisions(rule, advice, replace(test, situation=situation))
+        traces = list(trace.forecasts(test.market_view))
+        for rule, (market_view, advice) in test.rule_advice(training).items():
+            traces += trace.decisions(rule, advice, replace(test, market_view=market_view))
         yield from ((zone, each) for each in traces)
+
+
+def scrambled(market: Market, moment: pd.Timestamp, publication: Publication, random: np.random.Generator) -> Market:
+    """Unknown cells get other cells' values, stretched, or go blank. So ranks, moments and gaps all change."""
+    tables = []
+    for zone in market.values():
+        frame = zone.frame.copy()
+        for column in frame:
+            values, unknown = zone.values(column).copy(), published_at(zone, column, publication) > moment
+            others = random.choice(values[np.isfinite(values)], unknown.sum())
+            if column != "regulation_direction":
+                others = others * random.uniform(1.5, 2.5, len(others)) + random.uniform(0.1, 0.2, len(others))
+            values[unknown] = np.where(random.random(len(others)) < 0.05, np.nan, others)
+            frame[column] = values
+        tables.append(frame.rename_axis("time").reset_index().assign(zone=zone.zone, simulated=zone.simulated))
+    other = align(pd.concat(tables), timezones={name: zone.timezone for name, zone in market.items()}, required=())
+    return {name: replace(zone, first_commitment=market[name].first_commitment) for name, zone in other.items()}

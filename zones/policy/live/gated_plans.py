@@ -24,7 +24,7 @@ REMEDY = "Give earlier CSV or JSON output of `fdrl decide`, or a table like it; 
 FLAGS = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
 
 
-class CellError(ValueError):
+class RowError(ValueError):
     """A row cannot be used. It stops only what needs that row."""
 
 
@@ -38,7 +38,7 @@ class Row:
 
     def number(self, name: str) -> float | None:
         if not self._whole:
-            raise CellError(f"{self.place} has another number of cells than its header")
+            raise RowError(f"{self.place} has another number of cells than its header")
         if not (text := self.text(name)):
             return None
         try:
@@ -46,12 +46,12 @@ class Row:
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            raise CellError(f"{self.place} has {text!r} for {name}, which is no number")
+            raise RowError(f"{self.place} has {text!r} for {name}, which is no number")
         return number
 
     def flag(self, name: str) -> bool | None:
         if (text := self.text(name)) and text.lower() not in FLAGS:
-            raise CellError(f"{self.place} has {text!r} for {name}, and not true or false")
+            raise RowError(f"{self.place} has {text!r} for {name}, and not true or false")
         return FLAGS.get(text.lower())
 
 

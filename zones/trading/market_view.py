@@ -10,11 +10,11 @@ from zones.market.book import Book
 from zones.plant.outlook import Outlook
 from zones.records import Floats, Ints, Mask
 from zones.trading.desk import Desk
-from zones.trading.opening import Opening, Sides, edge, opening
+from zones.trading.quotes import GapQuote, Sides, edge, quote_gap
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class MarketView:
     desk: Desk
     times: pd.DatetimeIndex
     days: np.ndarray  # local delivery days
@@ -35,16 +35,16 @@ class Situation:
         return len(self.times)
 
     @cached_property
-    def opening(self) -> Opening:
+    def gap_quote(self) -> GapQuote:
         if self.outlook is None:
-            return self.opening_for(self.forecast_mw - self.commitment_mw)
+            return self.quote_for(self.forecast_mw - self.commitment_mw)
         schedule = self.outlook.schedule
         deliverable_mw = np.minimum(self.forecast_mw, self.outlook.plant.export_mw - schedule.battery_mw)
-        return self.opening_for(np.where(schedule.off, 0.0, deliverable_mw - schedule.park_mw))
+        return self.quote_for(np.where(schedule.off, 0.0, deliverable_mw - schedule.park_mw))
 
     @cached_property
     def expected_edge(self) -> Floats:
-        return edge(self.opening, self.imbalance_forecast, self.desk)
+        return edge(self.gap_quote, self.imbalance_forecast, self.desk)
 
     @cached_property
     def sides(self) -> Sides:
@@ -53,7 +53,7 @@ class Situation:
     @cached_property
     def decisions(self) -> Mask:
         """Periods with room for an order. The others, the night's among them, need no policy."""
-        return self.opening.room_mw >= self.desk.smallest_room_mw
+        return self.gap_quote.room_mw >= self.desk.smallest_room_mw
 
     @cached_property
     def day_start(self) -> Ints:
@@ -65,8 +65,8 @@ class Situation:
         """For each period, the row after its day's last."""
         return self.days.searchsorted(self.days, side="right")
 
-    def opening_for(self, gap_mw: Floats) -> Opening:
-        return opening(gap_mw, self.book, self.status, self.desk)
+    def quote_for(self, gap_mw: Floats) -> GapQuote:
+        return quote_gap(gap_mw, self.book, self.status, self.desk)
 
     def gap_outlook_mw(self, rows: Ints) -> Floats:
         """Rows × later periods of the day, then zeros: their gaps if the gate's relative revision lasts."""

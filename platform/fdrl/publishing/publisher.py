@@ -17,8 +17,8 @@ from fdrl.publishing.sdk_process import started
 from fdrl.runs.candidates import CANDIDATES, Candidate
 from fdrl.runs.folder import Run, edit_run, open_run
 from fdrl.runs.policies import SavedPolicy
-from fdrl.runs.remote import is_remote
-from fdrl.settings.loading import flattened, load_settings
+from fdrl.s3 import is_remote
+from fdrl.settings.config_files import flattened, load_settings
 from fdrl.settings.model import Wandb
 from zones.errors import InputError, RunError
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdrl.audit.chain import Leak, Probe, probe_block
+from fdrl.audit.probes import Leak, Probe, probe_block
 from fdrl.compute.session import Session
 from fdrl.compute.trials import run_units
-from fdrl.settings.loading import Config
+from fdrl.settings.config_files import Config
 from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
 from fdrl.study.training import trial_cores

@@ -7,7 +7,7 @@ import yaml
 from pydantic import ValidationError
 
 from fdrl.runs.folder import Run
-from fdrl.settings.loading import explain, flattened
+from fdrl.settings.config_files import explain, flattened
 from fdrl.settings.model import MAIN_VARIANT, Compute, Settings, merged
 from transfer.settings import TransferSettings
 from zones.errors import InputError, suggestion

@@ -4,7 +4,7 @@ import json
 import sys
 from contextlib import suppress
 
-from fdrl.runs.copying import run_files
+from fdrl.runs.copies import run_files
 from fdrl.runs.folder import Run
 from fdrl.runs.versions import UNRECORDED, code_version
 

@@ -14,7 +14,7 @@ PORTFOLIO = "portfolio"
 
 def trial_metrics(iteration: int, progress: Sequence[Mapping[str, Progress]]) -> dict[str, float]:
     """Means over the trial's policies, and each zone's reward. One that has diverged is left out."""
-    rows = [(zone, each) for team in progress for zone, each in team.items() if np.isfinite(each).all()]
+    rows = [(zone, each) for portfolio in progress for zone, each in portfolio.items() if np.isfinite(each).all()]
     metrics: dict[str, float] = {"iteration": iteration}
     if rows:
         metrics |= zip(Progress._fields, np.mean([each for _, each in rows], axis=0).tolist(), strict=True)

@@ -15,8 +15,6 @@ from zones.errors import InputError
 from zones.policy.network import Weights
 from zones.records import Ints
 
-__all__ = ["Team", "ZoneDays", "random_stream"]
-
 
 def random_stream(*names: object) -> np.random.Generator:
     """Equal names give equal numbers, in any process."""
@@ -25,7 +23,7 @@ def random_stream(*names: object) -> np.random.Generator:
 
 
 @dataclass(frozen=True, eq=False)
-class Team:
+class Portfolio:
     """Zones that train on the same days, with one CVaR on their joint day.
 
     Each zone has a policy of its own, or, if `pooled`, all share one.
@@ -46,11 +44,11 @@ class Team:
                 "Check the unit of the PV columns (MW), orders.lot_mw and the order limits."
             )
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Team":
-        return self  # RLlib copies its config many times, and a team never changes
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Portfolio":
+        return self  # RLlib copies its config many times, and a portfolio never changes
 
     def __repr__(self) -> str:
-        return f"Team({' + '.join(zone.zone for zone in self.zones)}, seed={self.seed!r})"
+        return f"Portfolio({' + '.join(zone.zone for zone in self.zones)}, seed={self.seed!r})"
 
     @property
     def policy_zones(self) -> list[tuple[str, ...]]:
@@ -61,8 +59,8 @@ class Team:
     def minibatch_shape(self, days: int, minibatch_size: int | None) -> tuple[int, int]:
         """How many minibatches hold a policy's steps on so many days, and the rows of each.
 
-        Powers of two, so that similar teams get one shape and can be stacked. They hold at least four fifths of the
-        usual steps.
+        Powers of two, so that similar portfolios get one shape and can be stacked. They hold at least four fifths
+        of the usual steps.
         """
         steps = [zone.step_count.sum() for zone in self.zones]
         rows = days * (sum(steps) if self.pooled else max(steps)) / len(self.dates)

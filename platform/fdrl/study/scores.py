@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fdrl.results.curves import curve_table
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, averaged
 from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
-from fdrl.study.curves import curve_table
 from fdrl.study.late_inputs import late_input_days
 from fdrl.study.plan import Study
 from zones.evaluation.backtest import Backtest
@@ -50,8 +50,8 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
 
     if rules:
         training, test = study.rule_backtests(window, zone)
-        impact = calibration.calibrate_impact(training.situation, training.outcomes)
-        surrogate_days = calibration.compare(test.situation, test.outcomes, impact).assign(impact=impact)
+        impact = calibration.calibrate_impact(training.market_view, training.outcomes)
+        surrogate_days = calibration.compare(test.market_view, test.outcomes, impact).assign(impact=impact)
         for rule, trades in test.rule_trades(training).items():
             add(rule, 0, trades, **({"surrogate_days": surrogate_days} if rule == "spot" else {}))
     tests: dict[str, Backtest] = {}  # seeds share their signals, and so do many variants
@@ -65,9 +65,9 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
         add(
             strategy,
             seed,
-            test.trades(actor.advise(test.situation)),
-            weights=actor.weights(test.situation.desk),
-            linear_share=pd.DataFrame({"linear_share": [actor.linear_share(test.situation, test.outcomes)]}),
+            test.trades(actor.advise(test.market_view)),
+            weights=actor.weights(test.market_view.desk),
+            linear_share=pd.DataFrame({"linear_share": [actor.linear_share(test.market_view, test.outcomes)]}),
             **late_inputs,
         )
     return scores

@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 from pydantic import BaseModel, ValidationError
 
-from fdrl.runs.remote import is_remote, local_copy
+from fdrl.s3 import is_remote, local_copy
+from fdrl.settings.key_names import respelled, sections_of
 from fdrl.settings.model import Settings, Variant, merged
-from fdrl.settings.spelling import respelled, sections_of
 from zones.errors import InputError, suggestion
 from zones.reading.text import read_text
 

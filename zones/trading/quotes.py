@@ -27,7 +27,7 @@ class Status(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Opening(Arrays):
+class GapQuote(Arrays):
     """A plant may only sell a forecast surplus or buy a forecast deficit, so one side of the book matters.
 
     All values are finite. Where no order can be made, `room_mw` is 0 and `status` says why.
@@ -77,7 +77,7 @@ def no_order_status(gate: AtGate, book: Book, desk: Desk) -> Ints:
     return np.select(list(faults.values()), [int(status) for status in faults], int(Status.OK))
 
 
-def opening(gap_mw: Floats, book: Book, status: Ints, desk: Desk) -> Opening:
+def quote_gap(gap_mw: Floats, book: Book, status: Ints, desk: Desk) -> GapQuote:
     gap_mw = np.nan_to_num(gap_mw)
     side = np.sign(gap_mw)
     quote = np.where(side < 0, book.ask, book.bid)
@@ -85,9 +85,9 @@ def opening(gap_mw: Floats, book: Book, status: Ints, desk: Desk) -> Opening:
     side_status = np.where(np.isnan(quote), int(Status.EMPTY_SIDE), int(Status.ZERO_DEPTH) * (depth_mw == 0))
     status = np.where((status != Status.OK) | (side == 0), status, side_status)
     room_mw = np.where(status == Status.OK, np.minimum(np.abs(gap_mw), desk.largest_order_mw), 0.0)
-    return Opening(gap_mw, side, room_mw, np.nan_to_num(quote), np.maximum(book.half_spread, 0), depth_mw, status)
+    return GapQuote(gap_mw, side, room_mw, np.nan_to_num(quote), np.maximum(book.half_spread, 0), depth_mw, status)
 
 
-def edge(opening: Opening, imbalance_price: Floats, desk: Desk) -> Floats:
+def edge(gap_quote: GapQuote, imbalance_price: Floats, desk: Desk) -> Floats:
     """EUR/MWh gained by closing the gap at the quote, after fees."""
-    return opening.side * (opening.quote - imbalance_price) - desk.execution.exchange_fee + desk.imbalance_fee
+    return gap_quote.side * (gap_quote.quote - imbalance_price) - desk.execution.exchange_fee + desk.imbalance_fee

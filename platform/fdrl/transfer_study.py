@@ -1,4 +1,4 @@
-"""The transfer study, from a run's policies to its transfer tables."""
+"""The transfer as an experiment: from a run's policies, through trials of the package `transfer`, to its tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -8,19 +8,21 @@ import pandas as pd
 
 from fdrl.compute.session import Session
 from fdrl.compute.trials import Failure, report_iteration, run_units
+from fdrl.results.curves import trial_metrics
 from fdrl.runs.folder import LOG, Run
+from fdrl.runs.policies import policy_name
+from fdrl.runs.transfer_settings import load_options, store_settings
 from fdrl.runs.versions import code_version
-from fdrl.study.curves import trial_metrics
+from fdrl.study.plan import Study
 from fdrl.study.training import trial_cores
-from fdrl.transfer_study.plan import plan_transfer
-from fdrl.transfer_study.settings import load_options, store_settings
 from rllib_ext.progress import Progress
-from transfer.plan import Entry, Setup
+from transfer.plan import Entry, Origin, Setup
 from transfer.results import EntryResult, entry_name
 from transfer.settings import TransferSettings
 from transfer.tables import window_totals
 from transfer.training import enter_all
 from zones.errors import InputError, RunError
+from zones.evaluation.windows import Window
 from zones.signals.plugins import load_plugins
 
 LARGEST_BLOCK = 200  # larger than a study's, as its policies train in three rounds of several stacks each
@@ -103,3 +105,34 @@ def _tables(results: Sequence[EntryResult]) -> dict[str, pd.DataFrame]:
 
 def _name(entry: Entry) -> str:
     return entry_name(entry.window.start, entry.target)
+
+
+def plan_transfer(run: Run, settings: TransferSettings) -> tuple[Setup, list[Entry]]:
+    """An entry for each zone and window that the study tested. `settings` must name their variant."""
+    study, variant = Study(run.settings, run.market), str(settings.variant)
+    setup = Setup(
+        settings=settings,
+        market=run.market,
+        desks={name: run.settings.desk(zone) for name, zone in run.market.items()},
+        recipe=study.recipe(variant),
+        training=run.settings.variant(variant).training,
+        seeds=run.settings.seeds,
+        portfolio_weights=run.settings.portfolio_weights,
+    )
+    entries = []
+    for window in run.settings.windows.windows():
+        tested, with_history = study.tested_zones(window), study.trainable_zones(window)
+        sources = [_origin(run, variant, window, zone) for zone in tested]
+        for target in tested:
+            entries.append(Entry(window, target, sources, tuple(zone for zone in with_history if zone != target)))
+    return setup, entries
+
+
+def _origin(run: Run, variant: str, window: Window, zone: str) -> Origin:
+    names = [policy_name(variant, window.start, [zone], seed) for seed in range(run.settings.seeds)]
+    for name in names:
+        if not run.has(f"{name}.json"):
+            raise InputError(f"{run.location} lacks the policy {name}. Finish the study by giving its command again.")
+    policies = [run.policy(name) for name in names]
+    signals = policies[0].record.signals[zone]
+    return Origin("source", zone, (zone,), signals, [policy.weights[zone] for policy in policies], names)

@@ -1,1 +1,0 @@
-"""The transfer study of a finished run: plan, train, summarise."""
