@@ -44,9 +44,11 @@ def machine_cpu_seconds() -> float:
 def measure(*arguments: object, code: Path = CHECKOUT) -> Cost:
     """Memory is the proportional set size of all the command's processes, which counts shared pages once."""
     started, cpu_before, peak_bytes = time.perf_counter(), machine_cpu_seconds(), 0
-    command = [sys.executable, "-P", "-m", "fdrl", *map(str, arguments)]
+    command = [sys.executable, "-m", "fdrl", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(code), str(code / "platform")])}
-    with psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    # Ray's workers import from the driver's folder first.
+    with psutil.Popen(command, cwd=code, env=environment, **silent) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]

@@ -25,7 +25,7 @@ from zones.errors import InputError, RunError
 from zones.evaluation.windows import Window
 from zones.signals.plugins import load_plugins
 
-LARGEST_BLOCK = 200  # larger than a study's, as its policies train in three rounds of several stacks each
+LARGEST_BLOCK = 300  # larger than a study's, as its policies train in three rounds of several stacks each
 
 
 def transfer_policies(
