@@ -2,4 +2,4 @@
 extends: paper
 simulate: true
 seeds: 2
-windows: {first_test: 2024-01-01, count: 2}
+windows: {first_test: 2024-01-01, dates: preferred, count: 2}

@@ -1,6 +1,6 @@
-# The study of Abate, Zhang, Liu and Liu, with the mends in docs/method.md.
+# The study of Abate, Zhang, Liu and Liu, with the changes listed in docs/method.md.
 seeds: 5
-windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
+windows: {first_test: 2023-01-01, dates: preferred, months: 6, count: 4, train_months: 24}
 execution: {fill: surrogate, impact: 0.1}
 orders: {alpha: 1, beta: 0, kappa: 1000}  # these, initial_std and reward.beta come from the sweep below
 policy: {sharing: single, features: [paper]}
@@ -10,7 +10,7 @@ training:
   passes: 4
   minibatch: 256
   clip: 0.2
-  gamma: 0.0  # the paper has 0.99, but a trade changes no later state
+  gamma: 0.0  # the paper has 0.99, but here each trade is paid in full at once, and changes no later state
   gae_lambda: 0.95
   actor_lr: 0.001
   critic_lr: 0.003

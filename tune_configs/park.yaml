@@ -1,7 +1,7 @@
 # A park that can curtail, in the 15-minute market. Its policy learns corrections to the rule `rolling`, in EUR/MWh.
 # docs/results.md says how these values were chosen.
 seeds: 5
-windows: {first_test: 2025-05-01, months: 1, count: 5, train_months: 12}
+windows: {first_test: 2025-05-01, dates: preferred, months: 1, count: 5, train_months: 12}
 publication: {imbalance_delay_minutes: 30}
 plant: {curtail: true}
 forecast: {price_inputs: extended}

@@ -1,7 +1,7 @@
 # The policy to deploy: one pooled linear head that decides how much of the forecast gap to close.
 # docs/results.md says how these values were chosen.
 seeds: 5
-windows: {first_test: 2023-01-01, months: 6, count: 4, train_months: 24}
+windows: {first_test: 2023-01-01, dates: preferred, months: 6, count: 4, train_months: 24}
 execution: {fill: cross}
 orders: {alpha: 0.01, beta: 0, kappa: 1000, lot_mw: 0.1}
 forecast: {inputs: extended, money_weight: 1}

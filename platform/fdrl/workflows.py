@@ -89,7 +89,7 @@ def run_sweep(
 
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is written.
     """
-    validation, table = Validation.of(*load_study(config, changes, data))
+    validation, table = Validation.of(*load_study(config, changes, data, sweep=True))
     settings = validation.settings
     with start_run(out, "sweep", settings, table, validation.market) as run, logging_to_wandb(run) as log:
         with Session(settings.compute, address, run.path / LOG) as session:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -48,6 +49,8 @@ class WalkForward(Record):
     """`count` test windows of `months` each. Training rolls over `train_months`, or expands if that is null."""
 
     first_test: date = date(2023, 1, 1)
+    # `preferred` dates give way to the latest on a table that they do not fit. A run stores `fixed` ones.
+    dates: Literal["fixed", "preferred", "latest"] = "preferred"
     months: int = Field(default=6, ge=1, le=120)
     count: int = Field(default=4, ge=1, le=600)
     train_months: int | None = Field(default=24, ge=1, le=720)
@@ -68,6 +71,10 @@ class WalkForward(Record):
             )
             for months in range(0, self.months * self.count, self.months)
         ]
+
+    def preceding(self, count: int, months: int) -> Self:
+        """`count` windows of `months` each that end where these begin."""
+        return self.model_copy(update={"first_test": self._after(-count * months), "count": count, "months": months})
 
     def obstacle(
         self, window: Window, market: Market, zone: str, publication: Publication, whole_days: bool = False

@@ -66,7 +66,7 @@ def import_(
     decimal: Decimals = None,
     ignore_columns: IgnoreColumnLists = None,
 ) -> None:
-    """Join publishers' exports and your own files into a market table.
+    """Join exported files into a market table.
 
     A flag that starts with a file's name, like --timezone meter.csv:UTC, holds for that file alone.
     """
@@ -138,7 +138,7 @@ def check(
     decimal: Decimal = None,
     ignore_columns: IgnoreColumns = "",
 ) -> None:
-    """Show a table's coverage, book and windows, and warn of common mistakes."""
+    """Show what a table covers, and warn of common mistakes."""
     from zones.market.files import read_table
     from zones.sources.check import check_table, describe_check
 

@@ -50,7 +50,7 @@ def decide(
     decimal: Decimal = None,
     ignore_columns: IgnoreColumns = "",
 ) -> None:
-    """Print the orders for the period whose gate is at TIME, and why. Nothing is sent to an exchange."""
+    """Print the orders for one gate, and the reasons for them. Nothing is sent to an exchange."""
     from fdrl.report.decisions import as_csv, as_json, as_table, warning_lines
     from zones.policy.live import load_policy
 

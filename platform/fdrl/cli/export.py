@@ -24,7 +24,7 @@ def export(
     ] = None,
     address: Address = None,
 ) -> None:
-    """Write a study's policy, or one of its rules, as one file, for `fdrl decide`."""
+    """Write a study's policy or rule as one file, for `fdrl decide`."""
     from fdrl.deploy.export import export_policy
     from fdrl.report.decisions import policy_summary
 

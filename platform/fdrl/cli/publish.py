@@ -11,7 +11,7 @@ Offline = Annotated[bool, typer.Option("--offline", help="Write offline runs eve
 
 
 def publish(run: RunFolder, offline: Offline = False, changes: Changes = None) -> None:
-    """Send a finished run to W&B, or without a key write offline runs into it. Run again, it adds what is missing."""
+    """Send a finished run to W&B. Without a key, it writes offline runs. Run again, it adds what is missing."""
     from fdrl.publishing.publisher import publish_run
     from fdrl.settings.config_files import parse_changes
 

@@ -4,7 +4,7 @@ from fdrl.cli.options import RunFolder
 
 
 def report(run: RunFolder) -> None:
-    """Write a run's report.html, which opens without a network, and its tables as CSV."""
+    """Write a run's report.html, and its tables as CSV. The page opens without a network."""
     from fdrl.report.page import TABLES, write_report
 
     page, folder = write_report(run), run.rstrip("/")

@@ -4,7 +4,7 @@ from fdrl.cli.options import Address, Changes, RunFolder
 
 
 def transfer(run: RunFolder, address: Address = None, changes: Changes = None) -> None:
-    """Carry a study's policies to its other zones, with and without fine-tuning. Run again, it resumes."""
+    """Try a study's policies in its other zones. It also fine-tunes them there. Run again, it resumes."""
     from fdrl.report.console import transfer_summary
     from fdrl.settings.config_files import parse_changes
     from fdrl.workflows import run_transfer

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-import pandas as pd
 from pydantic import ConfigDict, Field
 
 from fdrl.runs.folder import Run
@@ -66,6 +65,6 @@ def own_values(settings: Settings) -> dict[str, Any]:
 def validation_settings(settings: Settings, changes: Mapping[str, Any]) -> Settings:
     """Those of a candidate's study, whose windows are the last before the first test window."""
     sweep = settings.sweep
-    first = (pd.Timestamp(settings.windows.first_test) - pd.DateOffset(months=sweep.windows * sweep.months)).date()
+    first = settings.windows.preceding(sweep.windows, sweep.months).first_test
     windows = {"windows.first_test": first, "windows.months": sweep.months, "windows.count": sweep.windows}
     return load_settings(settings, {**changes, **windows, "seeds": sweep.seeds, "variants": [MAIN_VARIANT]})

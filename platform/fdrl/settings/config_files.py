@@ -46,7 +46,7 @@ def load_settings(config: Config, changes: Mapping[str, Any] | None = None) -> S
     for dotted, value in (changes or {}).items():
         for key in reversed(dotted.split(".")):
             value = {key: value}
-        values = merged(values, respelled(value, Settings))
+        values = merged(values, _with_fixed_dates(respelled(value, Settings)))
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:
@@ -120,13 +120,21 @@ def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
     values = _parse(read_text(path), str(path))
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no settings. Write `key: value` lines, starting with `extends: recommended`.")
-    values = respelled(values, Settings)
+    values = _with_fixed_dates(respelled(values, Settings))
     if plugins := values.get("plugins"):
         listed = plugins if isinstance(plugins, list) else [plugins]
         values["plugins"] = [str((path.parent / str(plugin)).resolve()) for plugin in listed]
     if (parent := values.pop("extends", None)) is None:
         return values
     return merged(_read(_locate(str(parent), path.parent), (*extended_by, path.resolve())), values)
+
+
+def _with_fixed_dates(values: dict[str, Any]) -> dict[str, Any]:
+    """Whoever gives a first test day means it, whatever the config below says of its own."""
+    windows = values.get("windows")
+    if isinstance(windows, dict) and "first_test" in windows:
+        return values | {"windows": {"dates": "fixed"} | windows}
+    return values
 
 
 def _parse(text: str, source: str) -> Any:

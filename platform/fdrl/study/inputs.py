@@ -11,6 +11,7 @@ from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run, open_run
 from fdrl.s3 import local_copy
 from fdrl.settings.config_files import Config, load_settings
 from fdrl.settings.model import Settings
+from fdrl.study.dates import with_test_dates
 from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
 from zones.market.columns import VALUE_COLUMNS
@@ -29,7 +30,9 @@ DELAYS = {"pv_actual": "meter_delay_minutes", "price_imbalance": "imbalance_dela
 REST_OF_HOUR_MINUTES = 45
 
 
-def load_study(config: Config | Run, changes: Mapping[str, Any] | None, data: Data) -> tuple[Study, pd.DataFrame]:
+def load_study(
+    config: Config | Run, changes: Mapping[str, Any] | None, data: Data, *, sweep: bool = False
+) -> tuple[Study, pd.DataFrame]:
     """The study that the arguments describe, and its market table. Studies, sweeps, audits and refits start here."""
     settings = load_settings(_stored_settings(config), changes)
     table, market = load_inputs(settings, data)
@@ -38,7 +41,7 @@ def load_study(config: Config | Run, changes: Mapping[str, Any] | None, data: Da
             minutes = given + REST_OF_HOUR_MINUTES
             settings = load_settings(settings, {f"publication.{key}": minutes, f"raised_delays.{key}": minutes})
             print(f"Note: {column} repeats hourly values, so publication.{key} is {minutes}.", file=sys.stderr)
-    return Study(settings, market), table
+    return with_test_dates(Study(settings, market), sweep=sweep), table
 
 
 def _hourly_delays(market: Market) -> dict[str, str]:

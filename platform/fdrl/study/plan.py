@@ -11,6 +11,8 @@ from zones.market.table import Market
 from zones.signals.catalogue import SINGLE_ZONE
 from zones.signals.model import Recipe, Sample, Signals, fit_signals
 
+MOVE_THE_WINDOWS = "Move the windows with --set windows.first_test=DATE or windows.dates=latest, or give more data."
+
 
 class Unit(NamedTuple):
     """One training run: a zone's policy, or a portfolio's. It is the least that a resumed study repeats."""
@@ -83,7 +85,7 @@ class Study:
         signals = self.signals(window, zone, self.recipe(shared[0]) if shared else self.rule_recipe("imitation"))
         return Backtest.of(signals, self.market, past), Backtest.of(signals, self.market, test)
 
-    def check(self, remedy: str = "Move the windows with --set windows.first_test=DATE, or give more data.") -> None:
+    def check(self, remedy: str = MOVE_THE_WINDOWS) -> None:
         """Refuse a study in which no zone can run any window."""
         windows = self.settings.windows.windows()
         if any(self.tested_zones(window) for window in windows):

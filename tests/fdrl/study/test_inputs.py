@@ -75,7 +75,7 @@ def test_no_command_takes_a_table_for_a_later_gate(quarters, tmp_path):
 
 def test_prices_that_are_older_than_the_gate_are_pointed_out(quarters, capsys):
     load_study("paper", {"gate_minutes": 30}, quarters.assign(gate_minutes=30))
-    assert not capsys.readouterr().err
+    assert "before delivery" not in capsys.readouterr().err
     load_study("paper", {"gate_minutes": 30}, quarters)
     assert "from 60 minutes before delivery, and the gate is 30" in capsys.readouterr().err
 
