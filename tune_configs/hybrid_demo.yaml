@@ -3,5 +3,5 @@ extends: hybrid
 simulate: true
 simulation: {start: 2025-03-01, end: 2025-10-01}
 seeds: 2
-windows: {first_test: 2025-07-01, months: 3, count: 1}
+windows: {first_test: 2025-07-01, dates: preferred, months: 3, count: 1}
 variants: [fdrl, single]
