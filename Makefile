@@ -17,8 +17,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 demo: install
-	$(BIN)/fdrl study demo --out runs/demo
-	$(BIN)/fdrl transfer runs/demo
+	$(BIN)/fdrl study hybrid_demo --out runs/hybrid_demo
+	$(BIN)/fdrl transfer runs/hybrid_demo --set transfer.days=[30] --set transfer.iterations=3
 
 test: install
 	$(BIN)/pytest
@@ -36,5 +36,6 @@ format: install
 bench: install
 	$(BIN)/python benchmarks/training_speed.py $(BENCH_DATA)
 	$(BIN)/python benchmarks/study_scaling.py $(BENCH_DATA)
+	$(BIN)/python benchmarks/plant_scaling.py
 	$(BIN)/python benchmarks/order_layer.py
 	$(BIN)/python benchmarks/decision_latency.py
