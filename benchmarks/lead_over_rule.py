@@ -21,24 +21,16 @@ from zones.market.simulate import simulate
 from zones.trading.rules import FittedRule
 
 EDGE = {"training.action": "edge", "training.initial_action": 0, "training.actor_lr": 0.005, "training.minibatch": 1024}
-ALL_FEATURES = [
-    "paper",
-    "expected_edge",
-    "quote_favours",
-    "meter_agrees",
-    "wind_agrees",
-    "system_favours",
-    "day_favours",
-]
-LONG = {"windows.train_months": 240, "training.days": 480, "training.minibatch": 8192, "training.l2": 0.001}
+SIGNED = ["expected_edge", "quote_favours", "meter_agrees", "wind_agrees", "system_favours", "day_favours"]
+MORE_DAYS, MORE_STEPS = {"training.days": 240, "training.minibatch": 1024}, {"training.iterations": 120}
 LIMITS = {
     "as shipped": {},
-    "less noise: 4 times the days": {"training.days": 240, "training.minibatch": 1024},
-    "more steps: 4 times the iterations": {"training.iterations": 120},
-    "the action `edge`": EDGE,
-    "`edge`, with 47 features": EDGE | {"policy.features": ALL_FEATURES},
-    "`edge`, with 20 years to train on": EDGE | LONG,
-    "`edge`, with both": EDGE | LONG | {"policy.features": ALL_FEATURES},
+    "less noise in the gradient: 4 times the days": MORE_DAYS,
+    "more steps: 4 times the iterations": MORE_STEPS,
+    "another form: the action `edge`": EDGE,
+    "more features: 47": {"policy.features": ["paper", *SIGNED]},
+    "more days and steps, as in the variant `long`": MORE_DAYS | MORE_STEPS,
+    "the same, with 12 years to train on": MORE_DAYS | MORE_STEPS | {"windows.train_months": 144},
 }
 CHANGE = {"start": "2026-03-01", "imbalance_memory": 0.1, "intraday_memory": 0.1}
 MONTHLY = {"windows.months": 1, "windows.count": 4}
@@ -95,8 +87,10 @@ def main() -> None:
     threadpool_limits(1)
     start_local(1)
     if question == "limits":
-        tables = [simulate(seed, "2003-01-01", "2029-01-01", zones=("DK1", "SE3")) for seed in (1, 2)]
-        compare("recommended", tables, {"windows.months": 72, "windows.count": 1}, LIMITS, "sign_spread")
+        # After 2024 the simulated market no longer changes with the date.
+        tables = [simulate(seed, "2025-01-01", "2043-01-01", zones=("DK1", "SE3")) for seed in (1, 2)]
+        windows = {"windows.first_test": "2037-01-01", "windows.months": 72, "windows.count": 1}
+        compare("recommended", tables, windows, LIMITS, "sign_spread")
     else:
         span = {"start": "2025-09-01", "end": "2026-07-01", "zones": ("SE3",)}
         tables = [simulate(seed, **span, market="parks", regime_change=CHANGE) for seed in (1, 2)]

@@ -40,6 +40,8 @@ training:
 variants: [fdrl, single]
 variant_changes:
   single: {policy: {sharing: single}}
+  # For tables with many years. Add it to `variants` to run it.
+  long: {training: {iterations: 120, days: 240, minibatch: 1024}}
 
 # `fdrl sweep recommended` searches on the last three quarters before the first test window.
 sweep:
