@@ -54,7 +54,7 @@ REGISTRY: dict[str, Feature] = {}
 
 
 def feature(name: str, meaning: str, history_hours: int = 24) -> Callable[[Compute], Compute]:
-    """Register a function as a feature that settings can name. See docs/audit.md."""
+    """Register a function as a feature that settings can name. See docs/features.md."""
 
     def register(compute: Compute) -> Compute:
         if name in REGISTRY and REGISTRY[name].compute.__module__.startswith("zones."):
