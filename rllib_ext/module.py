@@ -141,9 +141,20 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
         if self.zone_bias:
             actor[1] += self.zone_bias.weight[policy, :, place].detach().cpu().numpy()
         critic = np.concatenate([part.ravel() for part in (hidden, hidden_bias, output, bias)])
-        return Weights(
-            Network(*(array.astype(float) for array in actor)), log_std[0].astype(float), critic.astype(float)
-        )
+        network = Network(*(array.astype(float) for array in actor))
+        self._check_same_residual(network, policy)
+        return Weights(network, log_std[0].astype(float), critic.astype(float))
+
+    @torch.no_grad()
+    def _check_same_residual(self, network: Network, policy: int) -> None:
+        """The residual is written in torch and in NumPy. An edit to one alone would trade what was never trained."""
+        rows = np.random.default_rng(0).normal(size=(8, self._inputs))
+        trained = self.residual(self._by_policy(self.log_std.new_tensor(rows)))[policy].cpu().numpy()
+        if np.abs(network.mlp_part(rows) - trained).max() > 1e-3 * np.abs(trained).max() + 1e-6:
+            raise ValueError(
+                "The module's residual and Network.mlp_part give different actions. "
+                "Give rllib_ext/module.py and zones/policy/network.py the same layers."
+            )
 
     def _load(self, policy: int, weights: Weights) -> None:
         """Inputs that the stored network lacks start with weights of 0."""

@@ -215,6 +215,16 @@ def test_a_plain_torch_layer_is_refused_where_policies_would_share_it(config):
         pass
 
 
+def test_weights_are_refused_if_a_policy_file_would_act_differently(config):
+    with built(config) as algorithm:
+        algorithm.train()
+        module = algorithm.get_module()
+        assert module.weights("A").network.output.any()
+        module.residual[1] = torch.nn.Tanh()
+        with pytest.raises(ValueError, match="different actions"):
+            module.weights("A")
+
+
 def test_tune_searches_the_config(config, tmp_path):
     results = tune.Tuner(
         config.algo_class,
