@@ -106,7 +106,7 @@ def _describe_zone(check: ZoneCheck) -> str:
     book = ", ".join(f"{kind} {share:.1%}" for kind, share in check.book_shares.items())
     flatters = "" if set(check.book_shares) == {"quoted"} else " Traded and proxy books flatter results."
     lines.append(f"  Book: {book}.{flatters}")
-    lines.append("  Half-year test windows:")
+    lines.append("  Calendar half-years as test windows (a study may start on another day):")
     for start, (days, obstacle) in check.windows.items():
         verdict = f"cannot be run: {obstacle}" if obstacle else f"can be run, on {days} day{'s' * (days > 1)}"
         lines.append(f"    {start} {verdict}")
