@@ -16,7 +16,10 @@ def main() -> None:
     data = parser.parse_args().data
     with tempfile.TemporaryDirectory() as folder:
         if data:
-            print(f"{data.name}: {measure('study', 'hybrid', '--data', data.resolve(), '--out', f'{folder}/given')}", flush=True)
+            print(
+                f"{data.name}: {measure('study', 'hybrid', '--data', data.resolve(), '--out', f'{folder}/given')}",
+                flush=True,
+            )
         costs = []
         for parks in (1, 10):
             table = Path(folder, f"table-{parks}")
@@ -26,7 +29,9 @@ def main() -> None:
             costs.append(measure("study", "hybrid", "--data", table, "--out", f"{table}-run", "--set=windows.count=1"))
             print(f"simulated, {parks} × 74 days: {costs[-1]}", flush=True)
     small, large = costs
-    print(f"  {large.wall_seconds / small.wall_seconds:.1f} times the time, {large.peak_gb / small.peak_gb:.1f} times the memory")
+    print(
+        f"  {large.wall_seconds / small.wall_seconds:.1f} times the time, {large.peak_gb / small.peak_gb:.1f} times the memory"
+    )
 
 
 if __name__ == "__main__":
