@@ -16,10 +16,8 @@ def main() -> None:
     data = parser.parse_args().data
     with tempfile.TemporaryDirectory() as folder:
         if data:
-            print(
-                f"{data.name}: {measure('study', 'hybrid', '--data', data.resolve(), '--out', f'{folder}/given')}",
-                flush=True,
-            )
+            cost = measure("study", "hybrid", "--data", data.resolve(), "--out", f"{folder}/given")
+            print(f"{data.name}: {cost}", flush=True)
         costs = []
         for parks in (1, 10):
             table = Path(folder, f"table-{parks}")
@@ -29,9 +27,8 @@ def main() -> None:
             costs.append(measure("study", "hybrid", "--data", table, "--out", f"{table}-run", "--set=windows.count=1"))
             print(f"simulated, {parks} × 74 days: {costs[-1]}", flush=True)
     small, large = costs
-    print(
-        f"  {large.wall_seconds / small.wall_seconds:.1f} times the time, {large.peak_gb / small.peak_gb:.1f} times the memory"
-    )
+    time_ratio, memory_ratio = large.wall_seconds / small.wall_seconds, large.peak_gb / small.peak_gb
+    print(f"  {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory")
 
 
 if __name__ == "__main__":
