@@ -2,6 +2,7 @@ zones: null
 seeds: 2
 windows:
   first_test: '2024-03-30'
+  dates: fixed
   months: 1
   count: 1
   train_months: 24
@@ -62,6 +63,7 @@ plant:
     wear_eur_per_mwh: 8.0
 forecast:
   inputs: extended
+  price_inputs: basic
   money_weight: 1.0
 policy:
   sharing: pooled
@@ -124,6 +126,11 @@ variant_changes:
       action: mwh
       initial_action: 0.0
       initial_std: 0.05
+  long:
+    training:
+      iterations: 120
+      days: 240
+      minibatch: 1024
 portfolio_weights: {}
 plugins: []
 sweep:

@@ -2,6 +2,7 @@ zones: null
 seeds: 2
 windows:
   first_test: '2025-05-11'
+  dates: fixed
   months: 1
   count: 1
   train_months: 12
@@ -10,7 +11,7 @@ variants:
 - fdrl
 simulate: false
 simulation:
-  market: paper
+  market: parks
   start: null
   end: null
   seed: 0
@@ -61,23 +62,25 @@ plant:
     wear_eur_per_mwh: 8.0
 forecast:
   inputs: meter
+  price_inputs: extended
   money_weight: 0.0
 policy:
   sharing: pooled
   features:
-  - expected_edge
-  - quote_favours
   - gap_sign
+  - quote_favours
+  - expected_premium
+  - quote_premium
   delivery_features:
-  - last_direction
+  - expected_premium
 training:
   sampler: batched
   env_runners: 0
   envs_per_runner: 15
   iterations: 8
-  days: 30
+  days: 150
   passes: 4
-  minibatch: 1024
+  minibatch: 8192
   clip: 0.2
   gamma: 0.0
   gae_lambda: 0.95
@@ -91,7 +94,7 @@ training:
   critic_units: 8
   action: edge
   initial_action: 0.0
-  initial_std: 1.0
+  initial_std: 0.4
   baseline: mean_action
   half_life_days: null
   calibrate_impact: true
@@ -104,7 +107,10 @@ training:
     beta: 0.0
     edge_clip: 150.0
     settlement: with_trade
-variant_changes: {}
+variant_changes:
+  single:
+    policy:
+      sharing: single
 portfolio_weights: {}
 plugins: []
 sweep:
