@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from ray.rllib.core.columns import Columns
 
+from rllib_ext.learner import rows_last
 from rllib_ext.module import LinearHeadModule
 from rllib_ext.portfolio import Portfolio
 from rllib_ext.rollout import Rollout, agents_of, roll_out, stacked, unstacked
@@ -115,10 +116,13 @@ def train_batch(
         rows[~used] = 0
         return rows
 
+    actions, dist_inputs = picked(rollout.actions), picked(rollout.dist_inputs)
+    sampled = module.get_train_action_dist_cls().from_logits(rows_last(torch.from_numpy(dist_inputs)))
     return {
         Columns.OBS: picked(rollout.observations),
-        Columns.ACTIONS: picked(rollout.actions),
-        Columns.ACTION_DIST_INPUTS: picked(rollout.dist_inputs),
+        Columns.ACTIONS: actions,
+        Columns.ACTION_DIST_INPUTS: dist_inputs,
+        Columns.ACTION_LOGP: sampled.logp(rows_last(torch.from_numpy(actions))).contiguous().numpy(),
         Columns.ADVANTAGES: picked(advantages),
         Columns.VALUE_TARGETS: picked(targets),
         Columns.LOSS_MASK: used,

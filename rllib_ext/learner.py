@@ -13,6 +13,11 @@ BY_POLICY = "by_policy"  # the results' list of each policy's figures, in the or
 LOSS_KEYS = (POLICY_LOSS_KEY, VF_LOSS_KEY, LEARNER_RESULTS_KL_KEY, ENTROPY_KEY)
 
 
+def rows_last(rows: Tensor) -> Tensor:
+    """The same tensor, laid out in memory as the module's outputs are. Mixed layouts make arithmetic slow."""
+    return rows.movedim(0, -1).contiguous().movedim(-1, 0)
+
+
 class StackedPPOLearner(PPOTorchLearner):
     """Clipped PPO with an entropy bonus and L2, on batches of rows × policies. The advantages carry the CVaR.
 
@@ -22,15 +27,14 @@ class StackedPPOLearner(PPOTorchLearner):
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         module = self.module[module_id]
-        groups = {
-            "actor": (module.actor_parameters(), config.lr),
-            "critic": (list(module.critic.parameters()), config.critic_lr),
-        }
+        groups = {"actor": (module.actor_parameters(), config.lr)}
+        if config.baseline == "critic":
+            groups["critic"] = list(module.critic.parameters()), config.critic_lr
         for name, (parameters, lr) in groups.items():
             self.register_optimizer(
                 module_id=module_id,
                 optimizer_name=name,
-                optimizer=torch.optim.Adam(parameters),  # the fused one rounds by position in the stack
+                optimizer=torch.optim.Adam(parameters, foreach=True),  # the fused one rounds by position in the stack
                 params=parameters,
                 lr_or_lr_schedule=lr,
             )
@@ -40,29 +44,30 @@ class StackedPPOLearner(PPOTorchLearner):
     ) -> Tensor:
         module = self.module[module_id]
         distribution = module.get_train_action_dist_cls()
-        new, old = (distribution.from_logits(each[Columns.ACTION_DIST_INPUTS]) for each in (fwd_out, batch))
-        mask = batch[Columns.LOSS_MASK]
-        share = mask / mask.sum(dim=0).clamp(min=1)
+        new = distribution.from_logits(fwd_out[Columns.ACTION_DIST_INPUTS])
+        mask, advantages = batch[Columns.LOSS_MASK], batch[Columns.ADVANTAGES]
+        share = mask / mask.sum(dim=0).clamp(min=1)  # of a row in its own policy's mean
 
-        def mean(values: Tensor) -> Tensor:
-            """Over each policy's own rows."""
-            return (values * share).sum(dim=0)
-
-        actions, advantages = batch[Columns.ACTIONS], batch[Columns.ADVANTAGES]
-        ratio = torch.exp(new.logp(actions) - old.logp(actions))
+        ratio = torch.exp(new.logp(rows_last(batch[Columns.ACTIONS])) - batch[Columns.ACTION_LOGP])
         clipped = ratio.clamp(1 - config.clip_param, 1 + config.clip_param)
-        policy_loss = -mean(torch.minimum(ratio * advantages, clipped * advantages))
-        entropy = mean(new.entropy())
-        value_loss = torch.zeros_like(policy_loss)
+        surrogate = torch.minimum(ratio * advantages, clipped * advantages)
+        objective, value_error = surrogate, None
+        if entropy_coeff := self.entropy_coeff_schedulers_per_module[module_id].get_current_value():
+            objective = objective + entropy_coeff * new.entropy()
         if config.baseline == "critic":
             values = module.compute_values(batch, fwd_out.get(Columns.EMBEDDINGS))
-            value_loss = mean((values - batch[Columns.VALUE_TARGETS]).square().clamp(max=config.vf_clip_param))
+            value_error = (values - batch[Columns.VALUE_TARGETS]).square().clamp(max=config.vf_clip_param)
+            objective = objective - config.vf_loss_coeff * value_error
+
+        def figures() -> tuple[str, Tensor]:
+            """Each policy's, in the order of LOSS_KEYS."""
+            kl = distribution.from_logits(batch[Columns.ACTION_DIST_INPUTS]).kl(new)
+            by_row = [-surrogate, torch.zeros_like(kl) if value_error is None else value_error, kl, new.entropy()]
+            return module_id, torch.stack([(values * share).sum(dim=0) for values in by_row])
 
         # Logging costs as much as a small update, so only the last minibatch's figures are worked out.
-        self._last_figures = lambda: (module_id, torch.stack([policy_loss, value_loss, mean(old.kl(new)), entropy]))
-        entropy_coeff = self.entropy_coeff_schedulers_per_module[module_id].get_current_value()
-        loss = policy_loss + config.vf_loss_coeff * value_loss - entropy_coeff * entropy
-        return loss.sum() + module.l2_penalty(config.l2, config.mlp_l2)
+        self._last_figures = figures
+        return module.l2_penalty(config.l2, config.mlp_l2) - (objective * share).sum()
 
     def postprocess_gradients_for_module(
         self, *, module_id: str, config: Any = None, module_gradients_dict: dict[Any, Tensor]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,16 +28,17 @@ class PolicySpec(NamedTuple):
 class StackedLinear(nn.Module):
     """`nn.Linear` for each of several policies: policies × rows × inputs to policies × rows × outputs."""
 
-    def __init__(self, weight: Tensor, bias: bool = True) -> None:
+    def __init__(self, weight: Tensor, bias: bool = True, relu: bool = False) -> None:
         super().__init__()
         self.weight = nn.Parameter(weight)  # policies × outputs × inputs
         self.bias = nn.Parameter(weight.new_zeros(*weight.shape[:2], 1)) if bias else None
+        self.relu = relu
 
     def forward(self, inputs: Tensor) -> Tensor:
-        # With rows as the last axis in memory, a layer of few outputs is five times as fast.
-        if self.bias is None:
-            return torch.bmm(self.weight, inputs.mT).mT
-        return torch.baddbmm(self.bias, self.weight, inputs.mT).mT
+        # With rows as the outputs' last axis in memory, a layer of few outputs is five times as fast.
+        bias = self.bias
+        outputs = torch.bmm(self.weight, inputs.mT) if bias is None else torch.baddbmm(bias, self.weight, inputs.mT)
+        return (outputs.relu_() if self.relu else outputs).mT
 
 
 class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
@@ -77,29 +79,36 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
     def build_residual(self, inputs: int, actions: int) -> nn.Module:
         """What is added to the linear head. It starts at 0, and its small weights let W learn ahead of it."""
         units = self.model_config["hidden_units"]
-        hidden = self.layer(inputs, units, gain=units**-0.5)
-        return nn.Sequential(hidden, nn.ReLU(), self.layer(units, actions, gain=0, bias=False))
+        hidden = self.layer(inputs, units, gain=units**-0.5, relu=True)
+        return nn.Sequential(hidden, self.layer(units, actions, gain=0, bias=False))
 
     def build_critic(self, inputs: int) -> nn.Module:
         units = self.model_config["critic_units"]
-        return nn.Sequential(self.layer(inputs, units), nn.ReLU(), self.layer(units, 1, gain=0))
+        return nn.Sequential(self.layer(inputs, units, relu=True), self.layer(units, 1, gain=0))
 
-    def layer(self, inputs: int, outputs: int, gain: float = 1.0, bias: bool = True) -> Any:
-        """A linear layer for each policy, with weights of deviation gain / √inputs from the policy's own stream."""
+    def layer(self, inputs: int, outputs: int, gain: float = 1.0, bias: bool = True, relu: bool = False) -> Any:
+        """A linear layer for each policy, with weights of deviation gain / √inputs from the policy's own stream.
+
+        `relu` adds that activation in place, which is faster than an `nn.ReLU` after the layer.
+        """
         shape = (outputs, inputs)
         draws = [
             stream.normal(0, gain / math.sqrt(inputs), shape) if gain else np.zeros(shape) for stream in self._streams
         ]
-        return StackedLinear(torch.tensor(np.stack(draws), dtype=torch.float32), bias)
+        return StackedLinear(torch.tensor(np.stack(draws), dtype=torch.float32), bias, relu)
 
     def actor_parameters(self) -> list[nn.Parameter]:
         return [parameter for name, parameter in self.named_parameters() if not name.startswith("critic.")]
 
     def l2_penalty(self, l2: float, mlp_l2: float) -> Tensor:
         """Summed over policies. `mlp_l2` falls on the residual's last layer, which keeps the policy linear."""
-        *hidden, output = [weight for name, weight in self.residual.named_parameters() if name.endswith("weight")]
-        weights = [self.linear.weight, *hidden, *([self.zone_bias.weight] if self.zone_bias else [])]
-        return l2 * sum(weight.square().sum() for weight in weights) + (l2 + mlp_l2) * output.square().sum()
+        *others, output = (weight.flatten() for weight in self._penalised)
+        return l2 * torch.cat(others).square().sum() + (l2 + mlp_l2) * output.square().sum()
+
+    @cached_property
+    def _penalised(self) -> list[Tensor]:
+        residual = [weight for name, weight in self.residual.named_parameters() if name.endswith("weight")]
+        return [self.linear.weight, *([self.zone_bias.weight] if self.zone_bias else []), *residual]
 
     def compute_values(self, batch: dict[str, Any], embeddings: Tensor | None = None) -> Tensor:
         observations = batch[Columns.OBS]
@@ -115,7 +124,8 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
         mean = self.linear(inputs) + self.residual(inputs)
         if self.zone_bias:
             mean = mean + self.zone_bias(self._by_policy(observations[..., self._inputs :]))
-        dist_inputs = torch.cat([mean.mT, self.log_std.expand_as(mean.mT)], dim=1).mT
+        mean = mean.mT
+        dist_inputs = torch.cat([mean, self.log_std.expand_as(mean)], dim=1).mT
         return {Columns.ACTION_DIST_INPUTS: self._by_row(dist_inputs, observations), Columns.EMBEDDINGS: inputs}
 
     def _by_policy(self, rows: Tensor) -> Tensor:

@@ -43,35 +43,38 @@ class ZoneDays:
         self._paid_at_day_end = training.reward.settlement == "day_end"
         self.sequential = simulator.has_state(desk) or self._paid_at_day_end
 
-        self._gates = _gates(history, whole_days=self._paid_at_day_end)
-        self.dates, first, count = np.unique(market_view.days[self._gates], return_index=True, return_counts=True)
+        gates = _gates(history, whole_days=self._paid_at_day_end)
+        self.dates, first, count = np.unique(market_view.days[gates], return_index=True, return_counts=True)
         self.step_count = count + (desk.plant.lead_periods if desk.plant else 0)
         self.first_step = self.step_count.cumsum() - self.step_count
         self._day = np.repeat(np.arange(len(count)), self.step_count)
-        self._first_row, self._end_row = self._gates[first], self._gates[first + count - 1] + 1
         # After a plant's last gate, the steps run on until its last period is delivered.
         within_day = np.arange(len(self._day)) - self.first_step[self._day]
         after_last_gate = (within_day - count[self._day] + 1).clip(0)
-        self._rows = self._gates[first[self._day] + within_day - after_last_gate] + after_last_gate
         self._last = within_day == self.step_count[self._day] - 1
 
+        offset_eur = training.reward.offset_eur(outcomes, desk)
+        # What turns a day's reward into its whole result against the day-ahead price.
+        self.rest_of_result_eur = -self._day_sums(history, outcomes.imbalance_cost_eur() + offset_eur)
+        self._day_offset_eur = self._day_sums(history, offset_eur)
+        self._offset_eur = np.zeros(len(self._day))
+        self._offset_eur[after_last_gate == 0] = np.where(outcomes.scored, offset_eur, 0)[gates]
+        # Periods without a step are settled too, so the absolute reward pays them at the day's end.
+        self._offset_eur[self._last] += self._day_offset_eur - np.bincount(self._day, self._offset_eur, len(count))
+
         impact = calibrate_impact(market_view, outcomes) if training.calibrate_impact else desk.execution.impact
+        if not simulator.has_state(desk):  # then no step reads another period, and most periods have no step
+            market_view, outcomes, gates = market_view.take(gates), outcomes.take(gates), np.arange(len(gates))
         # RLlib copies this to each of its processes, so it keeps only what training reads.
         lean = replace(market_view, features=market_view.features.astype(np.float32), raw_features=np.empty(0))
         self._market_view = simulator.surrogate(lean, impact)
         self._outcomes = training.reward.clipped(outcomes, market_view.gap_quote.quote)
         self._potential = StoragePotential.of(market_view)
-        self.input_size = self.observe(self.start(self.first_step[:0])).shape[1]
 
-        self._scored = outcomes.scored & np.isin(market_view.days, self.dates)
-        offset_eur = training.reward.offset_eur(outcomes, desk)
-        # What turns a day's reward into its whole result against the day-ahead price.
-        self.rest_of_result_eur = -self._day_sums(outcomes.imbalance_cost_eur() + offset_eur)
-        self._day_offset_eur = self._day_sums(offset_eur)
-        self._offset_eur = np.zeros(len(self._rows))
-        self._offset_eur[after_last_gate == 0] = np.where(self._scored, offset_eur, 0)[self._gates]
-        # Periods without a step are settled too, so the absolute reward pays them at the day's end.
-        self._offset_eur[self._last] += self._day_offset_eur - np.bincount(self._day, self._offset_eur, len(count))
+        self._gates = gates
+        self._first_row, self._end_row = gates[first], gates[first + count - 1] + 1
+        self._rows = gates[first[self._day] + within_day - after_last_gate] + after_last_gate
+        self.input_size = self.observe(self.start(self.first_step[:0])).shape[1]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "ZoneDays":
         return self  # RLlib copies its config many times, and the days never change
@@ -113,16 +116,19 @@ class ZoneDays:
 
     def tracking_day_variance_eur2(self) -> float:
         """The noise that learning must see through: the variance of a day's reward under tracking."""
-        return float((self._day_sums(self._tracking_eur) + self._day_offset_eur).var()) if len(self.dates) else 0.0
+        days_eur = self._day_sums(Backtest(self._market_view, self._outcomes), self._tracking_eur)
+        return float((days_eur + self._day_offset_eur).var()) if len(self.dates) else 0.0
 
     @cached_property
     def _tracking_eur(self) -> Floats:
         flows = simulator.play(rules.tracking(self._market_view), self._market_view, self._outcomes).flows
         return self._reward.corrected_eur(flows, self._market_view.desk)
 
-    def _day_sums(self, values_eur: Floats) -> Floats:
-        day_of = self.dates.searchsorted(self._market_view.days[self._scored])
-        return np.bincount(day_of, values_eur[self._scored], len(self.dates)).astype(float)
+    def _day_sums(self, periods: Backtest, values_eur: Floats) -> Floats:
+        """By date, from a value for each of the periods."""
+        days = periods.market_view.days
+        counted = periods.outcomes.scored & np.isin(days, self.dates)
+        return np.bincount(self.dates.searchsorted(days[counted]), values_eur[counted], len(self.dates)).astype(float)
 
 
 def _gates(history: Backtest, whole_days: bool) -> Ints:

@@ -220,7 +220,7 @@ def test_weights_are_refused_if_a_policy_file_would_act_differently(config):
         algorithm.train()
         module = algorithm.get_module()
         assert module.weights("A").network.output.any()
-        module.residual[1] = torch.nn.Tanh()
+        module.residual.insert(1, torch.nn.Tanh())
         with pytest.raises(ValueError, match="different actions"):
             module.weights("A")
 

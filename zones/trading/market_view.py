@@ -1,6 +1,6 @@
 """All that a strategy may know at each gate of a span, in one zone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,12 @@ class MarketView:
 
     def __len__(self) -> int:
         return len(self.times)
+
+    def take(self, rows: Ints) -> "MarketView":
+        """Some of the periods. Only for a desk without state, as state links a day's periods."""
+        kinds = np.ndarray, pd.Index, Book
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{name: each[rows] for name, each in values.items() if isinstance(each, kinds)})
 
     @cached_property
     def gap_quote(self) -> GapQuote:
