@@ -1,5 +1,6 @@
 """Training portfolios to the end, each with the result that it would get alone."""
 
+import math
 import tempfile
 import warnings
 from collections import defaultdict
@@ -20,6 +21,8 @@ from rllib_ext.learner import BY_POLICY
 from rllib_ext.portfolio import Portfolio
 from rllib_ext.progress import Progress
 from zones.policy.network import Weights
+
+WIDEST_STACK = 60  # policies; a wider one is no faster, and needs more memory
 
 OnIteration = Callable[[int, list[dict[str, Progress]]], None]
 
@@ -57,15 +60,12 @@ def _ignore(iteration: int, progress: list[dict[str, Progress]]) -> None:
 
 
 def _train_stacked(portfolios: Sequence[Portfolio], on_iteration: OnIteration) -> list[Trained]:
-    stacks: dict[Hashable, list[Portfolio]] = defaultdict(list)
-    for portfolio in portfolios:
-        stacks[stack_shape(portfolio)].append(portfolio)
     curves: dict[Portfolio, dict[str, list[Progress]]] = {
         portfolio: {zone.zone: [] for zone in portfolio.zones} for portfolio in portfolios
     }
     # Parallel work is Tune's job, and threads change the order of sums.
     with threadpool_limits(1), ExitStack() as running:
-        algorithms = [(running.enter_context(built(config_for(stack))), stack) for stack in stacks.values()]
+        algorithms = [(running.enter_context(built(config_for(stack))), stack) for stack in _stacks(portfolios)]
         for iteration in range(1, portfolios[0].training.iterations + 1):
             for algorithm, stack in algorithms:
                 result = algorithm.train()
@@ -90,6 +90,16 @@ def _train_stacked(portfolios: Sequence[Portfolio], on_iteration: OnIteration) -
         )
         for portfolio in portfolios
     ]
+
+
+def _stacks(portfolios: Sequence[Portfolio]) -> Iterator[list[Portfolio]]:
+    alike: dict[Hashable, list[Portfolio]] = defaultdict(list)
+    for portfolio in portfolios:
+        alike[stack_shape(portfolio)].append(portfolio)
+    for group in alike.values():
+        count = math.ceil(sum(len(portfolio.policy_zones) for portfolio in group) / WIDEST_STACK)
+        length = math.ceil(len(group) / count)
+        yield from (group[start : start + length] for start in range(0, len(group), length))
 
 
 def stack_shape(portfolio: Portfolio) -> Hashable:

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -19,7 +20,7 @@ from fdrl.runs.stale_policies import discard_other_code, warn_of_other_code
 from fdrl.settings.config_files import Config
 from fdrl.study.experiment import train_and_score
 from fdrl.study.inputs import Data, load_study
-from fdrl.study.scores import write_tables
+from fdrl.study.scores import Scores, write_tables
 from fdrl.sweep.experiment import search
 from fdrl.sweep.validation import Validation
 from fdrl.transfer_study import transfer_policies
@@ -49,9 +50,11 @@ def run_study(
         if retrain:
             discard_other_code(run)
         warn_of_other_code(run)
-        with Session(study.settings.compute, address, run.path / LOG) as session:
-            policies, scores, failures = train_and_score(study, run, session, log.iteration, log.policy)
-        write_tables(run, study, policies, scores)
+        with TemporaryFile() as scratch:
+            scores = Scores(scratch)
+            with Session(study.settings.compute, address, run.path / LOG) as session:
+                policies, failures = train_and_score(study, run, session, scores, log.iteration, log.policy)
+            write_tables(run, study, policies, scores)
         _report(run, on_summary)
     if failures:
         raise TrialsFailed(failures)

@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from zones.records import Floats, Ints
 
@@ -35,7 +34,7 @@ def diebold_mariano(differences: ArrayLike, lags: int = 5) -> DieboldMariano:
     for lag in range(1, lags + 1):
         variance_of_sum += 2 * (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag])
     t = float(values.sum() / math.sqrt(variance_of_sum))
-    return DieboldMariano(t, float(ndtr(-t)))
+    return DieboldMariano(t, math.erfc(t / math.sqrt(2)) / 2)
 
 
 def bootstrap_means(

@@ -59,6 +59,7 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # on matrices this small, further threads only spin
+    gc.set_threshold(100_000)  # by default, a fifth of the imports' time is spent searching for garbage
     atexit.register(gc.freeze)  # or the interpreter would spend a second on garbage as it ends
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a zone's name must not crash an ASCII terminal

@@ -21,22 +21,25 @@ from fdrl.compute.memory import WORKER_MALLOC
 from zones.errors import InputError
 
 CONNECT_SECONDS = 10
+# Ray's agent would log an error every second, because it misses the dashboard.
+LOG_TO_STDERR = {"RAY_LOG_TO_STDERR": "1", "RAY_BACKEND_LOG_LEVEL": "warning", "RAY_LOGGER_LEVEL": "critical"}
 IN_A_JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"
 TOKEN_REMEDY = "Copy the head's ~/.ray/auth_token to the same place here, or set RAY_AUTH_TOKEN."
 SUBMIT_REMEDY = "Run the command on the head with --address auto, or send it from here with `fdrl submit`."
 
 
 def start_local(cores: int | None) -> None:
-    """A Ray that listens on loopback only.
+    """A Ray that listens on loopback only, and whose processes write to this one's standard error.
 
-    `ray.init` has no switches for the autoscaler and the statistics server. Both cost start-up time, and the
-    second asks cloud metadata addresses where it is, even with statistics off.
+    `ray.init` has no switches for the autoscaler, the statistics server and the log monitor. Each costs start-up time
+    and memory, and the second asks cloud metadata addresses where it is, even with statistics off.
     """
     with (
         patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False),
         patch.object(Node, "start_monitor"),
         patch.object(Node, "start_api_server"),
-        _for_workers(WORKER_MALLOC),
+        patch.object(Node, "start_log_monitor"),
+        _for_workers(WORKER_MALLOC | LOG_TO_STDERR),
     ):
         ray.init(
             "local",
@@ -44,7 +47,13 @@ def start_local(cores: int | None) -> None:
             num_gpus=0,
             include_dashboard=False,
             logging_level=logging.WARNING,
-            _system_config={"enable_metrics_collection": False, "task_events_report_interval_ms": 0},
+            _system_config={
+                "enable_metrics_collection": False,
+                "task_events_report_interval_ms": 0,
+                # Tune gives its trials a runtime env, so they cannot use the workers that Ray starts ahead.
+                "enable_worker_prestart": False,
+                "prestart_worker_first_driver": False,
+            },
         )
 
 

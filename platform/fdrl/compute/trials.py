@@ -12,7 +12,7 @@ from fdrl.compute.session import Session
 from zones.errors import InputError, RunError
 
 # RLlib costs the same for a minibatch of any size, so wide stacks are cheap. Wider ones gain little, and need memory.
-LARGEST_BLOCK = 60
+LARGEST_BLOCK = 80
 MOST_WAITING = 200  # trials for cores that may yet join; as Tune has it
 LOST = "its worker kept dying or could not start. If memory ran out, lower compute.workers. A run's ray.log says more."
 

@@ -3,6 +3,7 @@
 import logging
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -33,7 +34,8 @@ class TrialResult(NamedTuple):
     last: bool  # the trial has ended, or its scheduler stops it
 
 
-class _Report(NamedTuple):
+@dataclass(frozen=True, repr=False)  # Tune turns each result into text for its debug log, even with that off
+class _Report:
     metrics: dict[str, Any]
     payload: Any
 
@@ -133,10 +135,11 @@ class _Receiver(tune.Callback, tune.Stopper):
         return tune.Callback, ()  # Tune pickles its callbacks, and this one holds the terminal
 
     def on_trial_result(self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any) -> None:
-        metrics, payload = result.pop(PAYLOAD)  # or Tune would copy it into its own state
+        reported = result.pop(PAYLOAD)  # or Tune would copy it into its own state
         try:
             if not self.error:
-                self._on_result(TrialResult(trial.config, metrics, payload, result["node_ip"], result["done"]))
+                node, last = result["node_ip"], result["done"]
+                self._on_result(TrialResult(trial.config, reported.metrics, reported.payload, node, last))
         except Exception as error:
             self.error = error
 

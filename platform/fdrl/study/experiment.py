@@ -10,17 +10,11 @@ from fdrl.results.curves import trial_metrics
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, policy_name
 from fdrl.study.plan import Study, Unit
-from fdrl.study.scores import Actors, Score, actors_of, score_zone
+from fdrl.study.scores import Actors, Score, Scores, actors_of, score_zone
 from fdrl.study.training import train_block, trial_cores
 from rllib_ext.progress import Progress
 from zones.errors import RunError
 from zones.evaluation.windows import Window
-
-
-class StudyResults(NamedTuple):
-    policies: list[SavedPolicy]
-    scores: list[Score]
-    failures: list[Failure]
 
 
 class _ScoredPolicy(NamedTuple):
@@ -44,15 +38,15 @@ def train_and_score(
     study: Study,
     run: Run,
     session: Session,
+    scores: Scores,
     on_iteration: Callable[[dict[str, Any], dict[str, Any], bool], None],
     on_policy: Callable[[SavedPolicy], None],
-) -> StudyResults:
-    """Train the policies that the run lacks, write each as it arrives, and score all."""
+) -> tuple[list[SavedPolicy], list[Failure]]:
+    """Train the policies that the run lacks, write each as it arrives, and add the scores of all to `scores`."""
     policies = run.policies()
-    scores: dict[tuple[str, str, str, int], Score] = {}
 
     def keep_scores(unit: object, new: Sequence[Score]) -> None:
-        scores.update({score.key: score for score in new})
+        scores.add(new)
 
     def keep_policy(unit: Unit, result: _ScoredPolicy) -> None:
         run.write_policy(result.policy)
@@ -92,7 +86,7 @@ def train_and_score(
     if unscored:
         lines = [f"  {failure.unit}: {failure.reason}" for failure in unscored]
         raise RunError("\n".join(["Scoring failed. The policies are kept; run again to score them.", *lines]))
-    return StudyResults(policies, list(scores.values()), failures)
+    return policies, failures
 
 
 def _training_config(units: Sequence[Unit]) -> dict[str, Any]:

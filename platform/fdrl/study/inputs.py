@@ -18,7 +18,6 @@ from zones.market.columns import VALUE_COLUMNS
 from zones.market.files import read_table
 from zones.market.gate import check_gate, earliest_price_gate
 from zones.market.headers import COLUMNS
-from zones.market.simulate import simulate
 from zones.market.table import Market, align
 from zones.signals.features import lookup
 from zones.signals.plugins import load_plugins
@@ -97,6 +96,8 @@ def _table(settings: Settings, data: Data) -> pd.DataFrame:
             return read_table(path, settings.data)
     if not settings.simulate:
         raise InputError("No market table was given. Pass --data PATH, or try simulated data with --set simulate=true.")
+    from zones.market.simulate import simulate  # it loads SciPy, which no worker needs
+
     return simulate(**dict(settings.simulation), gate_minutes=settings.gate_minutes)
 
 

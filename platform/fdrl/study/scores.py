@@ -1,7 +1,8 @@
 """Backtesting the rules and the policies in the trials, and joining their scores into the run's tables."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ POLICY_COLUMNS = ["strategy", "zone", "window", "seed"]
 # The tables with rows for each policy, and their further columns. A run without policies has them too.
 POLICY_TABLES = {"weights": ["feature", "weight", "action"], "linear_share": ["linear_share"]}
 
+ScoreKey = tuple[str, str, str, int]  # the POLICY_COLUMNS
 Actors = Mapping[tuple[str, int], Actor]  # by strategy and seed
 
 
@@ -33,12 +35,33 @@ class Score(NamedTuple):
     zone: str
     window: str
     seed: int
-    trades: bytes  # compressed, as the driver holds millions of rows while the workers need the memory
+    trades: bytes  # a compressed Arrow stream
     tables: dict[str, pd.DataFrame]
 
     @property
-    def key(self) -> tuple[str, str, str, int]:
+    def key(self) -> ScoreKey:
         return self.strategy, self.zone, self.window, self.seed
+
+
+class Scores:
+    """Those that the driver has so far. Their millions of trades wait in a file, as the workers need the memory."""
+
+    def __init__(self, scratch: IO[bytes]) -> None:
+        self._scratch = scratch
+        self._kept: dict[ScoreKey, tuple[Score, int, int]] = {}  # with the trades' place and length in the file
+
+    def add(self, scores: Iterable[Score]) -> None:
+        for score in scores:
+            start = self._scratch.seek(0, os.SEEK_END)
+            self._kept[score.key] = score._replace(trades=b""), start, self._scratch.write(score.trades)
+
+    def __contains__(self, key: ScoreKey) -> bool:
+        return key in self._kept
+
+    def __iter__(self) -> Iterator[Score]:
+        for score, start, length in self._kept.values():
+            self._scratch.seek(start)
+            yield score._replace(trades=self._scratch.read(length))
 
 
 def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules: bool = False) -> list[Score]:
@@ -155,7 +178,7 @@ def _trades(study: Study, scores: Sequence[Score]) -> pa.Table:
     """Its text is dictionary-encoded, which makes millions of rows quick to join and to write."""
     options = pa.ipc.IpcReadOptions(use_threads=False)
     parts = [pa.ipc.open_stream(score.trades, options=options).read_all() for score in scores]
-    trades = pa.concat_tables(parts, promote_options="default").replace_schema_metadata().combine_chunks()
+    trades = pa.concat_tables(parts, promote_options="default").replace_schema_metadata()
     score_of_row = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     for place, name in enumerate(POLICY_COLUMNS):
         values = pa.array([getattr(score, name) for score in scores])

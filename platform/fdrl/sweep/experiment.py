@@ -20,6 +20,7 @@ from fdrl.sweep.validation import (
     Validation,
     benchmark_rule,
     days_name,
+    next_stack,
     units_by_window,
     validation_days,
     yearly_figures,
@@ -146,10 +147,13 @@ def _candidate_trial(shared: _Shared, config: dict[str, Any]) -> None:
     except InputError as error:
         return fail({}, [Failure(f"candidate {number}", " ".join(str(error).split()))])
     windows = units_by_window(study)
+    results: dict[str, pd.DataFrame | Failure | InputError] = {}
     for done, units in enumerate(windows, 1):
-        lacking = [unit for unit in units if days_name(number, unit) not in shared.stored_days]
-        results = attempt(lambda block: validation_days(study, block), lacking, retries) if lacking else []
-        named = {days_name(number, unit): result for unit, result in zip(lacking, results, strict=True)}
+        stack = {days_name(number, unit): unit for unit in next_stack(study, windows, done)}
+        if lacking := {name: unit for name, unit in stack.items() if name not in shared.stored_days}:
+            trained = attempt(lambda block: validation_days(study, block), list(lacking.values()), retries)
+            results |= zip(lacking, trained, strict=True)
+        named = {name: results[name] for unit in units if (name := days_name(number, unit)) in results}
         new = {name: result for name, result in named.items() if isinstance(result, pd.DataFrame)}
         if faults := [result for name, result in named.items() if name not in new]:
             return fail(new, [_of_candidate(number, fault) for fault in faults])

@@ -10,14 +10,14 @@ import pandas as pd
 from fdrl.compute.trials import Failure
 from fdrl.runs.candidates import candidate_folder, validation_settings
 from fdrl.runs.policies import policy_name
-from fdrl.settings.model import Settings
+from fdrl.settings.model import MAIN_VARIANT, Settings
 from fdrl.study.plan import Study, Unit
 from fdrl.study.training import train_block
 from fdrl.sweep.space import check_space
 from zones.errors import InputError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.statistics import keur_per_year
-from zones.evaluation.windows import scored_days
+from zones.evaluation.windows import Window, scored_days
 from zones.market.table import Market, Span, align
 from zones.trading.rules import FittedRule
 
@@ -57,6 +57,17 @@ def units_by_window(study: Study) -> list[list[Unit]]:
     return [list(units) for _, units in groupby(study.units(), lambda unit: unit.window)]
 
 
+def next_stack(study: Study, windows: Sequence[list[Unit]], due: int) -> list[Unit]:
+    """The units to train when the window numbered `due`, from 1, is next: window 1, then 2 and 3, then 4 to 7.
+
+    A stack costs little more than one of its windows. As stacks double, a candidate that is stopped has used
+    more than half of what it trained.
+    """
+    if study.settings.variant(MAIN_VARIANT).training.sampler != "batched":  # only that one stacks policies
+        return windows[due - 1]
+    return [unit for units in windows[due - 1 : 2 * due - 1] for unit in units] if due.bit_count() == 1 else []
+
+
 def days_name(number: int, unit: Unit) -> str:
     """The table in which the run keeps a unit's `validation_days`."""
     name = policy_name(unit.variant, unit.window.start, unit.zones, unit.seed)
@@ -80,14 +91,17 @@ def _study(settings: Settings, market: Market, changes: Mapping[str, Any]) -> St
 def validation_days(study: Study, units: Sequence[Unit]) -> list[pd.DataFrame | Failure]:
     """Train a candidate's units, and give their daily uplift on the validation window."""
     results: list[pd.DataFrame | Failure] = []
+    tests: dict[tuple[Window, str], Backtest] = {}  # seeds share their signals
     for unit, policy in zip(units, train_block(study, units), strict=True):
         if isinstance(policy, Failure):
             results.append(policy)
             continue
         days = []
         for zone in sorted(set(unit.zones) & set(study.tested_zones(unit.window))):
-            actor = policy.actor(zone)
-            test = Backtest.of(actor.signals, study.market, study.test_sample(unit.window, zone))
+            actor, key = policy.actor(zone), (unit.window, zone)
+            if key not in tests:
+                tests[key] = Backtest.of(actor.signals, study.market, study.test_sample(*key))
+            test = tests[key]
             share = actor.linear_share(test.market_view, test.outcomes)
             uplift = test.daily_uplift(actor.advise(test.market_view))
             days.append(uplift.reset_index().assign(zone=zone, linear_share=share))
