@@ -34,7 +34,7 @@ class StackedPPOLearner(PPOTorchLearner):
             self.register_optimizer(
                 module_id=module_id,
                 optimizer_name=name,
-                optimizer=torch.optim.Adam(parameters, foreach=True),  # the fused one rounds by position in the stack
+                optimizer=torch.optim.Adam(parameters),  # the fused one rounds by position in the stack
                 params=parameters,
                 lr_or_lr_schedule=lr,
             )

@@ -48,10 +48,12 @@ def agents_of(portfolios: Sequence[Portfolio]) -> list[ZoneDays]:
 
 def stacked(observations: np.ndarray, module: LinearHeadModule) -> dict[str, torch.Tensor]:
     """Agents × ... × inputs as the module's rows × policies × inputs. A policy's agents stand side by side."""
-    rows = torch.from_numpy(observations.reshape(len(module.policies), -1, observations.shape[-1]))
+    rows = observations.reshape(len(module.policies), -1, observations.shape[-1])
+    policies, count, inputs = rows.shape
     # A ragged last block of a matrix product rounds otherwise, and where it falls would depend on the stack.
-    rows = torch.nn.functional.pad(rows, (0, 0, 0, -rows.shape[1] % ROW_BLOCK))
-    return {Columns.OBS: rows.transpose(0, 1).to(module.log_std.device)}
+    padded = np.zeros((policies, inputs, count + -count % ROW_BLOCK), np.float32)
+    padded[..., :count] = rows.mT  # as the module lays them out; NumPy transposes faster than torch
+    return {Columns.OBS: torch.from_numpy(padded).permute(2, 0, 1).to(module.log_std.device)}
 
 
 def unstacked(outputs: torch.Tensor, shape: tuple[int, ...]) -> np.ndarray:

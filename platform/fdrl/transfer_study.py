@@ -25,7 +25,7 @@ from zones.errors import InputError, RunError
 from zones.evaluation.windows import Window
 from zones.signals.plugins import load_plugins
 
-LARGEST_BLOCK = 600  # larger than a study's, as its policies train in three rounds of several stacks each
+LARGEST_BLOCK = 300  # larger than a study's, as its policies train in three rounds of several stacks each
 
 
 def transfer_policies(
@@ -45,8 +45,7 @@ def transfer_policies(
             session,
             _enter_block,
             setup,
-            # A target's windows have samples of a similar size, and so share stacks.
-            sorted((entry for entry in entries if not run.has(f"{_name(entry)}.json")), key=lambda entry: entry.target),
+            [entry for entry in entries if not run.has(f"{_name(entry)}.json")],
             keep=lambda entry, result: _keep(run, _name(entry), result),
             stacks_with=lambda entry: setup.training.sampler == "batched" or _name(entry),
             largest_block=LARGEST_BLOCK,
