@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,8 @@ class MarketView:
         """Some of the periods. Only for a desk without state, as state links a day's periods."""
         kinds = np.ndarray, pd.Index, Book
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: each[rows] for name, each in values.items() if isinstance(each, kinds)})
+        taken: dict[str, Any] = {name: each[rows] for name, each in values.items() if isinstance(each, kinds)}
+        return replace(self, **taken)
 
     @cached_property
     def gap_quote(self) -> GapQuote:
