@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from rllib_ext.config import config_for
 from rllib_ext.portfolio import Portfolio
 from rllib_ext.settings import Training
 from rllib_ext.train import train
@@ -82,6 +83,16 @@ def test_stacked_policies_equal_those_trained_alone(changes):
     assert [result.finite for result in stacked] == [True, False, True, True, True]
     for portfolio, result in zip(portfolios, stacked, strict=True):
         assert not result.finite or same(result, train([portfolio])[0])
+
+
+def test_more_policies_than_one_stack_takes_get_the_same_results(monkeypatch):
+    training = Training(iterations=2, days=5)
+    portfolios = [Portfolio([zone_days(toy_table(), training)], training, seed) for seed in "01234"]
+    together, widths = train(portfolios), []
+    monkeypatch.setattr("rllib_ext.train.WIDEST_STACK", 2)
+    monkeypatch.setattr("rllib_ext.train.config_for", lambda stack: widths.append(len(stack)) or config_for(stack))
+    assert all(map(same, together, train(portfolios)))
+    assert widths == [2, 2, 1]
 
 
 @pytest.mark.parametrize("sampler", ["batched", "env"])

@@ -1,5 +1,6 @@
 """fdrl, installed from its wheel on a laptop, against a real cluster. The tests follow on from each other."""
 
+import shutil
 import time
 
 import pandas as pd
@@ -156,15 +157,28 @@ def test_an_audit_reports_in_its_log(laptop):
     assert "No look-ahead found" in output
 
 
-def test_a_sweep_is_the_same_from_the_head_and_as_a_job(hosts, laptop):
-    changes = "--set 'sweep={candidates: 2, months: 1, seeds: 1}' --set training.iterations=2 --set zones=DK1"
-    output = hosts.head.run(f"cd checkout && {FDRL} sweep demo {changes} --address head:6379")
-    assert f"the last on {hosts.worker1.address}" in output
-    assert (hosts.head.home / "checkout/runs/demo-sweep/best.yaml").is_file()
+def test_a_sweep_job_that_loses_its_node_equals_one_run_on_the_head(hosts, laptop):
+    sweep = "sweep configs/mine.yaml --data table.csv --set 'sweep={candidates: 3, months: 1, seeds: 1}' --out sweep"
+    hosts.worker2.power_off()  # if it is still up
+    checkout = hosts.head.home / "checkout"
+    shutil.copytree(laptop.home / "configs", checkout / "configs", dirs_exist_ok=True)
+    for name in ("gate.py", "table.csv"):
+        shutil.copy(laptop.home / name, checkout)
+    output = hosts.head.run(f"cd checkout && {FDRL} {sweep} --address head:6379")
+    assert f"3/3, the last on {hosts.worker1.address}" in output
+    assert (checkout / "sweep/best.yaml").is_file()
 
-    laptop.run(f"{FDRL} submit sweep demo {changes}")
-    table = "runs/demo-sweep/candidates.csv"
-    assert (laptop.home / table).read_text() == (hosts.head.home / "checkout" / table).read_text()
+    log = laptop.home / "sweep.log"
+    log.touch()
+    hold(hosts.worker1)
+    following = laptop.start(f"{FDRL} submit {sweep} > sweep.log 2>&1")
+    finish_a_trial(hosts.worker1, log)
+    hosts.worker1.power_off()
+    laptop.run("RAY_AUTH_MODE=token ray start --address head:6379 --num-cpus=1 > node.log 2>&1")
+    following.communicate(timeout=900)
+    assert following.returncode == 0, log.read_text()
+    assert f"3/3, the last on {laptop.address}" in log.read_text()
+    assert (laptop.home / "sweep/candidates.csv").read_text() == (checkout / "sweep/candidates.csv").read_text()
 
 
 def test_ray_down_ends_the_head(hosts, laptop):

@@ -16,6 +16,7 @@ from fdrl.results.sweep import SweepResults
 from fdrl.runs.candidates import Candidate, read_candidate, write_candidate
 from fdrl.settings.config_files import load_settings
 from fdrl.sweep.search import RUNG, CandidateSearcher, rung, scheduler
+from fdrl.sweep.validation import next_stack
 from tests.sweeps import toy_sweep
 from tests.toy_market import toy_table
 from zones.errors import InputError
@@ -85,6 +86,30 @@ def test_a_sweep_that_was_cut_short_repeats_nothing_and_ends_the_same(finished_s
     toy_sweep(folder)
     assert (folder / "candidates.csv").read_text() == (finished_sweep.path / "candidates.csv").read_text()
     assert written.items() <= days_written(folder).items()
+
+
+@pytest.mark.parametrize(
+    ("sampler", "stacks"),
+    [("batched", [[1], [2, 3], [], [4, 5, 6], [], []]), ("env", [[1], [2], [3], [4], [5], [6]])],
+)
+def test_a_candidates_windows_train_in_stacks_that_double(sampler, stacks):
+    study = SimpleNamespace(settings=load_settings("paper", {"training.sampler": sampler}))
+    windows = [[number] for number in range(1, 7)]
+    assert [next_stack(study, windows, due) for due in range(1, 7)] == stacks
+
+
+def test_windows_score_the_same_in_one_stack_as_one_by_one(local_ray, tmp_path):
+    changes = {"windows.first_test": "2024-07-01", "sweep.windows": 3, "sweep.candidates": 1, "training.actor_lr": 0.01}
+    run = toy_sweep(tmp_path, changes)
+    stacked, last = read_candidate(run, 0), tmp_path / "trials/candidate-0/2024-06-01"
+    days = {path: pd.read_parquet(path) for path in days_written(tmp_path)}
+    assert len({figures["uplift"] for figures in stacked.figures}) == 3
+
+    shutil.rmtree(last)
+    write_candidate(run, stacked.model_copy(update={"status": "running", "figures": stacked.figures[:2]}))
+    assert read_candidate(toy_sweep(tmp_path, changes), 0) == stacked
+    for path, rows in days.items():
+        pd.testing.assert_frame_equal(pd.read_parquet(path), rows, check_exact=True)
 
 
 def test_a_half_done_sweep_of_format_1_keeps_its_candidates(local_ray, tmp_path):
