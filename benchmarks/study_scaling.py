@@ -1,14 +1,19 @@
 """Whole studies and sweeps: what they cost, and how they scale with workers and data. It needs an idle machine."""
 
 import argparse
+import math
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import pandas as pd
@@ -22,14 +27,16 @@ from zones.market.files import write_table
 from zones.market.simulate import simulate
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-PARTS = ("study", "serial", "sweep", "data", "tune")
+PARTS = ("study", "sweep", "data", "tune")
 TRIAL_COUNTS = (20, 220)
+TRIAL_PROGRESS = re.compile(r"(Training|Scoring) [\w -]+: \d+/\d+")
 
 
 class Cost(NamedTuple):
     wall_seconds: float
     cpu_seconds: float
     peak_gb: float
+    driver_alone_seconds: float  # before the first trial starts, and after the last has ended
 
     def __str__(self) -> str:
         return f"{self.wall_seconds:.0f} s wall, {self.cpu_seconds:.0f} s CPU, {self.peak_gb:.2f} GB"
@@ -46,57 +53,76 @@ def measure(*arguments: object, code: Path = CHECKOUT) -> Cost:
     started, cpu_before, peak_bytes = time.perf_counter(), machine_cpu_seconds(), 0
     command = [sys.executable, "-m", "fdrl", *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(code), str(code / "platform")])}
-    silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     # Ray's workers import from the driver's folder first.
-    with psutil.Popen(command, cwd=code, env=environment, **silent) as process:
+    with psutil.Popen(command, cwd=code, env=environment, **streams) as process, ThreadPoolExecutor(1) as reader:
+        reading = reader.submit(lambda: [(time.perf_counter(), line) for line in process.stderr])
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak_bytes = max(peak_bytes, sum(member.memory_full_info().pss for member in family))
             with suppress(psutil.TimeoutExpired):
                 process.wait(2)
+        wall_seconds, lines = time.perf_counter() - started, reading.result()
     if process.returncode:
-        sys.exit(f"{' '.join(command)} failed.")
-    return Cost(time.perf_counter() - started, machine_cpu_seconds() - cpu_before, peak_bytes / 1e9)
+        sys.exit("".join([f"{' '.join(command)} failed:\n", *(line for _, line in lines[-10:])]))
+    of_trials = [at for at, line in lines if TRIAL_PROGRESS.match(line)]
+    alone_seconds = wall_seconds - (of_trials[-1] - of_trials[0]) if of_trials else math.nan
+    return Cost(wall_seconds, machine_cpu_seconds() - cpu_before, peak_bytes / 1e9, alone_seconds)
 
 
-def paper_study(table: Path, out: Path, workers: int, code: Path) -> Cost:
-    return measure("study", "paper", "--data", table, "--out", out, f"--set=compute.workers={workers}", code=code)
+def in_turns(commands: Mapping[str, Callable[[int], Cost]], rounds: int) -> dict[str, Cost]:
+    """Each command's median cost. They take turns, as a shared host's speed drifts from minute to minute."""
+    costs: dict[str, list[Cost]] = {name: [] for name in commands}
+    for turn in range(rounds):
+        for name, command in commands.items():
+            costs[name].append(command(turn))
+    medians = {name: Cost(*map(median, zip(*own, strict=True))) for name, own in costs.items()}
+    for name, own in costs.items():
+        print(f"{name}: {medians[name]} (wall: {', '.join(f'{cost.wall_seconds:.0f}' for cost in own)})", flush=True)
+    return medians
 
 
-def study_and_transfer(table: Path, scratch: Path, codes: Mapping[str, Path]) -> None:
-    totals = {}
-    for name, code in codes.items():
-        out = scratch / f"study-{name}"
-        study, transfer = paper_study(table, out, 2, code), measure("transfer", out, code=code)
-        totals[name] = study.wall_seconds + transfer.wall_seconds
-        print(f"{name}: paper study, 2 workers: {study}\n{name}: its transfer: {transfer}", flush=True)
-    compare(totals)
+def study_and_transfer(table: Path, scratch: Path, codes: Mapping[str, Path], rounds: int) -> None:
+    def study(name: str, workers: int, turn: int) -> Cost:
+        out, change = scratch / f"{name}-{workers}-{turn}", f"--set=compute.workers={workers}"
+        return measure("study", "paper", "--data", table, "--out", out, change, code=codes[name])
+
+    def transfer(name: str, turn: int) -> Cost:
+        return measure("transfer", scratch / f"{name}-2-{turn}", code=codes[name])
+
+    commands = {f"{name} study": partial(study, name, 2) for name in codes}
+    commands |= {"current study, 1 worker": partial(study, "current", 1)}
+    commands |= {f"{name} transfer": partial(transfer, name) for name in codes}
+    costs = in_turns(commands, rounds)
+    compare({name: [costs[f"{name} study"], costs[f"{name} transfer"]] for name in codes})
+    one, two = costs["current study, 1 worker"], costs["current study"]
+    serial_seconds = {
+        "serial by Amdahl's law": 2 * two.wall_seconds - one.wall_seconds,  # what a second core does not halve
+        "the driver alone": two.driver_alone_seconds,
+    }
+    for name, seconds in serial_seconds.items():
+        print(f"  {name}: {seconds:.0f} s, {seconds / one.wall_seconds:.0%} of one worker's time", flush=True)
 
 
-def serial_part(table: Path, scratch: Path, codes: Mapping[str, Path]) -> None:
-    """By Amdahl's law, from one worker and two: the time that a second core does not halve."""
-    for name, code in codes.items():
-        one, two = (paper_study(table, scratch / f"{count}-{name}", count, code) for count in (1, 2))
-        serial_seconds = 2 * two.wall_seconds - one.wall_seconds
-        print(f"{name}: paper study, 1 worker:  {one}\n{name}: paper study, 2 workers: {two}")
-        print(f"  serial: {serial_seconds:.0f} s, {serial_seconds / one.wall_seconds:.0%} of one worker's", flush=True)
-
-
-def sweep(table: Path, scratch: Path, codes: Mapping[str, Path]) -> None:
-    totals = {}
-    for name, code in codes.items():
-        out = scratch / f"sweep-{name}"
-        cost = measure("sweep", "recommended", "--data", table, "--out", out, code=code)
+def sweep(table: Path, scratch: Path, codes: Mapping[str, Path], rounds: int) -> None:
+    def run(name: str, turn: int) -> Cost:
+        out = scratch / f"sweep-{name}-{turn}"
+        cost = measure("sweep", "recommended", "--data", table, "--out", out, code=codes[name])
         windows = pd.read_csv(out / "candidates.csv").query("status != 'rule'").windows.sum()
-        totals[name] = cost.wall_seconds
-        print(f"{name}: recommended sweep, {windows} candidate-windows: {cost}", flush=True)
-    compare(totals)
+        print(f"  a {name} sweep scored {windows} candidate-windows", flush=True)
+        return cost
+
+    costs = in_turns({f"{name} sweep": partial(run, name) for name in codes}, rounds)
+    compare({name: [costs[f"{name} sweep"]] for name in codes})
 
 
-def compare(wall_seconds: Mapping[str, float]) -> None:
-    if "baseline" in wall_seconds:
-        print(f"  {wall_seconds['current'] / wall_seconds['baseline']:.2f} times the baseline's time", flush=True)
+def compare(costs: Mapping[str, Sequence[Cost]]) -> None:
+    if "baseline" in costs:
+        seconds = {name: sum(cost.wall_seconds for cost in own) for name, own in costs.items()}
+        peak_gb = {name: max(cost.peak_gb for cost in own) for name, own in costs.items()}
+        time_ratio, memory_ratio = (each["current"] / each["baseline"] for each in (seconds, peak_gb))
+        print(f"  {time_ratio:.2f} times the baseline's time, {memory_ratio:.2f} times its memory", flush=True)
 
 
 def ten_times_the_data(scratch: Path) -> None:
@@ -135,15 +161,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baseline", type=Path, help="another checkout, to run beside this one in the same Python")
     parser.add_argument("--only", choices=PARTS, action="append", help="default: all")
+    parser.add_argument("--rounds", type=int, default=1, help="times to run the study and the sweep; gives medians")
     rows, arguments = parsed(parser)
     codes = ({"baseline": arguments.baseline.resolve()} if arguments.baseline else {}) | {"current": CHECKOUT}
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         write_table(rows, table := scratch / "table.parquet")
         parts = {
-            "study": lambda: study_and_transfer(table, scratch, codes),
-            "serial": lambda: serial_part(table, scratch, codes),
-            "sweep": lambda: sweep(table, scratch, codes),
+            "study": lambda: study_and_transfer(table, scratch, codes, arguments.rounds),
+            "sweep": lambda: sweep(table, scratch, codes, arguments.rounds),
             "data": lambda: ten_times_the_data(scratch),
             "tune": lambda: tune_cost(scratch),
         }
