@@ -82,6 +82,13 @@ def test_not_trading_earns_nothing_and_the_absolute_reward_adds_the_settlement(s
     assert constant.sum() == pytest.approx(outcomes.settlement_eur(outcomes.error_mwh)[on_those_days].sum())
 
 
+def test_the_variance_under_tracking_is_that_of_the_rewards_that_training_sees(small_table):
+    training = Training(action="share", initial_action=1)
+    zone = zone_days(small_table.query("zone == 'DK1'"), training)
+    days_eur = every_day(zone, module_for(Portfolio([zone], training, "0")), training).rewards_eur[0].sum(axis=1)
+    assert zone.tracking_day_variance_eur2() == pytest.approx(days_eur.var())
+
+
 def test_settlement_at_the_days_end_pays_trades_at_once_and_imbalances_last():
     table = toy_table(days=4).assign(price_da=51.5, price_imbalance=40.0)
     training = Training(action="share", initial_action=1, reward=Reward(settlement="day_end"), calibrate_impact=False)

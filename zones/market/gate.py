@@ -41,6 +41,10 @@ class AtGate:
         """When each period's delivery starts, on the zone's clock."""
         return self._market.local_times
 
+    @cached_property
+    def local_months(self) -> Ints:
+        return self.local_times.month.to_numpy()
+
     @property
     def quoted(self) -> Mask:
         """Periods by whose gate the zone has had quotes."""
@@ -102,7 +106,8 @@ def trailing(values: Floats, periods: int) -> np.ma.MaskedArray:
     """For each period, a row of its value and those just before it, with blanks masked."""
     if periods < 1:
         return np.ma.masked_all((len(values), 1))
-    return np.ma.masked_invalid(np.stack([shifted(values, lag) for lag in range(periods)], axis=1))
+    # With each lag's values side by side in memory, a figure over the lags is several times as fast.
+    return np.ma.masked_invalid(np.stack([shifted(values, lag) for lag in range(periods)]).T)
 
 
 def published_at(market: ZoneMarket, column: str, publication: Publication) -> pd.DatetimeIndex:

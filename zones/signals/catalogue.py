@@ -29,7 +29,7 @@ def _year_angle(x: FeatureInputs) -> Floats:
 
 
 def _month(month: int) -> Compute:
-    return lambda x: x.gate.local_times.month == month
+    return lambda x: x.gate.local_months == month
 
 
 def _forecast_delta(x: FeatureInputs) -> Floats:

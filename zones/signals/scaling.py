@@ -41,7 +41,9 @@ class Scaling(Record):
         """Distance from the training mean, in training deviations."""
         deviation = np.asarray(self.deviation)
         filled = np.where(np.isfinite(rows), rows, self.median)
-        return (filled - self.mean) / np.where(deviation > 0, deviation, np.inf)
+        filled -= self.mean
+        filled /= np.where(deviation > 0, deviation, np.inf)
+        return filled
 
     def apply(self, rows: Floats) -> Floats:
         return self.deviations(rows).clip(-CLIP_DEVIATIONS, CLIP_DEVIATIONS)

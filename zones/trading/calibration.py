@@ -1,5 +1,6 @@
 """Fitting the surrogate's impact coefficient to the order layer, and measuring how well the two agree."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,17 +36,24 @@ def calibrate_impact(market_view: MarketView, outcomes: Outcomes) -> float:
     # Without them no solver is needed, so a timeout cannot bend the fit.
     desk = market_view.desk.with_orders(lot_mw=0.0, daily_cap_mwh=None, solver="closed_form")
     smooth = replace(market_view, desk=desk)
-    free, unit = (compare(smooth, outcomes, impact, CALIBRATION_DAYS) for impact in (0.0, 1.0))
-    unit_cost_eur = free.surrogate_eur - unit.surrogate_eur
+    days = _sampled_days(smooth, outcomes, {"free_eur": 0.0, "unit_eur": 1.0}, CALIBRATION_DAYS)
+    unit_cost_eur = days.free_eur - days.unit_eur
     if not unit_cost_eur.any():
         return market_view.desk.execution.impact
-    return max(0.0, float(unit_cost_eur @ (free.surrogate_eur - free.miqp_eur) / (unit_cost_eur @ unit_cost_eur)))
+    return max(0.0, float(unit_cost_eur @ (days.free_eur - days.miqp_eur) / (unit_cost_eur @ unit_cost_eur)))
 
 
 def compare(
     market_view: MarketView, outcomes: Outcomes, impact: float, most_days: int = VALIDATION_DAYS
 ) -> pd.DataFrame:
     """Both models' profit on a sample of days, for the same random recommendations between ± the plant's peak."""
+    return _sampled_days(market_view, outcomes, {"surrogate_eur": impact}, most_days)
+
+
+def _sampled_days(
+    market_view: MarketView, outcomes: Outcomes, impacts: Mapping[str, float], most_days: int
+) -> pd.DataFrame:
+    """With a column of the surrogate's profit for each of the `impacts`."""
     random = np.random.default_rng(0)
     desk = market_view.desk
     advice = Advice(random.uniform(-10, 10, len(market_view)) * market_view.dim_output_mw, np.zeros(len(market_view)))
@@ -53,10 +61,11 @@ def compare(
     flows = play(advice, at_the_quote, outcomes).flows
     order_mwh = flows.gate.placed.order_mwh
     miqp_impact_eur = desk.orders.alpha / 2 * order_mwh**2 / desk.period_hours
+    surrogates = {name: surrogate(market_view, impact) for name, impact in impacts.items()}
     periods = pd.DataFrame(
         {
             "day": market_view.days,
-            "surrogate_eur": play(advice, surrogate(market_view, impact), outcomes).flows.uplift_eur,
+            **{name: play(advice, each, outcomes).flows.uplift_eur for name, each in surrogates.items()},
             "miqp_eur": flows.uplift_eur - miqp_impact_eur,
             "traded_mwh": np.abs(order_mwh),
         }
