@@ -61,11 +61,17 @@ def run_study(
     return run
 
 
-def run_transfer(run: str | Path, *, address: str | None = None, changes: Mapping[str, Any] | None = None) -> Run:
+def run_transfer(
+    run: str | Path,
+    *,
+    address: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    on_summary: Callable[[str], None] | None = None,
+) -> Run:
     """Carry a study's policies to its other zones, or finish the transfer that the run holds.
 
-    `changes` maps dotted keys, like `transfer.days`, to values. Raises InputError for a mistake in the input, and
-    TrialsFailed once all that did not fail is in the tables.
+    `changes` maps dotted keys, like `transfer.days`, to values. `on_summary` gets the command's last screen.
+    Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is in the tables.
     """
     with edit_run(run) as folder:
         warn_of_other_code(folder)
@@ -74,7 +80,7 @@ def run_transfer(run: str | Path, *, address: str | None = None, changes: Mappin
             with logging_to_wandb(folder):
                 for name, rows in tables.items():
                     folder.write_table(name, rows)
-                _report(folder)
+                _report(folder, on_summary, of_transfer=True)
     if failures:
         raise TrialsFailed(failures)
     return folder
@@ -105,8 +111,8 @@ def run_sweep(
     return run
 
 
-def _report(run: Run, on_summary: Callable[[str], None] | None = None) -> None:
-    from fdrl.report.console import study_summary
+def _report(run: Run, on_summary: Callable[[str], None] | None = None, *, of_transfer: bool = False) -> None:
+    from fdrl.report.console import study_summary, transfer_summary
     from fdrl.report.page import report_on, section_count  # matplotlib would take memory from the workers
 
     study = StudyFigures(Daily(run))  # the page and the summary share what either computes
@@ -114,4 +120,4 @@ def _report(run: Run, on_summary: Callable[[str], None] | None = None) -> None:
     with threadpool_limits(1), ProgressBars(sys.stderr, {REPORTING: section_count(run)}) as bars:
         report_on(run, on_section=lambda: bars.advance(REPORTING), study=study)
         if on_summary:
-            on_summary(study_summary(run, study))
+            on_summary((transfer_summary if of_transfer else study_summary)(run, study))

@@ -37,7 +37,7 @@ def study_summary(run: Run, study: StudyFigures | None = None) -> str:
     )
 
 
-def transfer_summary(run: Run) -> str:
+def transfer_summary(run: Run, study: StudyFigures | None = None) -> str:
     transfer = TransferFigures(run)
     answers, rows = verdict.transfer_answers(transfer), transfer.zero_shot
     targets = sorted(set(rows.target))
@@ -46,7 +46,7 @@ def transfer_summary(run: Run) -> str:
     notes = [*answers[1].details, *verdict.transfer_cautions(transfer)]
     if rows.ratio.isna().any():
         notes.insert(0, "Both uplifts stand in place of a ratio where the zone's own is not clearly above zero.")
-    if set(Daily(run).books.values()) != {"quoted"}:
+    if set((study.daily if study else Daily(run)).books.values()) != {"quoted"}:
         notes.append(OLD_BOOK_WARNING)
     return _screen(
         SIMULATED_WARNING * run.manifest.simulated,
