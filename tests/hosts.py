@@ -19,6 +19,8 @@ ENVIRONMENT = {
     "PATH": f"{HOME}/fdrl-venv/bin:/usr/sbin:/usr/bin:/sbin:/bin",
     "LANG": "C.UTF-8",
     "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_health_check_period_ms": "1000",  # with these, Ray misses a host after 20 seconds and not 60
+    "RAY_health_check_timeout_ms": "3000",
     "AWS_EC2_METADATA_DISABLED": "true",
     "AWS_ENDPOINT_URL": f"http://{SWITCH}:9000",
     "AWS_ACCESS_KEY_ID": "dummy",
