@@ -88,5 +88,6 @@ class StackedPPOLearner(PPOTorchLearner):
         super().after_gradient_based_update(timesteps=timesteps)
         with torch.no_grad():
             module_id, figures = self._last_figures()
+        del self._last_figures  # it holds on to the whole batch
         self.metrics.log_dict(dict(zip(LOSS_KEYS, figures.mean(dim=1).tolist(), strict=True)), key=module_id, window=1)
         self.metrics.log_value((module_id, BY_POLICY), tuple(figures.T.tolist()), reduce="item")

@@ -39,6 +39,8 @@ def start_local(cores: int | None) -> None:
         patch.object(Node, "start_monitor"),
         patch.object(Node, "start_api_server"),
         patch.object(Node, "start_log_monitor"),
+        # As after a plain `pip install ray`: this process loads no web server, and Ray's agent opens none.
+        patch("ray._private.utils.get_dashboard_dependency_error", return_value=ImportError()),
         _for_workers(WORKER_MALLOC | LOG_TO_STDERR),
     ):
         ray.init(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import accumulate, groupby
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from fdrl.compute.memory import trim_heap
 from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from zones.errors import InputError, RunError
@@ -168,6 +169,7 @@ def _run_blocks(
                 faults[block.stage].append(outcome)
             else:
                 block.stage.keep(unit, outcome)
+        trim_heap()
         bars.advance(block.stage.label, block.size, part=number, node=result.node)
 
     compute = session.compute
