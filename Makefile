@@ -4,6 +4,8 @@ INSTALLED := .venv/.installed
 # A market table for the benchmarks; without one they use simulated data.
 DATA ?=
 BENCH_DATA := $(if $(DATA),--data "$(DATA)")
+# Each has a Ray of its own; 0 runs the tests in pytest's own process.
+TEST_PROCESSES ?= 2
 
 .PHONY: install demo test lint format bench
 
@@ -20,8 +22,9 @@ demo: install
 	$(BIN)/fdrl study hybrid_demo --out runs/hybrid_demo
 	$(BIN)/fdrl transfer runs/hybrid_demo --set transfer.days=[30] --set transfer.iterations=3
 
+# A file's tests share their fixtures, so they stay in one process. In their own order, the slow files start first.
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest -n $(TEST_PROCESSES) --dist loadfile --no-loadscope-reorder
 
 lint: install
 	$(BIN)/ruff check .
