@@ -2,7 +2,19 @@ from pathlib import Path
 
 import pytest
 
+from zones import plugins
+
 SHARED_DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(autouse=True)
+def _plugins_stay_in_their_test():
+    before = {kind: dict(registry) for kind, registry in plugins._registries.items()}
+    yield
+    for kind, registry in plugins._registries.items():
+        for name in set(registry) - registry.built_in:
+            del registry[name]
+        registry.update(before.get(kind, {}))
 
 
 @pytest.fixture(scope="session")

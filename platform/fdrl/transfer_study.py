@@ -23,7 +23,7 @@ from transfer.tables import window_totals
 from transfer.training import enter_all
 from zones.errors import InputError, RunError
 from zones.evaluation.windows import Window
-from zones.signals.plugins import load_plugins
+from zones.plugins import load_plugins
 
 LARGEST_BLOCK = 300  # larger than a study's, as its policies train in three rounds of several stacks each
 

@@ -17,6 +17,7 @@ GateMinutes = Annotated[int, Field(ge=0, le=FORECAST_5H_LEAD_MINUTES)]
 
 
 class Known(Enum):
+    BEFORE_AUCTION = auto()
     DAY_BEFORE = auto()
     FOUR_HOURS_AHEAD = auto()
     GATE = auto()
@@ -47,7 +48,14 @@ FIRST_KNOWN: dict[str, Known] = {
     "ghi": Known.OBSERVED,
     "cloud_cover": Known.OBSERVED,
     "temperature": Known.OBSERVED,
+    "price_forecast_da": Known.BEFORE_AUCTION,
+    "available_mw": Known.GATE,
+    "battery_available_mw": Known.GATE,
+    "grid_actual": Known.METERED,
 }
+# Formats 1 and 2 left these out of a table, like any column that they did not know.
+SINCE_FORMAT_3 = ("price_forecast_da", "available_mw", "battery_available_mw", "grid_actual")
+BY_THE_DAY = (Known.BEFORE_AUCTION, Known.DAY_BEFORE)  # a whole day's values come at one time on the day before
 VALUE_COLUMNS = tuple(FIRST_KNOWN)
 KEY_COLUMNS = ("time", "zone")
 SIMULATED = "simulated"  # a true/false column, so that the label survives any file format
@@ -68,6 +76,7 @@ class Publication(Record):
     def known_after_minutes(self, column: str, period_minutes: int) -> int:
         """Minutes from the start of delivery until the column's value is surely known; negative if before."""
         return {
+            Known.BEFORE_AUCTION: -720,  # the day-ahead auction closes at 12:00
             # Day-ahead values are out by 18:00, so six hours ahead of any period of the day.
             Known.DAY_BEFORE: -360,
             Known.FOUR_HOURS_AHEAD: -FORECAST_5H_LEAD_MINUTES,

@@ -9,6 +9,7 @@ import pandas as pd
 
 from zones.errors import InputError, suggestion
 from zones.market.columns import (
+    BY_THE_DAY,
     FIRST_KNOWN,
     FORECASTS_NEWEST_FIRST,
     GATE_COLUMN,
@@ -113,7 +114,7 @@ def trailing(values: Floats, periods: int) -> np.ma.MaskedArray:
 def published_at(market: ZoneMarket, column: str, publication: Publication) -> pd.DatetimeIndex:
     """When each period's value of a column becomes known."""
     delay = pd.Timedelta(minutes=publication.known_after_minutes(column, market.period_minutes))
-    if FIRST_KNOWN[column] is not Known.DAY_BEFORE:
+    if FIRST_KNOWN[column] not in BY_THE_DAY:
         return market.times + delay
     evenings = market.local_times.normalize() + delay
     return evenings.tz_localize(market.timezone, ambiguous=False, nonexistent="shift_forward").tz_convert("UTC")

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Sequence
 
 from zones.errors import InputError
-from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
+from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, SINCE_FORMAT_3, VALUE_COLUMNS
 from zones.reading.header import key, one_line
 from zones.reading.options import clock_named_in
 from zones.reading.sheet import Sheet
@@ -57,8 +57,10 @@ def known_columns(sheet: Sheet, taken: Collection[int] = ()) -> dict[str, int]:
             raise InputError(f"{sheet.name} has the column '{column}' twice. Remove one.")
     if taken:
         return found
+    # A table with a column like `price_forecast` has always been read, and must stay so.
+    lacking = [column for column in COLUMNS if column not in (*found, *SINCE_FORMAT_3)]
     for header in unknown:
-        if meant := _resembled(header, [column for column in COLUMNS if column not in found]):
+        if meant := _resembled(header, lacking):
             unit = f", in {unit_of(meant)}" if meant in VALUE_COLUMNS and unit_of(meant) else ""
             raise InputError(
                 f"{sheet.name} has the unknown column '{header}'. If it is '{meant}'{unit}, rename it. "

@@ -182,7 +182,7 @@ def _commitment(frame: pd.DataFrame) -> pd.Series:
 def _check_values(zone: str, frame: pd.DataFrame) -> None:
     for column, values in frame.items():
         bad, rule = np.isinf(values), "a finite number"
-        if column in ("id_depth_bid", "id_depth_ask"):
+        if column in ("id_depth_bid", "id_depth_ask", "available_mw", "battery_available_mw"):
             bad, rule = bad | (values < 0), "0 MW or more"
         elif column == "regulation_direction":
             bad, rule = values.notna() & ~values.isin([-1, 0, 1]), "-1, 0 or 1"

@@ -8,7 +8,7 @@ import numpy as np
 from zones.market.book import Book
 from zones.market.gate import AtGate, trailing
 from zones.records import Floats
-from zones.signals.features import Compute, FeatureInputs, feature
+from zones.signals.features import REGISTRY, Compute, Feature, FeatureInputs
 from zones.signals.latest import Latest, soft
 
 VOLATILITY_HOURS = 6
@@ -16,7 +16,7 @@ VOLATILITY_HOURS = 6
 
 def _add(*rows: tuple[str, str, Compute]) -> tuple[str, ...]:
     for name, meaning, compute in rows:
-        feature(name, meaning)(compute)
+        REGISTRY.add(name, Feature(name, meaning, compute), built_in=True)
     return tuple(name for name, _, _ in rows)
 
 

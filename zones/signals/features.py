@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from zones.errors import InputError, suggestion
+from zones.errors import InputError
 from zones.market.book import Book
 from zones.market.gate import AtGate
+from zones.plugins import Registry, plugin_errors
 from zones.records import Floats
 from zones.signals.latest import Latest
 
@@ -50,36 +51,34 @@ class Feature:
     history_hours: int = 24  # how far it looks back, beyond the publication delays
 
 
-REGISTRY: dict[str, Feature] = {}
+REGISTRY = Registry[Feature]("feature")
+lookup = REGISTRY.__getitem__
 
 
 def feature(name: str, meaning: str, history_hours: int = 24) -> Callable[[Compute], Compute]:
-    """Register a function as a feature that settings can name. See docs/features.md."""
+    """Register a function as a feature. It takes `FeatureInputs`, and gives a number or NaN for each period.
+
+    Args:
+        name: What `policy.features` calls it.
+        meaning: What a high value means, for the report and a decision's reasons.
+        history_hours: How far the function looks back, beyond the columns' publication delays.
+    """
 
     def register(compute: Compute) -> Compute:
-        if name in REGISTRY and REGISTRY[name].compute.__module__.startswith("zones."):
-            raise InputError(f"'{name}' is a built-in feature. Give yours another name.")
-        REGISTRY[name] = Feature(name, meaning, compute, history_hours)
+        REGISTRY.add(name, Feature(name, meaning, compute, history_hours))
         return compute
 
     return register
-
-
-def lookup(name: str) -> Feature:
-    if name not in REGISTRY:
-        raise InputError(
-            f"There is no feature '{name}'. {suggestion(name, REGISTRY)} "
-            "For a feature of your own, name its file in the setting `plugins`, or with --plugin."
-        )
-    return REGISTRY[name]
 
 
 def compute_features(names: Sequence[str], inputs: FeatureInputs) -> Floats:
     """Periods × features, blank where unknown."""
     table = np.empty((len(names), len(inputs.gate)))
     for row, name in enumerate(names):
-        values = np.asarray(lookup(name).compute(inputs), dtype=float)
-        if values.shape != (len(inputs.gate),):
-            raise InputError(f"Feature '{name}' gave shape {values.shape}. It must give one number for each period.")
+        compute = REGISTRY[name].compute
+        with plugin_errors(f"The feature '{name}'", compute):
+            values = np.asarray(compute(inputs), dtype=float)
+            if values.shape != (len(inputs.gate),):
+                raise InputError(f"It gave shape {values.shape}, and must give one number for each period.")
         table[row] = values
     return table.T

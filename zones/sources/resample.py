@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.columns import FIRST_KNOWN, Known, Publication
+from zones.market.columns import BY_THE_DAY, FIRST_KNOWN, Known, Publication
 from zones.sources.series import RawSeries, local_hour_of_day
 
-DAY_AHEAD_DEADLINE_HOUR = -6  # 18:00 the day before
 BOOK_COLUMNS = ("id_bid", "id_ask", "id_depth_bid", "id_depth_ask")
 
 
@@ -78,9 +77,10 @@ def _with_issue_times(rows: pd.DataFrame, column: str, gate_minutes: int) -> pd.
 
 
 def _deadline(starts: pd.Series, column: str, gate_minutes: int) -> pd.Series:
-    if FIRST_KNOWN[column] is Known.DAY_BEFORE:
-        return local_hour_of_day(starts, DAY_AHEAD_DEADLINE_HOUR)
-    return starts + pd.Timedelta(minutes=Publication(gate_minutes=gate_minutes).known_after_minutes(column, 0))
+    minutes = Publication(gate_minutes=gate_minutes).known_after_minutes(column, 0)
+    if FIRST_KNOWN[column] in BY_THE_DAY:
+        return local_hour_of_day(starts, minutes // 60)
+    return starts + pd.Timedelta(minutes=minutes)
 
 
 def _split(rows: pd.DataFrame, period_minutes: int) -> pd.DataFrame:

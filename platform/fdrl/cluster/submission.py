@@ -21,8 +21,8 @@ from fdrl.settings.config_files import Config, load_settings
 from fdrl.study.inputs import load_inputs
 from zones.errors import InputError, RunError
 from zones.market.files import read_table
+from zones.plugins import load_plugins
 from zones.reading.options import ReadOptions
-from zones.signals.plugins import load_plugins
 
 LARGEST_UPLOAD_MIB = 99  # the Jobs API takes 100
 PENDING = ".on-cluster"  # in a local run folder: the name of a copy on the head that is yet to be fetched

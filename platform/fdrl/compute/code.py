@@ -5,7 +5,7 @@ from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
-PACKAGES = ("fdrl", "transfer", "rllib_ext", "zones", "tune_configs")
+from zones.plugin_files import PACKAGES
 
 
 def copy_code(folder: Path) -> None:

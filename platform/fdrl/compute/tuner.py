@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import ray
-from ray import tune
+from ray import cloudpickle, tune
 from ray.tune.logger import CSVLoggerCallback, JsonLoggerCallback, TBXLoggerCallback
 from ray.tune.search import ConcurrencyLimiter, Searcher
 
 from fdrl.compute.memory import clear_worker, trim_heap
 from fdrl.settings.model import Compute
-from zones.signals.features import REGISTRY
-from zones.signals.plugins import users_features
+from zones.plugins import Parcel
 
 PAYLOAD = "payload"
 
@@ -65,7 +64,8 @@ def run_experiment(
         tempfile.TemporaryDirectory(prefix="fdrl-tune-", ignore_cleanup_errors=True) as scratch,
         patch("ray.air._internal.usage.tag_callbacks"),  # it imports W&B for usage statistics, even with those off
     ):
-        trainable = tune.with_parameters(_run_trial, trial=trial, stored=[ray.put((shared, users_features()))])
+        stored = [ray.put((shared, Parcel.pack(cloudpickle.dumps)))]
+        trainable = tune.with_parameters(_run_trial, trial=trial, stored=stored)
         trainable.__name__ = name  # Tune names the experiment and its trials after it
         trim_heap()
         tune.Tuner(
@@ -99,8 +99,9 @@ def _run_trial(config: TrialConfig, trial: Callable[[Any, TrialConfig], None], s
 @lru_cache(maxsize=1)
 def _shared(stored: ray.ObjectRef) -> Any:
     """A worker keeps its copy from trial to trial, and with it the forecasts that it has fitted."""
-    shared, features = ray.get(stored)
-    REGISTRY.update({feature.name: feature for feature in features})
+    shared, plugins = ray.get(stored)
+    for module in plugins.unpack():
+        cloudpickle.register_pickle_by_value(module)  # for the actors that a trial starts, like RLlib's env runners
     return shared
 
 

@@ -19,8 +19,8 @@ from zones.market.files import read_table
 from zones.market.gate import check_gate, earliest_price_gate
 from zones.market.headers import COLUMNS
 from zones.market.table import Market, align
+from zones.plugins import load_plugins
 from zones.signals.features import lookup
-from zones.signals.plugins import load_plugins
 from zones.sources.plausibility import repeats_hours
 
 Data: TypeAlias = str | Path | pd.DataFrame | None

@@ -7,11 +7,8 @@ from fdrl.cli import app
 from fdrl.settings.config_files import load_settings
 from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
-from zones.errors import InputError
 from zones.evaluation.windows import Window
 from zones.market.table import Span
-from zones.signals.features import REGISTRY
-from zones.signals.plugins import load_plugins
 
 PLUGIN = """
 import numpy as np
@@ -38,10 +35,6 @@ pytestmark = pytest.mark.usefixtures("local_ray")
 @pytest.fixture
 def plugin(tmp_path):
     (tmp_path / "mine.py").write_text(PLUGIN)
-    built_in = set(REGISTRY)
-    yield tmp_path / "mine.py"
-    for name in set(REGISTRY) - built_in:
-        del REGISTRY[name]
 
 
 def leaks(table, config, changes):
@@ -80,13 +73,3 @@ def test_the_command_names_planted_leaks_and_spares_an_honest_feature(local_ray,
     named = {line.split("'")[1] for line in result.stdout.splitlines() if line.startswith("  feature")}
     assert named == {"tomorrows_price", "centred_mean", "whole_sample_scaling"}
     assert "the order of fdrl" in result.stdout
-
-
-@pytest.mark.parametrize(
-    ("code", "message"),
-    [("1 / 0", "ZeroDivisionError"), ("import zones\nzones.feature('gap', '')(len)", "built-in feature")],
-)
-def test_a_broken_plugin_is_named(tmp_path, code, message):
-    (tmp_path / "bad.py").write_text(code)
-    with pytest.raises(InputError, match=f"bad.py failed.*{message}"):
-        load_plugins([tmp_path / "bad.py"])

@@ -118,3 +118,8 @@ def test_a_table_that_names_no_gate_is_for_sixty_minutes():
         5,
         None,
     ]
+
+
+def test_the_price_forecast_for_the_auction_is_known_at_noon_the_day_before():
+    zone = align(plain_table(DAY))["DK1"]
+    assert set(published_at(zone, "price_forecast_da", Publication())) == {pd.Timestamp("2024-05-31T10:00Z")}

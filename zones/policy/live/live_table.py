@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.columns import FIRST_KNOWN, KEY_COLUMNS, Known, Publication
+from zones.market.columns import BY_THE_DAY, FIRST_KNOWN, KEY_COLUMNS, Publication
 from zones.market.table import Span, ZoneMarket, align
 from zones.policy.contents import Contents, Feed
 from zones.policy.live.decision import Fault
@@ -80,7 +80,7 @@ class LiveTable:
         age_minutes = ((self._gate - rows["time"]) / pd.Timedelta(minutes=1)).to_numpy()
         waits_minutes = [
             -np.inf
-            if column in KEY_COLUMNS or FIRST_KNOWN[column] is Known.DAY_BEFORE
+            if column in KEY_COLUMNS or FIRST_KNOWN[column] in BY_THE_DAY
             else publication.known_after_minutes(column, period_minutes)
             for column in rows
         ]

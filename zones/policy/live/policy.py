@@ -16,6 +16,7 @@ from zones.market.columns import SIMULATED
 from zones.market.files import read_table
 from zones.market.gate import check_gate
 from zones.market.table import Span
+from zones.plugins import load_plugins
 from zones.policy.contents import Contents
 from zones.policy.file import read_policy
 from zones.policy.live import drift
@@ -28,7 +29,6 @@ from zones.policy.live.plant_trader import PlantTrader
 from zones.policy.live.trader import Trader
 from zones.reading.options import ReadOptions
 from zones.signals.features import lookup
-from zones.signals.plugins import load_plugins
 
 Look = Callable[[Span], KnownMarket]  # the table as known at the gate, over a span and the history that it needs
 DAY_VOLUME_UNKNOWN = Fault(

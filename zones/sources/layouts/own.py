@@ -18,7 +18,7 @@ from zones.sources.series import Source
 from zones.sources.units import UNITS_IN_ONE, as_unit, fits, is_energy, unit_in
 
 KIND = "your own columns"
-KNOWN_BY_THE_GATE = (Known.DAY_BEFORE, Known.FOUR_HOURS_AHEAD, Known.GATE)
+KNOWN_BY_THE_GATE = (Known.BEFORE_AUCTION, Known.DAY_BEFORE, Known.FOUR_HOURS_AHEAD, Known.GATE)
 WEATHER = ("ghi", "cloud_cover", "temperature")
 OUTPUT_WORDS = r"(?i)export|produ|sol|pv|feed|einspeis|2\.8\."
 UNIT_HEADER = r"units?(ofmeasure(ment)?)?|uom|(måle|mät)?enhe[dt]|einheit|currency|valuta"
