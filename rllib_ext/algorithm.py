@@ -60,10 +60,7 @@ class IntradayPPO(PPO):
             )
             self.metrics.aggregate(results, key=keys.LEARNER_RESULTS)
         with self.metrics.log_time((keys.TIMERS, keys.SYNCH_WORKER_WEIGHTS_TIMER)):
-            if self.config.num_env_runners:
-                self.env_runner_group.sync_weights(from_worker_or_learner_group=self.learner_group)
-            else:  # `sync_weights` would put them into Ray's object store, for nobody
-                self.env_runner.module.set_state(self.learner_group.get_weights())
+            self.env_runner_group.sync_weights(from_worker_or_learner_group=self.learner_group)
 
     def _sampled(self, key: str) -> float:
         return self.metrics.peek((keys.ENV_RUNNER_RESULTS, key), default=0)

@@ -5,9 +5,8 @@ import tempfile
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 import ray
@@ -118,9 +117,7 @@ def built(config: Any) -> Iterator[Any]:
             def _setup_logdir(self) -> None:
                 self._logdir = scratch
 
-        # RLlib copies the config, with all training days, into Ray's object store even if no other process reads it.
-        remote = config.num_env_runners or config.evaluation_num_env_runners or config.num_learners
-        with warnings.catch_warnings(), nullcontext() if remote else patch.object(ray, "put", lambda value: value):
+        with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*Overriding environment")  # RLlib registers each env under one name
             algorithm = InScratch(config)
         try:

@@ -1,8 +1,6 @@
 """The command line. Commands import what they need when they run, so that start-up stays fast."""
 
-import atexit
 import errno
-import gc
 import io
 import os
 import re
@@ -59,8 +57,6 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # on matrices this small, further threads only spin
-    gc.set_threshold(100_000)  # by default, a fifth of the imports' time is spent searching for garbage
-    atexit.register(gc.freeze)  # or the interpreter would spend a second on garbage as it ends
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a zone's name must not crash an ASCII terminal
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # like Ctrl-C; Ray would swallow a SystemExit

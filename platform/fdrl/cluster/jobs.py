@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 from uuid import uuid4
 
 import requests
@@ -16,7 +15,7 @@ from ray._private.authentication.http_token_authentication import get_auth_heade
 from ray.exceptions import AuthenticationError
 from ray.job_submission import JobSubmissionClient
 
-from fdrl.compute.ray_start import CONNECT_SECONDS, TOKEN_REMEDY
+from fdrl.compute.ray_start import CONNECT_SECONDS, TOKEN_REMEDY, environment
 from zones.errors import InputError, RunError, suggestion
 
 ADDRESS_VARIABLE, DEFAULT_ADDRESS = "RAY_API_SERVER_ADDRESS", "http://127.0.0.1:8265"
@@ -51,7 +50,7 @@ class Cluster:
         try:
             requests.get(f"{self.address}/api/version", timeout=CONNECT_SECONDS)  # Ray's client would wait forever
             # Ray lets its variables overrule the address that it is given.
-            with patch.dict(os.environ, {ADDRESS_VARIABLE: self.address}):
+            with environment({ADDRESS_VARIABLE: self.address}):
                 self._client = JobSubmissionClient(self.address)
         except AuthenticationError as error:
             raise InputError(f"{self.address} did not accept this machine's token. {TOKEN_REMEDY}") from error

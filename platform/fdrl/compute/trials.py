@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import accumulate, groupby
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from fdrl.compute.memory import trim_heap
 from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from zones.errors import InputError, RunError
@@ -169,7 +168,6 @@ def _run_blocks(
                 faults[block.stage].append(outcome)
             else:
                 block.stage.keep(unit, outcome)
-        trim_heap()
         bars.advance(block.stage.label, block.size, part=number, node=result.node)
 
     compute = session.compute

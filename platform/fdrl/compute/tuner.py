@@ -1,5 +1,6 @@
 """One Tune experiment, whose trials hand their results to the driver. So nodes need no shared folder."""
 
+import gc
 import logging
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
@@ -7,14 +8,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 import ray
 from ray import cloudpickle, tune
 from ray.tune.logger import CSVLoggerCallback, JsonLoggerCallback, TBXLoggerCallback
 from ray.tune.search import ConcurrencyLimiter, Searcher
 
-from fdrl.compute.memory import clear_worker, trim_heap
 from fdrl.settings.model import Compute
 from zones.plugins import Parcel
 
@@ -60,14 +59,10 @@ def run_experiment(
     logging.getLogger("ray.tune.analysis").setLevel(logging.ERROR)  # it misses the files of Tune's own loggers
     receiver = _Receiver(on_result)
     loggers = [JsonLoggerCallback(), CSVLoggerCallback(), TBXLoggerCallback()] if compute.tune_dir else []
-    with (
-        tempfile.TemporaryDirectory(prefix="fdrl-tune-", ignore_cleanup_errors=True) as scratch,
-        patch("ray.air._internal.usage.tag_callbacks"),  # it imports W&B for usage statistics, even with those off
-    ):
+    with tempfile.TemporaryDirectory(prefix="fdrl-tune-", ignore_cleanup_errors=True) as scratch:
         stored = [ray.put((shared, Parcel.pack(cloudpickle.dumps)))]
         trainable = tune.with_parameters(_run_trial, trial=trial, stored=stored)
         trainable.__name__ = name  # Tune names the experiment and its trials after it
-        trim_heap()
         tune.Tuner(
             tune.with_resources(trainable, lambda config: tune.PlacementGroupFactory([{"CPU": 1}] * cores(config))),
             # A reused actor has torch imported already.
@@ -92,7 +87,7 @@ def listed(configs: Sequence[TrialConfig], workers: int) -> dict[str, Any]:
 
 
 def _run_trial(config: TrialConfig, trial: Callable[[Any, TrialConfig], None], stored: list[ray.ObjectRef]) -> None:
-    clear_worker()
+    gc.collect()  # the last trial's RLlib objects hold their data in cycles
     trial(_shared(stored[0]), config)
 
 

@@ -87,7 +87,7 @@ def test_ctrl_c_and_sigkill_lose_nothing_and_leave_no_process(finished_run, unfi
     # While Ray runs, the driver's output goes to the log.
     imported = set(re.findall(r"\| +([\w.]+)$", done.stderr + (unfinished / "ray.log").read_text(), re.MULTILINE))
     assert {"pandas", "ray.tune"} <= imported
-    assert not {"torch", "ray.rllib", "wandb"} & imported
+    assert not {"torch", "ray.rllib"} & imported
     for line in ("Scoring zone-windows: 5/5", "Scoring averages: 0/", "Writing the report: 0/"):
         assert line in done.stderr
     assert kept.items() <= written(unfinished).items()

@@ -1,0 +1,87 @@
+"""These fail if a new Ray no longer heeds what `loopback_only` changes."""
+
+import ipaddress
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import ray
+
+from fdrl.compute.loopback import loopback_only
+
+ROOT = Path(__file__).parents[3]
+
+# Every Python process of the Ray loads this. It notes and refuses each call to another host, before it is made.
+GUARD = """
+import os, sys
+
+def guard(event, arguments):
+    host = arguments[0] if event == "socket.getaddrinfo" else None
+    if event in ("socket.connect", "socket.sendto") and isinstance(arguments[1], tuple):
+        host = arguments[1][0]
+    if host not in (None, "", "localhost", "127.0.0.1", "::1", os.uname().nodename):
+        with open(os.path.join(os.path.dirname(__file__), "refused"), "a") as file:
+            print(host, sys.argv[0], file=file)
+        raise OSError("only loopback may be called")
+
+sys.addaudithook(guard)
+"""
+ONE_TRIAL = """
+import json, pathlib, psutil, sys
+from ray._raylet import AuthenticationMode, get_authentication_mode
+from fdrl.compute.session import Session
+from fdrl.compute.trials import run_units
+from fdrl.settings.model import Compute
+
+def work(shared, block):
+    return [hasattr(sys.modules.get("sitecustomize"), "guard")]
+
+seen = {}
+with Session(Compute(workers=1), None, pathlib.Path("ray.log")) as session:
+    run_units(session, work, None, ["guarded"], keep=seen.__setitem__, stacks_with=id, label="Work")
+    seen |= {"listening": [], "commands": [], "token": get_authentication_mode() == AuthenticationMode.TOKEN}
+    for process in psutil.Process(), *psutil.Process().children(recursive=True):
+        try:
+            seen["listening"] += [each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"]
+            seen["commands"] += [pathlib.Path(word).name for word in process.cmdline()[:4]]
+        except psutil.Error:
+            pass
+print(json.dumps(seen))
+"""
+
+
+@pytest.mark.slow
+def test_a_local_ray_listens_on_loopback_calls_no_other_host_and_asks_for_a_token(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(GUARD)
+    variables = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
+    variables["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *filter(None, sys.path)])
+    done = subprocess.run(
+        [sys.executable, "-c", ONE_TRIAL], cwd=tmp_path, env=variables, check=True, stdout=subprocess.PIPE
+    )
+    seen, refused = json.loads(done.stdout), tmp_path / "refused"
+    assert seen["guarded"]
+    assert not refused.exists(), refused.read_text()
+    assert "raylet" in seen["commands"]
+    assert "dashboard.py" not in seen["commands"]
+    hosts = [ipaddress.ip_address(host.removeprefix("::ffff:")) for host in seen["listening"]]
+    assert len(hosts) >= 3
+    assert all(host.is_loopback for host in hosts), hosts
+    assert seen["token"]
+
+
+def test_ray_takes_loopback_on_a_machine_that_has_another_address(monkeypatch):
+    monkeypatch.setattr("ray._private.worker._global_node", None)
+    monkeypatch.setattr("ray._private.services.node_ip_address_from_perspective", lambda address: "its network's")
+    with loopback_only():
+        assert ipaddress.ip_address(ray.util.get_node_ip_address()).is_loopback
+    if sys.platform == "linux":
+        assert ray.util.get_node_ip_address() == "its network's"
+
+
+def test_nothing_else_patches_a_library():
+    packages = ("platform", "rllib_ext", "transfer", "zones")
+    sources = [path for package in packages for path in (ROOT / package).rglob("*.py")]
+    assert [path.name for path in sources if "unittest" in path.read_text(encoding="utf-8")] == ["loopback.py"]
