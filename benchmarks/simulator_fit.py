@@ -1,7 +1,8 @@
-"""Compare the simulator with a real market table: python benchmarks/simulator_fit.py TABLE [--end DATE]
+"""Compare the simulator with a real market table: python benchmarks/simulator_fit.py TABLE [--start DATE] [--end DATE]
 
-An hourly table is compared with the market `paper`, and a 15-minute one with `parks`. Each statistic is taken on the
-periods and columns that the real zone has, so both sides see the same seasons.
+An hourly table is compared with the market `paper`, and a 15-minute one with `today`, or with `parks` if its day-ahead
+prices are hourly. Each statistic is taken on the periods and columns that the real zone has, so both sides see the same
+seasons.
 """
 
 import argparse
@@ -113,6 +114,14 @@ def day_ahead_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
         yield f"Day-ahead price from {first} to {last} h, mean", price[hours].mean()
     days = price.groupby(price.index.date)
     yield "Day-ahead price, a day's highest less its lowest", (days.max() - days.min()).mean()
+    yield "Day-ahead price, s.d. within the hour", within_hour(price).std()
+    yield "Day-ahead price, s.d. of a day's mean", days.mean().std()
+    yield "Day-ahead price, autocorrelation of a day's mean", days.mean().autocorr()
+    spreads = days.agg(lambda day: day.nlargest(8).mean() - day.nsmallest(8).mean())
+    yield "Day-ahead price, a day's 8 dearest quarters less its 8 cheapest", spreads.mean()
+    shape = price - days.transform("mean")
+    past_shape = shape.groupby(shape.index.time).transform(lambda quarter: quarter.shift().rolling(7).mean())
+    yield "Day-ahead price, correlation of a day's shape with the last week's", shape.corr(past_shape)
     yield "Negative day-ahead prices, %", percent(price < 0)
     yield "Negative day-ahead prices in sun, %", percent(price[in_sun(frame)] < 0)
 
@@ -132,6 +141,11 @@ def intraday_statistics(frame: pd.DataFrame) -> Iterator[tuple[str, float]]:
     yield "Intraday premium, mean at day-ahead below 0", premium[price < 0].mean()
     yield "Intraday premium, mean at day-ahead above 100", premium[price > 100].mean()
     yield "Intraday premium, s.d. within the hour", within_hour(premium).std()
+    if priced_by_the_quarter(price):
+        yield (
+            "Intraday premium, correlation with the day-ahead price within the hour",
+            within_hour(premium).corr(within_hour(price)),
+        )
     for lag in (1, 2, 4, 8, 16, 96):
         yield f"Intraday premium, autocorrelation at lag {lag}", premium.autocorr(lag)
     sunny = frame["id_price"][in_sun(frame)].dropna()
@@ -190,6 +204,10 @@ def within_hour(series: pd.Series) -> pd.Series:
     return series - series.groupby(series.index.tz_convert("UTC").floor("h")).transform("mean")
 
 
+def priced_by_the_quarter(price: pd.Series) -> bool:
+    return bool((within_hour(price).abs() > 0.005).mean() > 0.5)
+
+
 def describe_park(zone: ZoneMarket) -> pd.Series:
     frame = zone.frame.reindex(columns=VALUE_COLUMNS).tz_convert(zone.timezone)
     groups = (park_output_statistics, day_ahead_statistics, intraday_statistics, imbalance_statistics)
@@ -206,7 +224,9 @@ def as_sparse_as(real: ZoneMarket, simulated: ZoneMarket) -> ZoneMarket:
     return replace(simulated, frame=frame, first_quote=real.first_quote)
 
 
-def real_zones(table: pd.DataFrame, end: date | None) -> dict[str, ZoneMarket]:
+def real_zones(table: pd.DataFrame, end: date | None, start: date | None = None) -> dict[str, ZoneMarket]:
+    if start is not None:
+        table = table[table["time"] >= pd.Timestamp(start, tz=CENTRAL_EUROPEAN_TIME)]
     if end is not None:
         table = table[table["time"] < pd.Timestamp(end, tz=CENTRAL_EUROPEAN_TIME)]
     real = {name: zone for name, zone in align(table).items() if name in ZONES and not zone.simulated}
@@ -224,7 +244,8 @@ def compare_parks(real: dict[str, ZoneMarket], seeds: int) -> pd.DataFrame:
     """Statistics by zone and source: real, and the mean and standard deviation over simulated seeds."""
     columns = {}
     for name, zone in real.items():
-        draws = pd.DataFrame([describe_park(as_sparse_as(zone, draw)) for draw in simulated_like(zone, "parks", seeds)])
+        market = "today" if priced_by_the_quarter(zone.frame["price_da"]) else "parks"
+        draws = pd.DataFrame([describe_park(as_sparse_as(zone, draw)) for draw in simulated_like(zone, market, seeds)])
         columns |= {(name, "real"): describe_park(zone), (name, "mean"): draws.mean(), (name, "s.d."): draws.std()}
     return pd.DataFrame(columns)
 
@@ -270,10 +291,11 @@ def print_paper(comparison: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", help="a real market table with some of DK1, DK2, SE3 and SE4")
+    parser.add_argument("--start", type=date.fromisoformat, help="leave out all days before this one")
     parser.add_argument("--end", type=date.fromisoformat, help="leave out this day and all later ones, as test data")
     arguments = parser.parse_args()
     try:
-        real = real_zones(read_table(arguments.table), arguments.end)
+        real = real_zones(read_table(arguments.table), arguments.end, arguments.start)
         if next(iter(real.values())).period_minutes == 15:
             print_parks(compare_parks(real, PARK_SEEDS))
         else:

@@ -30,8 +30,12 @@ from zones.records import Floats
 WARM_UP = pd.Timedelta(days=14)
 EARLIEST, LATEST = date(1970, 1, 1), date(2200, 1, 1)
 # By market: the default start and end, and the lengths of a period with the default first.
-SPANS = {"paper": ("2021-01-01", "2025-01-01"), "parks": ("2025-01-01", "2026-01-01")}
-PERIODS_MINUTES = {"paper": (60, 15), "parks": (15,)}
+SPANS = {
+    "paper": ("2021-01-01", "2025-01-01"),
+    "parks": ("2025-01-01", "2026-01-01"),
+    "today": ("2025-10-01", "2026-10-01"),
+}
+PERIODS_MINUTES = {"paper": (60, 15), "parks": (15,), "today": (15,)}
 
 
 def simulate(
@@ -47,8 +51,11 @@ def simulate(
 ) -> pd.DataFrame:
     """A long market table from the local date `start` up to, but without, `end`. Every row is marked `simulated`.
 
-    The market `paper` is that of 2021 to 2024, hourly by default; `parks` is the 15-minute market of 2025.
-    A zone's values do not depend on `end`, or on which other zones are asked for.
+    The market `paper` is that of 2021 to 2024, hourly by default; `parks` is the 15-minute market of 2025, whose
+    day-ahead prices are hourly; in `today` they too are set by the quarter-hour. `start`, `end` and `period_minutes`
+    default to the market's own. `zones` are some of DK1, DK2, SE3 and SE4; the `seed` gives a zone the same values
+    whatever `end` and the other zones are. `regime_change` alters `parks` or `today` from a day on. Intraday prices are
+    those of `gate_minutes` before delivery.
     """
     if market not in SPANS:
         raise InputError(f"The market '{market}' cannot be simulated. {suggestion(market, SPANS)}")
@@ -77,7 +84,7 @@ def simulate(
     frames = []
     for zone in dict.fromkeys(zones):
         noise = Noise(seed, zone, len(times), period_minutes / 60, gate_minutes / 60)
-        columns = _paper_columns(times, noise) if market == "paper" else _park_columns(times, change, noise)
+        columns = _paper_columns(times, noise) if market == "paper" else _park_columns(times, market, change, noise)
         rounded = {name: values.round(3) for name, values in columns.items()}
         frames.append(pd.DataFrame({"time": times, "zone": zone, **rounded, SIMULATED: True}))
     table = pd.concat(frames).filter([*KEY_COLUMNS, *VALUE_COLUMNS, SIMULATED])
@@ -111,8 +118,8 @@ def _checked(given: RegimeChange | Mapping[str, Any] | None, market: str, span: 
         raise InputError(f"The regime change{what}: {cause}.") from None
     if change.start is None:
         return change
-    if market != "parks":
-        raise InputError(f"The market '{market}' has no regime change. Simulate the market 'parks'.")
+    if market not in PARK_ZONES:
+        raise InputError(f"The market '{market}' has no regime change. Simulate the market 'parks' or 'today'.")
     if not span.start <= _midnight("regime change", change.start) < span.end:
         raise InputError(f"The regime change on {change.start} lies outside the simulated days. Give one of them.")
     return change
@@ -123,8 +130,8 @@ def _paper_columns(times: pd.DatetimeIndex, noise: Noise) -> dict[str, Floats]:
     return vars(weather) | vars(simulate_prices(_local(times), weather, ZONES[noise.zone], noise))
 
 
-def _park_columns(times: pd.DatetimeIndex, change: RegimeChange, noise: Noise) -> dict[str, Floats]:
-    place, zone, local_times = ZONES[noise.zone], PARK_ZONES[noise.zone], _local(times)
+def _park_columns(times: pd.DatetimeIndex, market: str, change: RegimeChange, noise: Noise) -> dict[str, Floats]:
+    place, zone, local_times = ZONES[noise.zone], PARK_ZONES[market][noise.zone], _local(times)
     sun = sun_height(_midpoints(times, noise), place.latitude, place.longitude)
     park = simulate_output(local_times, sun, noise)
     day_ahead = simulate_day_ahead(local_times, sun, park, zone, noise)

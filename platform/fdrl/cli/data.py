@@ -150,7 +150,11 @@ def simulate(
     out: Table,
     zones: Annotated[str, typer.Option(metavar="A,B")] = "DK1,DK2,SE3,SE4",
     market: Annotated[
-        str, typer.Option(metavar="NAME", help="paper: hourly, 2021 to 2024. parks: every 15 minutes, 2025.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="paper: hourly. parks: every 15 minutes. today: with day-ahead prices too by the quarter.",
+        ),
     ] = "paper",
     start: Annotated[str | None, typer.Option(metavar="DATE", help="The first day. [default: the market's]")] = None,
     end: Annotated[
@@ -160,7 +164,7 @@ def simulate(
     seed: int = 0,
     regime_change: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="For parks: start=DATE, and what changes then. Repeatable."),
+        typer.Option(metavar="KEY=VALUE", help="Not for paper: start=DATE, and what changes then. Repeatable."),
     ] = None,
     gate_minutes: Annotated[int, typer.Option(metavar="MINUTES", help="From the last order to delivery.")] = 60,
 ) -> None:

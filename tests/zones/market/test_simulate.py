@@ -1,3 +1,4 @@
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,7 @@ def test_the_seed_sets_a_zone_whatever_the_end_and_the_other_zones():
         (60, {"gate_minutes": 180}),
         (15, {"market": "parks"}),
         (15, {"market": "parks", "gate_minutes": 100}),
+        (15, {"market": "today"}),
         (15, {"market": "parks", "regime_change": {"start": "2021-06-02", "intraday_link": -0.5, "pv_link": 0.5}}),
     ],
 )
@@ -82,6 +84,24 @@ def test_the_released_table_has_not_changed():
     pd.testing.assert_frame_equal(
         table.filter(VALUE_COLUMNS).round(2), released.filter(VALUE_COLUMNS), check_exact=True
     )
+
+
+CHANGE = {"start": "2025-04-10", "pv_link": 0.5, "intraday_link": -0.5, "imbalance_memory": 0.3, "intraday_memory": 2}
+
+
+@pytest.mark.parametrize(
+    ("options", "digest"),
+    [
+        ({}, "8bfcf151ad1a35b6"),
+        ({"period_minutes": 15, "gate_minutes": 90}, "3b3d00dd790dfbfe"),
+        ({"market": "parks"}, "86bdedf5e8840cc1"),
+        ({"market": "parks", "gate_minutes": 100, "regime_change": CHANGE}, "d777451cda4c96aa"),
+    ],
+)
+def test_the_released_markets_keep_every_digit(options, digest):
+    """The digests are of the released code's tables. A run on simulated data resumes only if its table is the same."""
+    text = simulate(1, "2025-03-20", "2025-05-01", **options).to_csv(lineterminator="\n")
+    assert hashlib.sha256(text.encode()).hexdigest()[:16] == digest
 
 
 def test_another_gate_is_stated_in_the_table():

@@ -1,6 +1,7 @@
 """What sets the simulated zones apart. benchmarks/simulator_fit.py compares the result with a real table."""
 
 from dataclasses import dataclass
+from functools import partial
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,25 @@ PRICE_LEVELS = (
 ONE_PRICE_FROM = "2021-11-01"
 
 
+Curve = tuple[tuple[float, ...], tuple[float, ...]]  # knots, and the values at them
+
+
+@dataclass(frozen=True)
+class Auction:
+    """What moves tightness: demand less sun and wind, at which the day-ahead auction reads the supply curve."""
+
+    demand: Curve = (0, 3, 5, 7.5, 10, 16, 19.5, 22), (0.35, 0.15, 0.15, 1.25, 1.4, 0.75, 1.2, 0.95)  # by local hour
+    weekend: float = 0.7
+    wind: float = 0.52  # a standard deviation, like `passing`
+    passing: float = 0.47
+    # How far prices follow tightness within the hour: 0 in an hourly auction, and above 1 while many still bid by the
+    # hour, as fewer bids then meet the whole ramp.
+    priced_ramp: float = 0
+
+
 @dataclass(frozen=True)
 class ParkZone:
-    """A zone of the `parks` market. The sun stands as in ZONES."""
+    """A zone of `parks`, whose values are the defaults, or of `today`. The sun stands as in ZONES."""
 
     supply_curve: tuple[float, ...]  # the day-ahead price in EUR/MWh at each of TIGHTNESS_KNOTS
     intraday_eur_mwh: float  # the size of the intraday premium's hourly level
@@ -115,6 +132,17 @@ class ParkZone:
     up_eur_mwh: float  # the size of the up-regulation premium
     up_below: float  # between these two values of the system's surplus, the imbalance price is the day-ahead price
     down_above: float
+    up_growth: float = 1.62  # how fast the premium grows with the deficit
+    down_to_zero: float = 0.32  # the surplus that takes the imbalance price most of the way to zero
+    down_eur_mwh: float = 12.5  # how far a surplus takes it beyond
+    drift_hours: float = 1.76  # the memory of the system's surplus
+    surplus_per_ramp: float = 1.19
+    priced_news: float = 0.52  # how strongly the intraday premium follows the news
+    sentiment_hours: float = 7.86  # the memory of its part that says nothing about the system
+    trade_noise: float = 0.14
+    intraday_scale: Curve = (0, 40), (0.53, 1)  # a factor on the premium's size, by the size of the day-ahead price
+    intraday_bias: Curve = (-40, 0, 40, 350), (-83, 0, 8, -54)  # the mean premium by day-ahead price, in EUR/MWh
+    auction: Auction = Auction()
 
 
 TIGHTNESS_KNOTS = (-4, -3, -2.3, -1.8, -1.3, -0.9, -0.5, 0, 0.5, 1, 1.5, 2, 3, 4)
@@ -137,4 +165,91 @@ _SE4 = ParkZone(
     down_above=-0.1,
 )
 # There is no Danish park to fit to. SE4 is the fitted zone that is most closely tied to the continent.
-PARK_ZONES = {"DK1": _SE4, "DK2": _SE4, "SE3": _SE3, "SE4": _SE4}
+_PARKS = {"DK1": _SE4, "DK2": _SE4, "SE3": _SE3, "SE4": _SE4}
+
+# Fitted to October and November 2025. Those months had no deep glut, so the curves start as those of `parks` do.
+_HOURS = (0, 4.5, 8, 11, 14, 18.5, 22)
+_DENMARK = Auction(
+    (_HOURS, (-0.15, -0.52, 0.63, 0.5, 0.37, 1.05, 0.05)), weekend=0.65, wind=0.7, passing=0.35, priced_ramp=2.65
+)
+_SWEDEN = Auction(
+    (_HOURS, (-0.18, -0.5, 0.85, 0.78, 0.63, 0.96, 0.09)), weekend=0.97, wind=0.65, passing=0.37, priced_ramp=1.99
+)
+_today = partial(
+    ParkZone, intraday_scale=((0, 20, 120, 400), (0.5, 1, 1, 4)), intraday_bias=((0, 150, 400), (1, -1, -40))
+)
+_TODAY = {
+    "DK1": _today(
+        supply_curve=(-40.0, -20.0, -1.5, 2.2, 20.0, 53.2, 67.1, 84.3, 96.3, 119.4, 156.8, 232.2, 356.7, 499.0),
+        intraday_eur_mwh=14.8,
+        ramp_eur_mwh=-25.5,
+        priced_surplus=0.09,
+        up_eur_mwh=42.7,
+        up_below=-0.59,
+        down_above=-0.07,
+        up_growth=0.0,
+        down_to_zero=0.63,
+        down_eur_mwh=1.52,
+        drift_hours=0.9,
+        surplus_per_ramp=-0.19,
+        priced_news=0.35,
+        sentiment_hours=4.71,
+        trade_noise=0.41,
+        auction=_DENMARK,
+    ),
+    "DK2": _today(
+        supply_curve=(-40.0, -20.0, 0.0, 2.4, 16.9, 51.8, 67.4, 86.5, 100.0, 124.5, 163.0, 241.4, 394.7, 553.0),
+        intraday_eur_mwh=14.4,
+        ramp_eur_mwh=-41.4,
+        priced_surplus=0.04,
+        up_eur_mwh=50.4,
+        up_below=-0.55,
+        down_above=0.14,
+        up_growth=0.0,
+        down_to_zero=0.3,
+        down_eur_mwh=8.11,
+        drift_hours=0.75,
+        surplus_per_ramp=-0.29,
+        priced_news=0.06,
+        sentiment_hours=5.59,
+        trade_noise=0.55,
+        auction=_DENMARK,
+    ),
+    "SE3": _today(
+        supply_curve=(-40.0, -20.0, -0.2, 0.7, 3.9, 17.4, 29.1, 44.6, 76.3, 104.7, 143.6, 188.0, 347.0, 486.0),
+        intraday_eur_mwh=19.1,
+        ramp_eur_mwh=-16.2,
+        priced_surplus=0.22,
+        up_eur_mwh=21.2,
+        up_below=-0.46,
+        down_above=-0.03,
+        up_growth=0.26,
+        down_to_zero=0.42,
+        down_eur_mwh=3.46,
+        drift_hours=3.73,
+        surplus_per_ramp=0.19,
+        priced_news=0.29,
+        sentiment_hours=5.47,
+        trade_noise=0.37,
+        auction=_SWEDEN,
+    ),
+    "SE4": _today(
+        supply_curve=(-40.0, -20.0, -0.1, 1.5, 5.4, 24.9, 38.8, 60.6, 86.7, 116.5, 158.1, 224.2, 393.7, 551.0),
+        intraday_eur_mwh=18.4,
+        ramp_eur_mwh=-25.9,
+        priced_surplus=0.12,
+        up_eur_mwh=19.3,
+        up_below=-0.5,
+        down_above=-0.02,
+        up_growth=0.42,
+        down_to_zero=0.44,
+        down_eur_mwh=3.43,
+        drift_hours=3.44,
+        surplus_per_ramp=0.06,
+        priced_news=0.42,
+        sentiment_hours=5.31,
+        trade_noise=0.46,
+        auction=_SWEDEN,
+    ),
+}
+PARK_ZONES = {"parks": _PARKS, "today": _TODAY}

@@ -1,4 +1,4 @@
-"""One 10 MWp park's output and its forecasts, in the `parks` market."""
+"""One 10 MWp park's output and its forecasts, in the markets `parks` and `today`."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Day-ahead, intraday and imbalance prices in the `parks` market, in EUR/MWh. Series start on a whole hour."""
+"""Day-ahead, intraday and imbalance prices of `parks` and `today`, in EUR/MWh. Series start on a whole hour."""
 
 from dataclasses import dataclass
 
@@ -14,44 +14,35 @@ from zones.records import Floats
 QUARTERS = 4  # in an hour
 PRICE_LIMIT, USUAL_PRICE = 10_000, 40
 
-# Tightness is demand less sun and wind, about standard normal from March to June.
-DEMAND_HOURS, DEMAND = (0, 3, 5, 7.5, 10, 16, 19.5, 22), (0.35, 0.15, 0.15, 1.25, 1.4, 0.75, 1.2, 0.95)
-WEEKEND, CLEAR_SKY_SOLAR, FORECAST_SOLAR = 0.7, 3.1, 0.35
-WIND, PASSING_TIGHTNESS = 0.52, 0.47
+# Tightness is demand less sun and wind, about standard normal in the months that were fitted.
+CLEAR_SKY_SOLAR, FORECAST_SOLAR = 3.1, 0.35
 SHARED_TIGHTNESS = 0.93  # the share of its random variance that all zones have in common
 PEAK_HOURS, PEAK = (4, 7, 10, 15, 19, 22), (0, 1, 0, 0, 1, 1)
 
 # The system's surplus is about standard normal. Its parts are standard deviations.
 NEWS, NEWS_HOURS = 0.35, 3.57  # outages and new wind forecasts, which the intraday market has seen
-DRIFT, DRIFT_HOURS = 0.74, 1.76
-JITTER = 0.33
-SURPLUS_PER_RAMP = 1.19
+DRIFT, JITTER = 0.74, 0.33
 SHARED_SURPLUS = 0.93
 
 # Regulation premiums grow exponentially with the depth of the deficit or surplus.
-UP_GROWTH, UP_AT_PEAKS = 1.62, 0.92
-DOWN_TO_ZERO = 0.32  # the surplus that takes the price most of the way to zero
-DOWN_SIZE, DOWN_GROWTH = 12.5, 0.35
+UP_AT_PEAKS, DOWN_GROWTH = 0.92, 0.35
 STRESS = 0.61  # s.d. of the log of a factor on regulation premiums that lasts about a day
 SPIKE_ABOVE, UP_SPIKE, DOWN_SPIKE = 2.0, 1.57, 4.45  # the rare quarters in which cheap reserves run out
 SPIKE_HOURS = 0.41
 
 # The intraday premium's parts are in units of the zone's `intraday_eur_mwh`.
-PRICED_NEWS, PRICED_SURPLUS_HOURS = 0.52, 1.03
-SENTIMENT, SENTIMENT_HOURS, TRADE_NOISE = 0.6, 7.86, 0.14
+PRICED_SURPLUS_HOURS, SENTIMENT = 1.03, 0.6
 INTRADAY_STRESS = 0.32
-BIAS_PRICES, BIAS = (-40, 0, 40, 350), (-83, 0, 8, -54)  # the mean premium by day-ahead price, in EUR/MWh
 SOLAR_DISCOUNT = 2.95  # EUR/MWh at full sun
 CALM_IN_SUN = 0.19  # the share by which full sun shrinks the premium
-SCALE_AT_ZERO = 0.53  # the premium's size at a day-ahead price of 0, relative to that at high prices
 
 
 @dataclass(frozen=True, eq=False)
 class DayAhead:
     """What is known of each quarter the day before."""
 
-    price: Floats  # hourly
-    ramp: Floats  # how much tighter the quarter is than its hour, which an hourly auction misses
+    price: Floats
+    ramp: Floats  # how much tighter the quarter is than its hour
     solar: Floats  # forecast output, as a share of the most that the park can give
     peak: Floats  # 1 in the morning and evening peaks, 0 at noon and at night
 
@@ -60,20 +51,20 @@ def simulate_day_ahead(
     local_times: pd.DatetimeIndex, sun: Floats, park: ParkOutput, zone: ParkZone, noise: Noise
 ) -> DayAhead:
     hour = (local_times.hour + local_times.minute / 60).to_numpy() + noise.period_hours / 2
-    solar = park.forecast_day_ahead / INVERTER_MW
+    solar, auction = park.forecast_day_ahead / INVERTER_MW, zone.auction
     tightness = (
-        np.interp(hour, DEMAND_HOURS, DEMAND, period=24)
-        - WEEKEND * (local_times.day_of_week.to_numpy() >= 5)
+        np.interp(hour, *auction.demand, period=24)
+        - auction.weekend * (local_times.day_of_week.to_numpy() >= 5)
         - CLEAR_SKY_SOLAR * sun**2
         - FORECAST_SOLAR * solar
-        - WIND * noise.series("wind", 16, DAY_AHEAD_HOURS, smooth=True, shared_variance=SHARED_TIGHTNESS)
-        + PASSING_TIGHTNESS
-        * noise.series("demand", 1.6, DAY_AHEAD_HOURS, smooth=True, shared_variance=SHARED_TIGHTNESS)
+        - auction.wind * noise.series("wind", 16, DAY_AHEAD_HOURS, smooth=True, shared_variance=SHARED_TIGHTNESS)
+        + auction.passing * noise.series("demand", 1.6, DAY_AHEAD_HOURS, smooth=True, shared_variance=SHARED_TIGHTNESS)
     )
     hourly = tightness.reshape(-1, QUARTERS).mean(axis=1).repeat(QUARTERS)
+    ramp = tightness - hourly
     return DayAhead(
-        price=np.interp(hourly, TIGHTNESS_KNOTS, zone.supply_curve).round(2),
-        ramp=tightness - hourly,
+        price=np.interp(hourly + auction.priced_ramp * ramp, TIGHTNESS_KNOTS, zone.supply_curve).round(2),
+        ramp=ramp,
         solar=solar,
         peak=np.interp(hour, PEAK_HOURS, PEAK, period=24),
     )
@@ -83,7 +74,7 @@ def simulate_balancing(
     day_ahead: DayAhead, park: ParkOutput, zone: ParkZone, regime: RegimeChange, noise: Noise
 ) -> dict[str, Floats]:
     """The intraday and imbalance columns of the market table, had `regime` always held."""
-    surplus = _system_surplus(day_ahead, park, regime, noise)
+    surplus = _system_surplus(day_ahead, park, zone, regime, noise)
     stress = noise.series("stress", 24, shared_variance=SHARED_SURPLUS)
     return {
         "id_price": _intraday_price(day_ahead, surplus, stress, zone, regime, noise).round(2),
@@ -104,14 +95,16 @@ def _held_for_the_hour(values: Floats) -> Floats:
     return values[::QUARTERS].repeat(QUARTERS)
 
 
-def _system_surplus(day_ahead: DayAhead, park: ParkOutput, regime: RegimeChange, noise: Noise) -> Floats:
+def _system_surplus(
+    day_ahead: DayAhead, park: ParkOutput, zone: ParkZone, regime: RegimeChange, noise: Noise
+) -> Floats:
     memory = regime.imbalance_memory
     news = _correlated(_news("outages", memory, noise), _news("unannounced", memory, noise), regime.intraday_link)
     surplus = (
         NEWS * news
-        + DRIFT * noise.series("load", DRIFT_HOURS * memory, shared_variance=SHARED_SURPLUS)
+        + DRIFT * noise.series("load", zone.drift_hours * memory, shared_variance=SHARED_SURPLUS)
         + JITTER * noise.series("jitter", 0.05, shared_variance=SHARED_SURPLUS)
-        - SURPLUS_PER_RAMP * regime.intraday_link * day_ahead.ramp
+        - zone.surplus_per_ramp * regime.intraday_link * day_ahead.ramp
     )
     return _correlated(park.error, surplus, regime.pv_link)
 
@@ -128,9 +121,9 @@ def _imbalance_price(day_ahead: DayAhead, surplus: Floats, stress: Floats, zone:
     reserves = noise.series("reserves", SPIKE_HOURS, shared_variance=SHARED_SURPLUS)
     shortage = (reserves - SPIKE_ABOVE).clip(0)
     up_size = zone.up_eur_mwh * (1 + price.clip(0) / USUAL_PRICE) * (1 + UP_AT_PEAKS * day_ahead.peak)
-    scarcity = up_size * up * np.exp(UP_GROWTH * up + UP_SPIKE * shortage)
-    glut = DOWN_SIZE * (1 - price.clip(max=0) / 10) * down * np.exp(DOWN_GROWTH * down + DOWN_SPIKE * shortage)
-    to_zero = price.clip(0) * (1 - np.exp(-down / DOWN_TO_ZERO))
+    scarcity = up_size * up * np.exp(zone.up_growth * up + UP_SPIKE * shortage)
+    glut = zone.down_eur_mwh * (1 - price.clip(max=0) / 10) * down * np.exp(DOWN_GROWTH * down + DOWN_SPIKE * shortage)
+    to_zero = price.clip(0) * (1 - np.exp(-down / zone.down_to_zero))
     return (price - to_zero + np.exp(STRESS * stress) * (scarcity - glut)).clip(-PRICE_LIMIT, PRICE_LIMIT)
 
 
@@ -141,12 +134,12 @@ def _intraday_price(
     memory, price = regime.intraday_memory, day_ahead.price
     past_surplus = fade(surplus, np.exp(-noise.period_hours / (PRICED_SURPLUS_HOURS * memory)))
     level = _held_for_the_hour(
-        SENTIMENT * noise.series("sentiment", SENTIMENT_HOURS * memory, noise.gate_hours, shared_variance=0.2)
-        - PRICED_NEWS * _news("outages", memory, noise)
+        SENTIMENT * noise.series("sentiment", zone.sentiment_hours * memory, noise.gate_hours, shared_variance=0.2)
+        - zone.priced_news * _news("outages", memory, noise)
         - zone.priced_surplus * noise.last_seen(past_surplus, noise.gate_hours)
     )
-    trades = TRADE_NOISE * noise.series("trades", 0.05, noise.gate_hours)
-    scale = np.interp(np.abs(price), (0, USUAL_PRICE), (SCALE_AT_ZERO, 1)) * (1 - CALM_IN_SUN * day_ahead.solar)
+    trades = zone.trade_noise * noise.series("trades", 0.05, noise.gate_hours)
+    scale = np.interp(np.abs(price), *zone.intraday_scale) * (1 - CALM_IN_SUN * day_ahead.solar)
     size = zone.intraday_eur_mwh * scale * np.exp(INTRADAY_STRESS * noise.last_seen(stress, noise.gate_hours))
-    bias = np.interp(price, BIAS_PRICES, BIAS) - SOLAR_DISCOUNT * day_ahead.solar
+    bias = np.interp(price, *zone.intraday_bias) - SOLAR_DISCOUNT * day_ahead.solar
     return price + bias + size * (level + trades) + zone.ramp_eur_mwh * scale * day_ahead.ramp

@@ -7,11 +7,11 @@ from pydantic import Field, model_validator
 
 from zones.records import Record
 
-MarketName = Literal["paper", "parks"]
+MarketName = Literal["paper", "parks", "today"]
 
 
 class RegimeChange(Record):
-    """How the `parks` market behaves from the local day `start` on. The defaults change nothing."""
+    """How `parks` or `today` behaves from the local day `start` on. The defaults change nothing."""
 
     start: date | None = None
     imbalance_memory: float = Field(default=1.0, ge=0.01, le=10)  # a factor on how long the system's surplus lasts
