@@ -20,9 +20,9 @@ from zones.evaluation.statistics import keur_per_year
 from zones.market.simulate import simulate
 from zones.trading.rules import FittedRule
 
-EDGE = {"training.action": "edge", "training.initial_action": 0, "training.actor_lr": 0.005, "training.minibatch": 1024}
+EDGE = {"training.action": "edge", "training.initial_action": 0, "training.lr": 0.005, "training.minibatch_size": 1024}
 SIGNED = ["expected_edge", "quote_favours", "meter_agrees", "wind_agrees", "system_favours", "day_favours"]
-MORE_DAYS, MORE_STEPS = {"training.days": 240, "training.minibatch": 1024}, {"training.iterations": 120}
+MORE_DAYS, MORE_STEPS = {"training.days": 240, "training.minibatch_size": 1024}, {"training.iterations": 120}
 LIMITS = {
     "as shipped": {},
     "less noise in the gradient: 4 times the days": MORE_DAYS,

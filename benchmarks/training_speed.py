@@ -72,7 +72,7 @@ def stock_rllib(portfolio: Portfolio) -> None:
         .multi_agent(policies={"one"}, policy_mapping_fn=lambda *args, **kwargs: "one")
         .rl_module(rl_module_spec=RLModuleSpec(LinearHeadModule, model_config=config_for([portfolio]).model_config))
         .training(train_batch_size_per_learner=ENVS * steps_per_env(portfolio), use_kl_loss=False)
-        .training(num_epochs=training.passes, minibatch_size=training.minibatch)
+        .training(num_epochs=training.num_epochs, minibatch_size=training.minibatch_size)
         .debugging(log_sys_usage=False)
     )
     with built(config) as algorithm:
@@ -87,8 +87,8 @@ def baselines(portfolio: Portfolio) -> None:
         "MlpPolicy",
         DummyVecEnv([lambda: OneZoneEnv(portfolio)] * ENVS),
         n_steps=steps_per_env(portfolio),
-        batch_size=training.minibatch,
-        n_epochs=training.passes,
+        batch_size=training.minibatch_size,
+        n_epochs=training.num_epochs,
         policy_kwargs={"net_arch": layers, "activation_fn": torch.nn.ReLU},
         seed=0,
     ).learn(training.iterations * ENVS * steps_per_env(portfolio))

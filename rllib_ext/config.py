@@ -16,18 +16,9 @@ from rllib_ext.module import LinearHeadModule, PolicySpec
 from rllib_ext.portfolio import Portfolio, random_stream
 from rllib_ext.settings import Training
 
-# Each field of the config, with the `training.*` setting that it comes from.
-RLLIB_FIELDS = {
-    "lr": "actor_lr",
-    "num_epochs": "passes",
-    "minibatch_size": "minibatch",
-    "clip_param": "clip",
-    "gamma": "gamma",
-    "lambda_": "gae_lambda",
-    "entropy_coeff": "entropy",
-    "grad_clip": "gradient_clip",
-}
+RLLIB_FIELDS = ("lr", "num_epochs", "minibatch_size", "clip_param", "gamma", "lambda_", "entropy_coeff", "grad_clip")
 MODEL_FIELDS = ("hidden_units", "critic_units", "initial_action", "initial_std")
+# Each field that PPOConfig lacks, with the `training.*` setting that it comes from.
 OWN_FIELDS = {
     "days_per_iteration": "days",
     "cvar_weight": "cvar.weight",
@@ -85,7 +76,7 @@ class IntradayPPOConfig(PPOConfig):
         self.with_settings(Training())
 
     def with_settings(self, settings: Training) -> Self:
-        for field, key in (RLLIB_FIELDS | OWN_FIELDS).items():
+        for field, key in ({name: name for name in RLLIB_FIELDS} | OWN_FIELDS).items():
             section, _, name = key.rpartition(".")
             setattr(self, field, getattr(getattr(settings, section) if section else settings, name))
         return self
@@ -176,6 +167,6 @@ def config_for(portfolios: Sequence[Portfolio]) -> IntradayPPOConfig:
     config = IntradayPPOConfig().with_settings(settings)
     config.environment(env_config={"portfolios": list(portfolios), "half_life_days": settings.half_life_days})
     if settings.sampler == "env":
-        config.env_runners(num_env_runners=settings.env_runners, num_envs_per_env_runner=settings.envs_per_runner)
+        config.env_runners(**settings.model_dump(include={"num_env_runners", "num_envs_per_env_runner"}))
         config.debugging(seed=int(random_stream(portfolios[0].seed, "rllib").integers(2**30)))
     return config

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from zones.policy.network import Action
 from zones.records import Record
@@ -21,22 +21,27 @@ class Cvar(Record):
 
 
 class Training(Record):
+    """What RLlib has a name for goes by that name. An alias is the name that earlier releases had for it."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
     sampler: Literal["batched", "env"] = "batched"
-    env_runners: int = Field(default=0, ge=0)  # for the `env` sampler: processes beside the trial's own
-    envs_per_runner: int = Field(default=15, ge=1)
+    # For the `env` sampler: processes beside the trial's own, and the envs in each.
+    num_env_runners: int = Field(default=0, ge=0, validation_alias="env_runners")
+    num_envs_per_env_runner: int = Field(default=15, ge=1, validation_alias="envs_per_runner")
     iterations: int = Field(default=30, ge=1)
     days: int = Field(default=30, ge=1)  # drawn for each iteration
-    passes: int = Field(default=4, ge=1)
-    minibatch: int = Field(default=256, ge=1)
-    clip: float = Field(default=0.2, gt=0)
+    num_epochs: int = Field(default=4, ge=1, validation_alias="passes")
+    minibatch_size: int = Field(default=256, ge=1, validation_alias="minibatch")
+    clip_param: float = Field(default=0.2, gt=0, validation_alias="clip")
     gamma: float = Field(default=0.0, ge=0, le=1)  # the paper has 0.99, but a trade changes no later state
-    gae_lambda: float = Field(default=0.95, ge=0, le=1)
-    actor_lr: float = Field(default=0.001, gt=0)
+    lambda_: float = Field(default=0.95, ge=0, le=1, validation_alias="gae_lambda")
+    lr: float = Field(default=0.001, gt=0, validation_alias="actor_lr")
     critic_lr: float = Field(default=0.003, gt=0)
     l2: float = Field(default=0.001, ge=0)
     mlp_l2: float = Field(default=0.0, ge=0)  # a further penalty on the MLP alone, which keeps the policy linear
-    entropy: float = Field(default=0.05, ge=0)
-    gradient_clip: float = Field(default=1.0, gt=0)
+    entropy_coeff: float = Field(default=0.05, ge=0, validation_alias="entropy")
+    grad_clip: float = Field(default=1.0, gt=0, validation_alias="gradient_clip")
     hidden_units: int = Field(default=32, ge=1)
     critic_units: int = Field(default=64, ge=1)
     action: Action = "mwh"

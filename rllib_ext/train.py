@@ -104,7 +104,7 @@ def _stacks(portfolios: Sequence[Portfolio]) -> Iterator[list[Portfolio]]:
 def stack_shape(portfolio: Portfolio) -> Hashable:
     """Portfolios that agree in this can share a module without changing each other's arithmetic."""
     biased_zones = portfolio.policy_zones[0] if portfolio.pooled and portfolio.zone_bias else ()
-    minibatches = portfolio.minibatch_shape(portfolio.training.days, portfolio.training.minibatch)
+    minibatches = portfolio.minibatch_shape(portfolio.training.days, portfolio.training.minibatch_size)
     return portfolio.zones[0].input_size, minibatches, len(portfolio.policy_zones[0]), biased_zones
 
 

@@ -6,11 +6,11 @@ from tests.toy_market import FEATURES, toy_table
 CHANGES = {
     "windows.first_test": "2024-06-01",
     "policy.features": FEATURES,
-    "training": {"iterations": 6, "days": 10, "minibatch": 32, "actor_lr": 1e-6},
+    "training": {"iterations": 6, "days": 10, "minibatch_size": 32, "lr": 1e-6},
     "sweep": {"search": "optuna", "candidates": 6, "batch": 3, "keep": 0.4, "windows": 2, "months": 1, "seeds": 2},
     "sweep.min_linear_share": 0,
     "sweep.space": {
-        "training.actor_lr": {"low": 1e-4, "high": 0.03, "log": True},
+        "training.lr": {"low": 1e-4, "high": 0.03, "log": True},
         "training.cvar": {"choices": [{"weight": 0}, {"weight": 0.1, "of": "result"}]},
     },
     "compute.workers": 1,

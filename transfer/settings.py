@@ -30,5 +30,5 @@ class TransferSettings(Record):
         return study.model_copy(update={"iterations": self.iterations or study.iterations})
 
     def fine_tuning(self, study: Training) -> Training:
-        rates = {name: getattr(study, name) * self.learning_rate_factor for name in ("actor_lr", "critic_lr")}
+        rates = {name: getattr(study, name) * self.learning_rate_factor for name in ("lr", "critic_lr")}
         return self.from_scratch(study).model_copy(update=rates)

@@ -56,7 +56,7 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
         results = train(portfolios, report) if portfolios else []
         done += len(portfolios)
         if not all(result.finite for result in results):
-            raise RunError("a policy's weights turned to NaN. Try a lower training.actor_lr in the study.")
+            raise RunError("a policy's weights turned to NaN. Try a lower training.lr in the study.")
         return (next(iter(result.weights.values())) for result in results)
 
     def trained(by_entry: Sequence[Sequence[_Policy]]) -> list[list[_Policy]]:

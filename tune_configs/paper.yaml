@@ -7,15 +7,15 @@ policy: {sharing: single, features: [paper]}
 training:
   iterations: 30
   days: 30
-  passes: 4
-  minibatch: 256
-  clip: 0.2
+  num_epochs: 4
+  minibatch_size: 256
+  clip_param: 0.2
   gamma: 0.0  # the paper has 0.99, but here each trade is paid in full at once, and changes no later state
-  gae_lambda: 0.95
-  actor_lr: 0.001
+  lambda_: 0.95
+  lr: 0.001
   critic_lr: 0.003
   l2: 0.001
-  entropy: 0.05
+  entropy_coeff: 0.05
   hidden_units: 32
   critic_units: 64
   action: mwh

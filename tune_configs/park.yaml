@@ -16,9 +16,9 @@ training:
   baseline: mean_action
   iterations: 10
   days: 150
-  minibatch: 8192
-  actor_lr: 0.01
-  entropy: 0.0
+  minibatch_size: 8192
+  lr: 0.01
+  entropy_coeff: 0.0
   l2: 0.005
   mlp_l2: 0.3
   hidden_units: 8

@@ -27,8 +27,8 @@ training:
   initial_std: 1.0
   baseline: mean_action
   days: 60
-  actor_lr: 0.00115
-  entropy: 0.0
+  lr: 0.00115
+  entropy_coeff: 0.0
   l2: 0.005
   mlp_l2: 0.3
   hidden_units: 8
@@ -41,7 +41,7 @@ variants: [fdrl, single]
 variant_changes:
   single: {policy: {sharing: single}}
   # For tables with many years. Add it to `variants` to run it.
-  long: {training: {iterations: 120, days: 240, minibatch: 1024}}
+  long: {training: {iterations: 120, days: 240, minibatch_size: 1024}}
 
 # `fdrl sweep recommended` searches on the last three quarters before the first test window.
 sweep:
@@ -56,7 +56,7 @@ sweep:
   space:
     forecast.money_weight: {choices: [0, 0.5, 1]}
     training.days: {choices: [60, 120]}
-    training.actor_lr: {low: 0.0005, high: 0.005, log: true}
+    training.lr: {low: 0.0005, high: 0.005, log: true}
     training.initial_action: {choices: [0.5, 1.0, 1.5]}
     training.initial_std: {choices: [0.3, 0.6, 1.0]}
     training.l2: {low: 0.001, high: 0.1, log: true}

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.usefixtures("local_ray")
 TOY = {
     "windows": {"first_test": "2024-04-01", "months": 1, "count": 2},
     "policy.features": FEATURES,
-    "training": {"days": 8, "minibatch": 32, "actor_lr": 0.01, "envs_per_runner": 4},
+    "training": {"days": 8, "minibatch_size": 32, "lr": 0.01, "num_envs_per_env_runner": 4},
 }
 
 

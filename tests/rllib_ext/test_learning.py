@@ -13,7 +13,7 @@ from zones.trading import rules
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 
-QUICK = {"iterations": 10, "days": 12, "minibatch": 32, "actor_lr": 0.003, "initial_std": 0.15}
+QUICK = {"iterations": 10, "days": 12, "minibatch_size": 32, "lr": 0.003, "initial_std": 0.15}
 SHARE = {"action": "share", "initial_action": 1.0, "initial_std": 0.5, "baseline": "mean_action"}
 
 
@@ -66,7 +66,7 @@ def test_one_seed_gives_one_result(sampler):
 @pytest.mark.parametrize("changes", [{}, SHARE, {"gamma": 0.9, "reward": {"settlement": "day_end"}}], ids=str)
 def test_stacked_policies_equal_those_trained_alone(changes):
     """They differ in rows and zone biases, and one of them turns to NaN."""
-    training = Training(iterations=3, days=10, minibatch=50, **changes)
+    training = Training(iterations=3, days=10, minibatch_size=50, **changes)
     a, b, c, broken = (
         zone_days(toy_table(zone, days, seed=days), training)
         for zone, days in zip("ABCD", (60, 20, 40, 30), strict=True)
@@ -114,7 +114,7 @@ def test_training_goes_on_from_given_weights():
     training = Training(**QUICK)
     days = zone_days(toy_table(), training)
     (first,) = train([Portfolio([days], training, "0")])
-    still = training.model_copy(update={"actor_lr": 1e-14, "critic_lr": 1e-14, "iterations": 1})
+    still = training.model_copy(update={"lr": 1e-14, "critic_lr": 1e-14, "iterations": 1})
     assert same(train([Portfolio([days], still, "1", start=first.weights["A"])])[0], first)
 
 
@@ -122,7 +122,7 @@ def test_a_policy_from_before_the_state_was_observed_is_fine_tuned_under_a_cap()
     training = Training(**QUICK | {"iterations": 2})
     (first,) = train([Portfolio([zone_days(toy_table(), training)], training, "0")])
     capped, old = zone_days(toy_table(), training, orders={"daily_cap_mwh": 3}), first.weights["A"]
-    slow = training.model_copy(update={"actor_lr": 1e-6})
+    slow = training.model_copy(update={"lr": 1e-6})
     new = train([Portfolio([capped], slow, "1", start=old)])[0].weights["A"]
     np.testing.assert_allclose(new.network.linear[:-1], old.network.linear, atol=1e-4)
     assert 0 < abs(new.network.linear[-1, 0]) < 1e-4
@@ -133,7 +133,7 @@ def test_under_a_daily_cap_it_learns_to_wait_for_the_better_hours():
     table = toy_table(edge=0).assign(price_imbalance=lambda t: t.price_da - np.where(t.time.dt.hour < 12, 10, 100))
     earned = {}
     for gamma in (0.0, 1.0):
-        training = Training(**QUICK | SHARE | {"gamma": gamma, "iterations": 25, "actor_lr": 0.02})
+        training = Training(**QUICK | SHARE | {"gamma": gamma, "iterations": 25, "lr": 0.02})
         actor, backtest = learned(table, training, orders={"daily_cap_mwh": 4}, features=("hour_sin",))
         earned[gamma] = backtest.daily_uplift(actor.advise(backtest.market_view)).mean()
     assert earned[1.0] > 0.8 * 4 * 98 > 1.2 * earned[0.0]

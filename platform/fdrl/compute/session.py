@@ -59,7 +59,7 @@ class Session:
         if cores > max(1, cores_now()):
             lack = f"A trial and its env runners need {cores} cores, and Ray has {cores_now()}."
             if not self._address:
-                raise InputError(f"{lack} Lower training.env_runners, or raise compute.workers.")
+                raise InputError(f"{lack} Lower training.num_env_runners, or raise compute.workers.")
             print(f"{lack} Waiting for more to join.", file=self.terminal, flush=True)
 
     def _connect(self) -> TextIO:

@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field
 
 from fdrl.runs.folder import Run
 from fdrl.settings.config_files import load_settings
+from fdrl.settings.key_names import respelled_key
 from fdrl.settings.model import MAIN_VARIANT, Settings
 from zones.errors import InputError
 from zones.records import Record
@@ -55,8 +56,8 @@ def own_values(settings: Settings) -> dict[str, Any]:
     values = {}
     for key, search in settings.sweep.space.items():
         value: Any = settings.model_dump(mode="json")
-        for part in key.split("."):
-            value = value.get(part, value.get(part.lower())) if isinstance(value, Mapping) else None
+        for part in respelled_key(key, Settings).split("."):
+            value = value.get(part) if isinstance(value, Mapping) else None
         same = (choice for choice in search.choices or () if load_settings(settings, {key: choice}) == settings)
         values[key] = next(same, value)
     return values

@@ -213,9 +213,12 @@ def start_run(
             raise InputError(f"{run.location} has lost its {SETTINGS}. Restore it, or give --out a new folder.")
         elif found := differences(stored, run.settings, manifest, settings):
             raise InputError(f"{run.location} holds another run: {'; '.join(found)}. Give --out a new folder.")
-        elif stored.format_version < FORMAT_VERSION:  # an older fdrl cannot read what is written from here on
-            run.manifest = stored.model_copy(update={"format_version": FORMAT_VERSION})
-            run.write_text(MANIFEST, run.manifest.model_dump_json(indent=2))
+        else:
+            if kind == "sweep":  # its candidates are stored under the keys of its space, as it first spelled them
+                settings = settings.model_copy(update={"sweep": run.settings.sweep})
+            if stored.format_version < FORMAT_VERSION:  # an older fdrl cannot read what is written from here on
+                run.manifest = stored.model_copy(update={"format_version": FORMAT_VERSION})
+                run.write_text(MANIFEST, run.manifest.model_dump_json(indent=2))
         if kind == "sweep" and run.manifest.code != manifest.code:  # it keeps scores, and no policies to ask
             print(
                 f"Warning: {run.location} was started by {run.manifest.code}, and this is {manifest.code}. "

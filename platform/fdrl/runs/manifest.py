@@ -12,6 +12,7 @@ import pandas as pd
 
 from fdrl.runs.versions import UNRECORDED, code_version
 from fdrl.settings.config_files import flattened
+from fdrl.settings.key_names import respelled_key
 from fdrl.settings.model import Settings
 from zones.market.table import Market
 from zones.records import Record
@@ -74,6 +75,8 @@ def _effective(settings: Settings, ignored: set[str]) -> dict[str, Any]:
     """By dotted key. A variant that is defined but not run changes no result."""
     values = settings.model_dump(mode="json", exclude=ignored)
     values["variant_changes"] = {name: values["variant_changes"].get(name, {}) for name in settings.variants}
+    if sweep := values.get("sweep"):
+        sweep["space"] = {respelled_key(key, Settings): search for key, search in sweep["space"].items()}
     return dict(flattened(values))
 
 

@@ -22,18 +22,34 @@ def sections_of(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
 
 
 def respelled(values: dict[Any, Any], model: type[BaseModel]) -> dict[str, Any]:
-    """Keys and choices in any letter case, decimal commas and other dates. Users' own names are left alone."""
+    """Former keys, keys and choices in any letter case, decimal commas and other dates. Users' own names stay."""
     result, sections = {}, sections_of(model)
     for given, value in values.items():
-        key = str(given).lower() if str(given).lower() in (*model.model_fields, "extends") else str(given)
+        key = _field_name(str(given), model)
         if key in result:
-            raise InputError(f"The setting '{key}' is given twice. Keep one.")
+            first = next(each for each in values if _field_name(str(each), model) == key)
+            raise InputError(f"The setting '{key}' is given twice, as '{first}' and '{given}'. Keep one.")
         if key in sections and isinstance(value, dict):
             value = respelled(value, sections[key])
+        elif key == "variant_changes" and isinstance(value, dict):
+            value = {name: respelled(own, model) if isinstance(own, dict) else own for name, own in value.items()}
         elif key in model.model_fields and isinstance(value, str):
             value = _value(value, model.model_fields[key].annotation)
         result[key] = value
     return result
+
+
+def respelled_key(dotted: str, model: type[BaseModel]) -> str:
+    """A dotted key as the model spells it: `Training.passes` gives `training.num_epochs`."""
+    first, dot, rest = dotted.partition(".")
+    section = sections_of(model).get(key := _field_name(first, model))
+    return key + dot + (respelled_key(rest, section) if section else rest)
+
+
+def _field_name(given: str, model: type[BaseModel]) -> str:
+    former = {field.validation_alias: name for name, field in model.model_fields.items()}
+    key = former.get(given.lower(), given.lower())
+    return key if key in (*model.model_fields, "extends") else given
 
 
 def _value(text: str, kind: Any) -> Any:

@@ -19,7 +19,7 @@ OnIteration = Callable[[int, list[dict[str, Progress]]], None]
 
 def trial_cores(training: Training) -> int:
     """The trial's own, and one for each of RLlib's env runners."""
-    return 1 + training.env_runners * (training.sampler == "env")
+    return 1 + training.num_env_runners * (training.sampler == "env")
 
 
 def train_block(
@@ -43,7 +43,7 @@ def train_block(
     cpu_seconds = time.process_time() - started
     for (unit, portfolio), result in zip(portfolios.items(), trained, strict=True):
         if not result.finite:
-            results[unit] = Failure(str(unit), "its weights turned to NaN. Try a lower training.actor_lr.")
+            results[unit] = Failure(str(unit), "its weights turned to NaN. Try a lower training.lr.")
             continue
         record = TrainingRecord(
             variant=unit.variant,

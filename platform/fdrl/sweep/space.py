@@ -1,6 +1,7 @@
 """Which settings a sweep may search."""
 
 from fdrl.settings.config_files import load_settings
+from fdrl.settings.key_names import respelled_key
 from fdrl.settings.model import Settings
 from fdrl.study.training import trial_cores
 from zones.errors import InputError
@@ -19,7 +20,10 @@ SEARCHABLE = (
 def check_space(settings: Settings) -> None:
     if not settings.sweep.space:
         raise InputError("The config has no `sweep.space`. Add one, as in tune_configs/recommended.yaml.")
+    spelled: dict[str, str] = {}
     for key, search in settings.sweep.space.items():
+        if (first := spelled.setdefault(respelled_key(key, Settings), key)) != key:
+            raise InputError(f"sweep.space: '{first}' and '{key}' are one setting. Keep one.")
         for value in search.choices or (search.low, search.high):
             load_settings(settings, {key: value})
         if not key.startswith(SEARCHABLE):
@@ -36,5 +40,5 @@ def most_cores(settings: Settings) -> int:
         for key, search in settings.sweep.space.items()
         for value in search.choices or (search.high,)
     ]
-    most_runners = {"env_runners": max(training.env_runners for training in trainings)}
+    most_runners = {"num_env_runners": max(training.num_env_runners for training in trainings)}
     return max(trial_cores(training.model_copy(update=most_runners)) for training in trainings)

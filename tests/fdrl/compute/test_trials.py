@@ -89,7 +89,7 @@ def test_weights_that_turn_to_nan_are_named_and_the_rest_is_printed(local_ray, s
         "windows": {"first_test": "2024-03-01", "months": 1, "count": 1},
         "training.iterations": 2,
         "variants": ["fdrl", "wild"],
-        "variant_changes.wild.training.actor_lr": 1e30,
+        "variant_changes.wild.training.lr": 1e30,
         "compute.workers": 1,
     }
     small_table.to_parquet(tmp_path / "table.parquet")

@@ -195,7 +195,7 @@ def test_a_sweep_is_a_run_for_each_candidate_filed_for_parallel_coordinates(fini
     assert set(rows.status) == {"finished", "stopped early"}
     for row in rows.to_dict("records"):
         run = runs[row["candidate"]]
-        assert run.config["training"]["actor_lr"] == row["training.actor_lr"]
+        assert run.config["training"]["lr"] == row["training.lr"]
         assert run.config["training"]["cvar"] in ("{weight: 0}", "{weight: 0.1, of: result}")
         assert [each["windows"] for each in run.rows] == list(range(1, row["windows"] + 1))
         assert run.rows[-1]["validation/uplift_keur_per_year"] == pytest.approx(row["uplift"])
@@ -207,7 +207,7 @@ def test_a_sweep_is_a_run_for_each_candidate_filed_for_parallel_coordinates(fini
     assert first.fields["groupName"] in json.dumps(grid["runSets"][0]["filters"])
     columns = grid["panelBankSectionConfig"]["panels"][0]["config"]["columns"]
     assert [column["accessor"] for column in columns] == [
-        "config:training.value.actor_lr",
+        "config:training.value.lr",
         "config:training.value.cvar",
         "summary:score",
     ]

@@ -18,7 +18,7 @@ def test_a_file_extends_a_shipped_config_however_it_was_saved(tmp_path, encoding
     settings = load_settings(path)
     assert settings.zones == ("NO", "Själland")
     assert (settings.windows.first_test, settings.windows.count) == (date(2024, 1, 1), 4)
-    assert (settings.training.l2, settings.training.entropy) == (0.01, 0.05)
+    assert (settings.training.l2, settings.training.entropy_coeff) == (0.01, 0.05)
 
 
 @pytest.mark.parametrize("name", ["demo", "paper", "recommended"])
@@ -33,6 +33,33 @@ def test_other_spellings_give_the_same_settings(day):
     typed = [f"windows.first_test={day}", "training.l2=0,025", "orders.order_cap_mw=1,5", "Execution.Fill=CROSS"]
     plain = ["windows.first_test=2024-01-15", "training.l2=0.025", "orders.order_cap_mw=1.5", "execution.fill=cross"]
     assert load_settings("PAPER", parse_changes(typed)) == load_settings("paper", parse_changes(plain))
+
+
+@pytest.mark.parametrize(
+    ("former", "name"),
+    [
+        ("passes", "num_epochs"),
+        ("minibatch", "minibatch_size"),
+        ("clip", "clip_param"),
+        ("gae_lambda", "lambda_"),
+        ("entropy", "entropy_coeff"),
+        ("gradient_clip", "grad_clip"),
+        ("actor_lr", "lr"),
+        ("env_runners", "num_env_runners"),
+        ("envs_per_runner", "num_envs_per_env_runner"),
+    ],
+)
+def test_a_former_name_and_rllibs_overrule_each_other_everywhere(tmp_path, former, name):
+    for below, above in (former, name), (name, former), (former.upper(), former):
+        for file, parent, key, value in ("below", "paper", below, 0), ("above", "below.yaml", above, 1):
+            training = f"{{training: {{{key}: {value}}}}}"
+            text = f"extends: {parent}\n{training[1:-1]}\nvariant_changes: {{mine: {training}}}"
+            (tmp_path / f"{file}.yaml").write_text(text)
+        changes = parse_changes([f"training.{above}=1", f"variant_changes.mine.training.{above}=1"])
+        settings = load_settings(tmp_path / "above.yaml")
+        assert settings == load_settings(tmp_path / "below.yaml", changes)
+        assert getattr(settings.training, name) == 1
+        assert settings.variant_changes["mine"] == {"training": {name: 1}}
 
 
 def test_changes_reach_every_variant_that_does_not_set_them():
@@ -50,7 +77,8 @@ def test_changes_reach_every_variant_that_does_not_set_them():
         ("windows.cont=1", "Did you mean 'windows.count'?"),
         ("trainig.days=1", "Did you mean 'training'?"),
         ("kappa=1", "Did you mean 'orders.kappa'?"),
-        ("variant_changes.mine.training.entropi=1", "Did you mean 'variant_changes.mine.training.entropy'?"),
+        ("variant_changes.mine.training.entropy_coef=1", "Did you mean 'variant_changes.mine.training.entropy_coeff'?"),
+        ("training={passes: 2, num_epochs: 3}", "given twice, as 'passes' and 'num_epochs'"),
         ("variants=[poold]", "Did you mean 'pooled'?"),
         ("variant_changes.oracle={}", "'oracle' is taken"),
         ("seeds=0", "'seeds' cannot be 0"),

@@ -87,10 +87,10 @@ def test_env_runners_get_cores_of_their_own_or_are_refused(local_ray, small_tabl
         "seeds": 1,
         "variants": ["fdrl"],
         "windows": {"first_test": "2024-03-01", "months": 1, "count": 1},
-        "training": {"sampler": "env", "iterations": 1, "days": 2, "envs_per_runner": 1, "env_runners": 1},
+        "training": {"sampler": "env", "iterations": 1, "days": 2, "num_envs_per_env_runner": 1, "num_env_runners": 1},
     }
     with pytest.raises(InputError, match="need 3 cores, and Ray has 2"):
-        run_study("demo", data=small_table, out=tmp_path / "a", changes=changes | {"training.env_runners": 2})
+        run_study("demo", data=small_table, out=tmp_path / "a", changes=changes | {"training.num_env_runners": 2})
     assert len(run_study("demo", data=small_table, out=tmp_path / "b", changes=changes).table("curves")) == 1
 
 

@@ -42,7 +42,7 @@ def test_the_best_candidate_becomes_a_config_and_the_worst_stop_early(finished_s
         assert table.status[str(number)] == ("finished" if goes_on else "stopped early")
     assert table.without_top_day.iloc[0] > table.without_top_day[["0", "tracking"]].max() + 5
     best = load_settings(finished_sweep.path / "best.yaml")
-    assert best.training.actor_lr == table["training.actor_lr"].iloc[0]
+    assert best.training.lr == table["training.lr"].iloc[0]
     assert (str(best.windows.first_test), best.seeds) == ("2024-06-01", 5)
 
 
@@ -54,7 +54,7 @@ def test_each_candidate_is_a_tune_trial_with_its_values_and_scores(finished_swee
         results = [json.loads(line) for line in log.read_text().splitlines()]
         config = results[0]["config"]
         row = table.loc[str(config["candidate"])]
-        assert config["training.actor_lr"] == row["training.actor_lr"]
+        assert config["training.lr"] == row["training.lr"]
         assert config["training.cvar"] == json.loads(row["training.cvar"])
         assert [result["window"] for result in results] == ["2024-04-01", "2024-05-01"][: row.windows]
         assert results[-1]["uplift"] == pytest.approx(row.uplift)
@@ -99,7 +99,7 @@ def test_a_candidates_windows_train_in_stacks_that_double(sampler, stacks):
 
 
 def test_windows_score_the_same_in_one_stack_as_one_by_one(local_ray, tmp_path):
-    changes = {"windows.first_test": "2024-07-01", "sweep.windows": 3, "sweep.candidates": 1, "training.actor_lr": 0.01}
+    changes = {"windows.first_test": "2024-07-01", "sweep.windows": 3, "sweep.candidates": 1, "training.lr": 0.01}
     run = toy_sweep(tmp_path, changes)
     stacked, last = read_candidate(run, 0), tmp_path / "trials/candidate-0/2024-06-01"
     days = {path: pd.read_parquet(path) for path in days_written(tmp_path)}
@@ -121,7 +121,9 @@ def test_a_half_done_sweep_of_format_1_keeps_its_candidates(local_ray, tmp_path)
         (folder / name).unlink()
     shutil.rmtree(folder / f"trials/candidate-{cut}/2024-05-01")
     written = days_written(folder)
-    fdrl.run_sweep(folder / "settings.yaml", data=toy_table(days=150), out=folder)
+    todays_names = tmp_path / "config.yaml"
+    todays_names.write_text((folder / "settings.yaml").read_text().replace("actor_lr", "lr"))
+    fdrl.run_sweep(todays_names, data=toy_table(days=150), out=folder)
 
     table = candidates(folder).loc[expected.index]
     assert written.items() <= days_written(folder).items()
@@ -162,8 +164,8 @@ def test_the_command_and_the_page_show_the_values_that_made_the_best(finished_sw
     table = candidates(folder)
     assert printed.startswith("SIMULATED DATA")
     assert "A: proxy book." in printed
-    line = next(line for line in printed.splitlines() if line.startswith("training.actor_lr"))
-    assert list(map(float, line.split()[1:4])) == list(table["training.actor_lr"][:3])
+    line = next(line for line in printed.splitlines() if line.startswith("training.lr"))
+    assert list(map(float, line.split()[1:4])) == list(table["training.lr"][:3])
     page = BeautifulSoup((folder / "report.html").read_text(encoding="utf-8"), "html.parser")
     assert page.select_one("article strong").text == f"{table.without_top_day.iloc[0]:.1f} kEUR a year"
     assert len(page.select("#settings img")) == 2
@@ -190,7 +192,8 @@ def test_the_setting_that_makes_the_score_is_found_and_the_other_is_not(tmp_path
     [
         ({"windows.first_test": {"choices": ["2025-01-01"]}}, "describes the market or the test"),
         ({"execution.half_spread": {"low": 0, "high": 1}}, "describes the market or the test"),
-        ({"training.actor_rl": {"choices": [1]}}, "Did you mean 'training.actor_lr'"),
+        ({"training.critic_rl": {"choices": [1]}}, "Did you mean 'training.critic_lr'"),
+        ({"training.passes": {"choices": [1]}, "training.num_epochs": {"choices": [2]}}, "are one setting"),
         ({"training.l2": {"low": 1, "high": 0}}, "a larger `high`"),
         ({}, "no `sweep.space`"),
     ],
@@ -210,10 +213,15 @@ def drawn(search, space, score=lambda values: 0.0):
     return pd.DataFrame(candidate.changes for candidate in done.values())
 
 
+def test_candidate_0_has_the_configs_value_under_a_former_name():
+    settings = load_settings("paper", {"sweep.space": {"training.passes": {"low": 1, "high": 9}}})
+    assert CandidateSearcher(settings, {}, []).values(0) == {"training.passes": 4}
+
+
 def test_optuna_homes_in_where_random_search_does_not():
     def late_distance(search):
-        space = {"training.clip": {"low": 0.01, "high": 1.0}}
-        clips = drawn(search, space, lambda values: -abs(values["training.clip"] - 0.3))["training.clip"]
+        space = {"training.clip_param": {"low": 0.01, "high": 1.0}}
+        clips = drawn(search, space, lambda values: -abs(values["training.clip_param"] - 0.3))["training.clip_param"]
         return (clips[20:] - 0.3).abs().median()
 
     assert late_distance("optuna") < 0.75 * late_distance("random")
@@ -222,15 +230,15 @@ def test_optuna_homes_in_where_random_search_does_not():
 @pytest.mark.parametrize("search", ["random", "optuna"])
 def test_draws_reach_both_ends_of_a_range_and_never_leave_it(search):
     space = {
-        "training.passes": {"low": 2, "high": 4},
+        "training.num_epochs": {"low": 2, "high": 4},
         "training.days": {"low": 1, "high": 3, "log": True},
-        "training.clip": {"low": 0.20004, "high": 0.20006},
+        "training.clip_param": {"low": 0.20004, "high": 0.20006},
         "training.half_life_days": {"choices": [None, 180]},
     }
     values = drawn(search, space)
-    assert set(values["training.passes"]) == {2, 3, 4}
+    assert set(values["training.num_epochs"]) == {2, 3, 4}
     assert set(values["training.days"]) == {1, 2, 3}
-    assert values["training.clip"].between(0.20004, 0.20006).all()
+    assert values["training.clip_param"].between(0.20004, 0.20006).all()
     assert set(values["training.half_life_days"].fillna(0)) == {0, 180}
 
 
