@@ -12,6 +12,7 @@ from zones.market.book import BOOK_KINDS, best_book
 from zones.market.columns import NEEDED_TO_SCORE, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, ZoneMarket, align
+from zones.sources.merge import check_choices
 from zones.sources.plausibility import plausibility_warnings
 
 
@@ -33,8 +34,12 @@ class ZoneCheck:
     warnings: list[str]
 
 
-def check_table(table: pd.DataFrame) -> list[ZoneCheck]:
-    """Check each zone of a long table. It may be incomplete, but a malformed one raises InputError."""
+def check_table(table: pd.DataFrame, *, plant_mw: float | None = None) -> list[ZoneCheck]:
+    """Check each zone of a long table. It may be incomplete, but a malformed one raises InputError.
+
+    `plant_mw` is the most MW that the plant can deliver. Without it, the size is taken from the table's past.
+    """
+    check_choices(None, plant_mw, None)
     market = align(table, required=())
     given = table.drop(columns="zone").notna().groupby(table["zone"].astype(str)).any()
     return [
@@ -44,7 +49,7 @@ def check_table(table: pd.DataFrame) -> list[ZoneCheck]:
             _book_shares(zone),
             _windows(market, name),
             [f"{name} lacks {column}, which a study needs." for column in NEEDED_TO_SCORE if column not in zone.frame]
-            + plausibility_warnings(zone),
+            + plausibility_warnings(zone, plant_mw, least_share=0),
         )
         for name, zone in market.items()
     ]

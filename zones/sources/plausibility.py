@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from zones.market.columns import FORECASTS_NEWEST_FIRST
+from zones.market.nonsense import IMBALANCE_PRICES, find_nonsense
 from zones.market.table import ZoneMarket
 from zones.sources.places import PLACES
 
@@ -14,7 +15,7 @@ SHIFT_MINUTES = 40
 ANY_LONGITUDE, ANY_SHIFT_MINUTES = 10.0, 110
 LARGEST_PLANT_MW = 500
 PV_RATIO, PRICE_RATIO = 3.0, 4.0
-LOWEST_USUAL_PRICE, HIGHEST_USUAL_PRICE = 1.5, 350.0  # EUR/MWh
+HIGHEST_USUAL_PRICE = 350.0  # EUR/MWh
 # The mean error, as a share of output, that no true forecast stays under.
 LEAST_ERROR = {"pv_forecast_da": 0.05, "pv_forecast_intraday": 0.03, "pv_forecast_5h": 0.03, "pv_forecast_1h": 0.02}
 REPEATED_OUTPUT = (
@@ -22,12 +23,25 @@ REPEATED_OUTPUT = (
     "Studies on this table add 45 minutes to publication.meter_delay_minutes."
 )
 PV_COLUMNS = ("pv_actual", *FORECASTS_NEWEST_FIRST, "commitment")
-PRICE_COLUMNS = ("price_da", "price_imbalance", "price_imbalance_short", "id_price", "id_bid", "id_ask")
 
 
-def plausibility_warnings(zone: ZoneMarket) -> list[str]:
+def plausibility_warnings(zone: ZoneMarket, plant_mw: float | None = None, least_share: float = 0.01) -> list[str]:
+    """The cells that are nonsense, and what shows only in the table as a whole.
+
+    A unit that is doubted in under `least_share` of the rows does not move a study, and is not mentioned.
+    """
     finders = (_shifts, _power_units, _price_units, _leaks, _repeated_output)
-    return [f"{zone.zone}: {warning}" for find in finders for warning in find(zone)]
+    warnings = [*_nonsense(zone, plant_mw, least_share), *[warning for find in finders for warning in find(zone)]]
+    return [f"{zone.zone}: {warning}" for warning in warnings]
+
+
+def _nonsense(zone: ZoneMarket, plant_mw: float | None, least_share: float) -> Iterator[str]:
+    for found in find_nonsense(zone, plant_mw):
+        if not found.certain and found.rows.mean() < least_share:
+            continue
+        rows = np.flatnonzero(found.rows).tolist()
+        extent = f" It is so in {len(rows):,} periods, the last at {zone.times[rows[-1]]:%Y-%m-%d %H:%M} UTC."
+        yield found.describe(zone, rows[0]) + extent * (len(rows) > 1)
 
 
 def _shifts(zone: ZoneMarket) -> Iterator[str]:
@@ -81,12 +95,10 @@ def _power_units(zone: ZoneMarket) -> Iterator[str]:
 
 
 def _price_units(zone: ZoneMarket) -> Iterator[str]:
-    prices = zone.frame.filter(PRICE_COLUMNS).abs()
+    """Single days of these prices can be anything, so only their medians tell."""
+    prices = zone.frame.filter(["price_da", *IMBALANCE_PRICES]).abs()
     for column, values in prices.items():
-        # The upper quartile, as prices may rest near zero for weeks.
-        if values.quantile(0.75) < LOWEST_USUAL_PRICE:
-            yield f"{column} is mostly under {LOWEST_USUAL_PRICE}, which looks like a price per kWh. Give EUR/MWh."
-        elif values.median() > HIGHEST_USUAL_PRICE:
+        if values.median() > HIGHEST_USUAL_PRICE:
             yield f"{column} has a median of {values.median():,.0f}, which looks like DKK or SEK. Give EUR/MWh."
         elif column != "price_da" and "price_da" in prices:
             ratio = (values / prices["price_da"].where(prices["price_da"] > 0)).median()

@@ -38,11 +38,18 @@ def test_gaps_books_and_missing_columns(table):
         (lambda t: {"price_da": t.price_da / 1000}, "per kWh"),
         (lambda t: {"price_da": t.price_da * 7.46, "price_imbalance": t.price_imbalance * 7.46}, "DKK"),
         (lambda t: {"price_imbalance": t.price_imbalance * 7.46}, "DKK"),
+        (lambda t: {"id_price": t.price_da.mask(t.index == 500, -9999)}, "id_price is -9999 at 2024-02-21 19:00 UTC"),
         (lambda t: {"pv_forecast_1h": t.pv_actual * 1.005}, "pv_forecast_1h is nearly equal to the outcome"),
     ],
 )
 def test_common_mistakes(table, change, warning):
     assert warning in " ".join(check_table(table.assign(**change(table)))[0].warnings)
+
+
+def test_a_given_size_shows_a_table_that_is_all_in_kw(table):
+    small = table.assign(pv_actual=table.pv_actual * 20, pv_forecast_da=table.pv_forecast_da * 20)
+    assert check_table(small)[0].warnings == []
+    assert "too much for a plant of 0.2 MW" in check_table(small, plant_mw=0.2)[0].warnings[0]
 
 
 def test_hourly_output_in_a_quarter_hour_table():
