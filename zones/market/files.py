@@ -91,33 +91,38 @@ def files_in(path: Path, suffixes: Sequence[str]) -> list[Path]:
     return files
 
 
+def partitions(path: Path) -> dict[str, str]:
+    """The columns that a file has only in the names of its folders, like `zone=DK1/`."""
+    pairs = (part.partition("=") for part in path.parent.parts if "=" in part)
+    return {name: unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "") for name, _, value in pairs}
+
+
 def zone_names(sheet: Sheet, at: int) -> pd.Series:
     return sheet.labels(at).str.replace(f"^'({_FORMULA_START})", r"\1", regex=True).astype(str)
 
 
 def _read_file(path: Path, options: ReadOptions) -> pd.DataFrame:
     try:
-        sheet = Sheet(str(path), _clean_csv(path, options) or read_grid(path, _is_header), options)
+        grid = _clean_csv(path, options) or read_grid(path, _is_header)
     except NoHeaderError as error:
         raise InputError(
             f"{path} is no market table: it needs the columns 'time' and 'zone', and has {error.first_row}. "
             "Make one from it with `fdrl data import`."
         ) from None
+    folder = {name: value for name, value in partitions(path).items() if column_named(name) == "zone"}
+    sheet = Sheet(str(path), grid.with_constants(folder), options)
     found = ({"time": 0} if is_index(sheet.header) else {}) | known_columns(sheet)
-    # Parquet that is partitioned by zone has it only in the folder's name.
-    partition = next((part.removeprefix("zone=") for part in path.parent.parts if part.startswith("zone=")), None)
-    for column in ("time",) if partition else KEY_COLUMNS:
+    for column in KEY_COLUMNS:
         if column not in found:
             raise InputError(f"{path} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
     sheet.drop_totals(found["time"])
-    zones = zone_names(sheet, found["zone"]) if "zone" in found else None
+    zones = zone_names(sheet, found["zone"])
     values = {column: sheet.numbers(found[column]) for column in (*VALUE_COLUMNS, GATE_COLUMN) if column in found}
     times = sheet.times(found["time"], series=zones, values=list(values.values()))
     for warning in sheet.warnings + ([f"{sheet.contradiction} The file holds."] if sheet.contradiction else []):
         logger.warning("Warning: %s", warning)
     labels = {SIMULATED: sheet.truths(found[SIMULATED])} if SIMULATED in found else {}
-    zone = unquote(partition or "") if zones is None else zones
-    return pd.DataFrame({"time": times, "zone": zone, **values, **labels}).dropna(subset="time")
+    return pd.DataFrame({"time": times, "zone": zones, **values, **labels}).dropna(subset="time")
 
 
 def _is_header(cells: Sequence[str]) -> bool:

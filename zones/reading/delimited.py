@@ -34,9 +34,8 @@ def delimited_grid(path: Path, text: str, is_header: IsHeader, allows_short_rows
     if allows_short_rows(header):
         body = _padded(body, separator, len(header))
     cells = _body(path, body, separator, header, first_line=rows.stop + 1)
-    return Grid(
-        header[: cells.shape[1]], cells, "." if separator == "," else None, "line", "\n".join(lines[: rows.start])
-    )
+    title, above = "\n".join(lines[: rows.start]), readings[which][: rows.start]
+    return Grid(header[: cells.shape[1]], cells, "." if separator == "," else None, "line", title, above)
 
 
 def _unwrapped(text: str, separator: str) -> str:

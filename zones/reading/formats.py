@@ -78,7 +78,8 @@ def _workbook(path: Path, is_header: IsHeader, allows_short_rows: IsHeader) -> G
         if found := find_header([top], is_header):
             _, place, header = found
             title = "\n".join(" ".join(dict.fromkeys(row)).strip() for row in top[: place.start])
-            grids.append(grid_of_rows(header, rows[place.stop :], first_row=place.stop + 1)._replace(title=title))
+            grid = grid_of_rows(header, rows[place.stop :], first_row=place.stop + 1)
+            grids.append(grid._replace(title=title, above=top[: place.start]))
     if not grids:
         rows = [row for top in tops for row in top[:10]]
         raise NoHeaderError(path, max(rows, key=lambda row: len(set(row) - {""}), default=[]))

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError
-from zones.reading.header import one_line
+from zones.reading.header import columns_named, one_line
 from zones.reading.numbers import EITHER_MARK
 
 
 class Grid(NamedTuple):
     """The columns of `cells` go with the header by position. Its index is the line or row of the file.
 
-    `title` is the text above the header.
+    `title` is the text above the header, and `above` is its cells.
     """
 
     header: list[str]
@@ -25,6 +25,13 @@ class Grid(NamedTuple):
     decimal_hint: str | None = "."
     row_word: str = "row"
     title: str = ""
+    above: Sequence[Sequence[str]] = ()
+
+    def with_constants(self, constants: Mapping[str, str]) -> "Grid":
+        """With a column for each of these texts, unless it has one of that name."""
+        new = {name: text for name, text in constants.items() if not columns_named(self.header, name)}
+        columns = {f"constant {name}": text for name, text in new.items()}
+        return self._replace(header=[*self.header, *new], cells=self.cells.assign(**columns))
 
 
 class NoHeaderError(InputError):

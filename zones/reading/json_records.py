@@ -33,7 +33,9 @@ def _records(node: Any, name: str, inherited: dict[str, Any]) -> Iterator[tuple[
         lists: dict[str, Records] = {}
         _unnest(node, (), fields, lists)
         for inner, records in lists.items():
-            yield from _records(records, inner, fields)
+            # A day's average must not stand in for a period that lacks its own.
+            own = {field for record in records if isinstance(record, dict) for field in record}
+            yield from _records(records, inner, {field: cell for field, cell in fields.items() if field not in own})
         if not lists:
             yield name, fields
 

@@ -17,6 +17,7 @@ from zones.reading.grid import Grid
 from zones.reading.header import TOTAL_LABEL, columns_named, key, one_line
 from zones.reading.numbers import marks_shown, parse_numbers, tidy
 from zones.reading.options import WINTER_NAMES, ReadOptions, agrees, clock_named_in, winter_time
+from zones.reading.preamble import CLOCK_HEADER, OFFSET_HEADER, clock_above, clock_of_offsets
 from zones.reading.times import Repeated, Stamps, ends_to_utc, parse_stamps, to_utc
 
 FIRST_TIME, LAST_TIME = pd.Timestamp("1970"), pd.Timestamp("2200")
@@ -24,7 +25,6 @@ MARKS = {"point": ".", "comma": ","}
 TRUTHS = dict.fromkeys(("true", "1", "yes", "sand", "sant", "wahr"), True) | dict.fromkeys(
     ("false", "0", "no", "falsk", "falskt", "falsch", ""), False
 )
-CLOCK_HEADER = re.compile("tz|timezone|zeitzone(von|bis)?|tidszone?|tidssone")
 
 
 class Clock(NamedTuple):
@@ -247,6 +247,7 @@ class Sheet:
             return Clock(implied, "the publisher's")
         option = self.options.timezone or self.fallback.timezone
         stated = stamps.clock or clock_named_in(self.header[at]) or self._clock_in_column(at)
+        stated = stated or clock_above(self._grid.above)
         if stated in WINTER_NAMES and self.published:
             stated = WINTER_NAMES[stated]
         if option and (stated is None or (stated in WINTER_NAMES and agrees(option, stated))):
@@ -271,9 +272,8 @@ class Sheet:
         return None if self._needs_timezone else self._contradiction
 
     def _clock_in_column(self, time: int) -> str | None:
-        """Open-Meteo names a local clock, but keeps one offset all year."""
-        if (at := self.find("utc_offset_seconds")) is not None and self.numbers(at).nunique() == 1:
-            return f"UTC{int(self.numbers(at).max()) / 3600:+g}".replace(".5", ":30")
+        if (at := self.find(OFFSET_HEADER)) is not None and (fixed := clock_of_offsets(list(self.text(at).unique()))):
+            return fixed
         at = self.clock_column(time)
         return None if at is None else clock_named_in(" ".join(self.text(at).unique()[:10]))
 

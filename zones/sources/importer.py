@@ -5,10 +5,10 @@ from pathlib import Path
 from types import ModuleType
 
 from zones.errors import InputError, suggestion
-from zones.market.files import READ_SUFFIXES, files_in
+from zones.market.files import READ_SUFFIXES, files_in, partitions
 from zones.reading.formats import read_grid
 from zones.reading.grid import Grid, NoHeaderError
-from zones.reading.header import columns_named
+from zones.reading.header import columns_named, key
 from zones.reading.limits import check_limits
 from zones.reading.options import ReadOptions
 from zones.reading.scope import is_for, split_file
@@ -19,6 +19,7 @@ from zones.sources.merge import ImportResult, check_choices, merge
 from zones.sources.series import Source
 
 PUBLISHERS = (energinet, entsoe, esett, nordpool, svk)
+ZONE_FOLDERS = ("zone", "pricearea", "mba", "deliveryarea")
 
 
 def import_files(
@@ -32,6 +33,7 @@ def import_files(
     where: Sequence[str] = (),
     forecast_1h: bool = False,
     late_trades: bool = False,
+    last_hour_average: bool = False,
     options: ReadOptions | None = None,
     file_options: Mapping[str, ReadOptions] | None = None,
 ) -> ImportResult:
@@ -40,6 +42,7 @@ def import_files(
     `column_map` has entries like "pv_actual=Power:kW", and `where` like "Register=Export". `zones` limits the table,
     and names the zone of a file that has none. An entry of these three may start with its file, like "meter.csv:";
     `file_options` are by such a name too. The gate is by default 60 minutes, or that of a table among the files.
+    With `last_hour_average`, `id_price` is Nord Pool's average of the last hour of trading, not of the last three.
     """
     check_choices(period_minutes, plant_mw, gate_minutes)
     entries = list(dict.fromkeys([*map(parse_map, column_map), *map(parse_where, where)]))
@@ -55,14 +58,14 @@ def import_files(
         if own.needs_no_map(header) or any(publisher.recognises(header) for publisher in PUBLISHERS)
     ]
     maps, warnings = assign(entries, headers, recognised)
-    sources = []
+    sources, trades = [], nordpool.Trades(late_trades, last_hour_average)
     for file in files:
         given, fallback = _options(file, headers, recognised, options or ReadOptions(), file_options)
         published = _layout(headers[file], []) in PUBLISHERS
         sheet = Sheet(str(file), grids.pop(file), given, fallback, _prefix(file, files), published)
         own_zones = [zone for name, zone in named_zones if name and is_for(name, file)]
         own_zones = own_zones or [zone for name, zone in named_zones if not name]
-        sources.append(_read(sheet, maps[file], own_zones, forecast_1h, late_trades))
+        sources.append(_read(sheet, maps[file], own_zones, forecast_1h, trades))
     sources[0].warnings += warnings
     kept = [zone for _, zone in named_zones] if any(not name for name, _ in named_zones) else []
     return merge(sources, kept, period_minutes, plant_mw, gate_minutes)
@@ -85,10 +88,12 @@ def _layout(header: Sequence[str], entries: Sequence[Mapped]) -> ModuleType | No
 
 
 def _grid(file: Path, entries: Sequence[Mapped]) -> Grid:
+    wanted = {*ZONE_FOLDERS, *[key(entry.header) for entry in entries]}
+    folders = {name: value for name, value in partitions(file).items() if key(name) in wanted}
     try:
-        return read_grid(
+        grid = read_grid(
             file,
-            is_header=lambda header: bool(_layout(header, entries)),
+            is_header=lambda header: bool(_layout([*header, *folders], entries)),
             allows_short_rows=lambda header: entsoe.recognises(header) or nordpool.recognises(header),
         )
     except NoHeaderError as error:
@@ -99,6 +104,7 @@ def _grid(file: Path, entries: Sequence[Mapped]) -> Grid:
             f"{file} is not in a known layout. It has: {error.first_row}.{unfit} For a file of your own, name its "
             "time and value columns, like --map time=HEADER --map pv_actual=HEADER."
         ) from None
+    return grid.with_constants(folders)
 
 
 def _options(
@@ -131,7 +137,7 @@ def _prefix(file: Path, files: Sequence[Path]) -> str:
 
 
 def _read(
-    sheet: Sheet, entries: Sequence[Mapped], zones: Sequence[str], forecast_1h: bool, late_trades: bool
+    sheet: Sheet, entries: Sequence[Mapped], zones: Sequence[str], forecast_1h: bool, trades: nordpool.Trades
 ) -> Source:
     if not len(sheet):
         raise InputError(f"{sheet.name} has a header and no rows. Give a file with data.")
@@ -150,7 +156,7 @@ def _read(
     elif layout is energinet:
         source = energinet.read(sheet, forecast_1h)
     else:
-        source = nordpool.read(sheet, late_trades) if layout is nordpool else layout.read(sheet)
+        source = nordpool.read(sheet, trades) if layout is nordpool else layout.read(sheet)
     if sheet.contradiction:
         raise InputError(f"{sheet.contradiction} Leave out --timezone, or correct the file if it is wrong.")
     source.clock = sheet.clock

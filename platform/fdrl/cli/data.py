@@ -61,6 +61,9 @@ def import_(
     late_trades: Annotated[
         bool, typer.Option("--late-trades", help="Take Nord Pool's hourly averages even where they look ahead.")
     ] = False,
+    last_hour_average: Annotated[
+        bool, typer.Option("--last-hour-average", help="Take Nord Pool's average of the last hour, not the last 3.")
+    ] = False,
     timezone: Timezones = None,
     date_order: DateOrders = None,
     decimal: Decimals = None,
@@ -87,6 +90,7 @@ def import_(
         where=where or (),
         forecast_1h=forecast_1h,
         late_trades=late_trades,
+        last_hour_average=last_hour_average,
         options=options.pop(""),
         file_options=options,
     )
@@ -133,6 +137,9 @@ def fetch(
 @app.command()
 def check(
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="CSV, Parquet or a folder of them.")],
+    plant_mw: Annotated[
+        float | None, typer.Option(metavar="MW", help="The most that the plant delivers. [default: by its past]")
+    ] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
@@ -142,7 +149,8 @@ def check(
     from zones.market.files import read_table
     from zones.sources.check import check_table, describe_check
 
-    print(describe_check(check_table(read_table(table, read_options(timezone, date_order, decimal, ignore_columns)))))
+    rows = read_table(table, read_options(timezone, date_order, decimal, ignore_columns))
+    print(describe_check(check_table(rows, plant_mw=plant_mw)))
 
 
 @app.command()

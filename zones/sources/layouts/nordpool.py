@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -25,15 +26,23 @@ _PRICE = re.compile(
     rf"(?i)(?P<area>{_AREA})[ _](?P<kind>average|imbalance|)[ _]?price[ _]*[(\[](?P<currency>[a-z]{{3}})(?:/MWh)?[)\]]"
 )
 _JSON_PRICE = re.compile(r"(?i)entryPerArea[\n.](?P<area>\w+)")
+_OF_TRADES = {"averagepricelast1h", "averagepricelast3h", "closeprice", "closetradetime", "priceunit", "volume"}
+
+
+class Trades(NamedTuple):
+    """Whether to keep averages that hold `late` trades, and to take that of the `last_hour` where there is one."""
+
+    late: bool = False
+    last_hour: bool = False
 
 
 def recognises(header: Sequence[str]) -> bool:
     keys = list(map(key, header))
-    prices = any(_PRICE.fullmatch(name.strip()) or _JSON_PRICE.fullmatch(name) for name in header)
-    return all(_column(keys, side) is not None for side in ("start", "end")) and (prices or "averageprice" in keys)
+    has_periods = all(_column(keys, side) is not None for side in ("start", "end"))
+    return has_periods and bool(_price_columns(header) or _reply_kind(keys))
 
 
-def read(sheet: Sheet, late_trades: bool = False) -> Source:
+def read(sheet: Sheet, trades: Trades) -> Source:
     source = Source(sheet.name, KIND, marks="start and end")
     start, end = (_column(sheet.keys, side) or 0 for side in ("start", "end"))
     sheet.drop_totals(start)
@@ -42,25 +51,57 @@ def read(sheet: Sheet, late_trades: bool = False) -> Source:
     sheet.keep(minutes <= 60)
     if not len(sheet):
         raise InputError(f"{sheet.name} has only periods of over an hour. Export it by hour or quarter-hour.")
-    for name in ("priceUnit", "currency"):
+    _drop_void_results(sheet)
+    for name in ("priceUnit", "unit", "currency"):
         if (at := sheet.find(name)) is not None:
             _check_currency(sheet, set(sheet.text(at).str.upper().str.removesuffix("/MWH")) - {""})
-    named = {at: _PRICE.fullmatch(name) or _JSON_PRICE.fullmatch(name) for at, name in enumerate(sheet.header)}
-    prices = {at: match.groupdict() for at, match in named.items() if match}
+    prices = _price_columns(sheet.header)
     times, minutes = sheet.times(start, values=list(map(sheet.numbers, prices))), minutes[sheet.rows]
-    if "averageprice" in sheet.keys:
+    if reply := _reply_kind(sheet.keys):
         periods = periods_of(sheet.labels(sheet.need("deliveryArea")), times, minutes)
-        _take_trades(source, sheet, _without_local_twins(sheet, periods), "", late_trades)
+        if reply == "trades":
+            _take_trades(source, sheet, _without_local_twins(sheet, periods), "", trades)
+        elif reply == "imbalance":
+            source.take(periods, "price_imbalance", sheet.numbers(sheet.need("imbalancePrice")))
+        else:
+            source.take(_day_ahead_periods(source, sheet, periods), "price_da", sheet.numbers(sheet.need("price")))
     for at, price in prices.items():
         _check_currency(sheet, {price.get("currency", "EUR").upper()})
         periods, kind = periods_of(price["area"].upper(), times, minutes), price.get("kind", "").lower()
         if kind == "average":
-            _take_trades(source, sheet, periods, price["area"], late_trades)
+            _take_trades(source, sheet, periods, price["area"], trades)
         elif kind == "imbalance":
             source.take(periods, "price_imbalance", sheet.numbers(at))
-        elif _is_day_ahead(source, sheet, periods):
-            source.take(periods, "price_da", sheet.numbers(at))
+        else:
+            source.take(_day_ahead_periods(source, sheet, periods), "price_da", sheet.numbers(at))
     return source
+
+
+def _price_columns(header: Sequence[str]) -> dict[int, dict[str, str]]:
+    """The columns that hold one area's prices. Replies of volumes have `entryPerArea` too, but no currency."""
+    keys = set(map(key, header))
+    in_money = "currency" in keys or ("market" in keys and not keys & {"unit", "volumeunit"})
+    named = [_PRICE.fullmatch(name.strip()) or (in_money and _JSON_PRICE.fullmatch(name)) for name in header]
+    return {at: match.groupdict() for at, match in enumerate(named) if match}
+
+
+def _reply_kind(keys: Sequence[str]) -> str | None:
+    """What a reply with a `deliveryArea` holds. An auction's `averagePrice` is the day's, and no period's."""
+    fields = set(keys)
+    if "price" in fields:  # single trades and the points of a bid curve have a volume
+        return "auction" if {"deliveryarea", "market"} <= fields and "volume" not in fields else None
+    if "averageprice" in fields and fields & _OF_TRADES:
+        return "trades"
+    return "imbalance" if {"deliveryarea", "imbalanceprice"} <= fields else None
+
+
+def _drop_void_results(sheet: Sheet) -> None:
+    if (at := sheet.find("status")) is not None:
+        status = sheet.text(at).str.lower()
+        if (status == "preliminary").any():
+            sheet.warnings.append(f"{sheet.name} has preliminary prices. Import them again when they are final.")
+        sheet.leave_out(status == "cancelled", "Nord Pool has cancelled their prices")
+        sheet.keep(status != "cancelled")
 
 
 def _column(keys: Sequence[str], side: str) -> int | None:
@@ -72,18 +113,20 @@ def _check_currency(sheet: Sheet, currencies: set[str]) -> None:
         raise InputError(f"{sheet.name} has prices in {others[0]}, not in EUR/MWh. Export them in EUR.")
 
 
-def _is_day_ahead(source: Source, sheet: Sheet, periods: pd.DataFrame) -> bool:
+def _day_ahead_periods(source: Source, sheet: Sheet, periods: pd.DataFrame) -> pd.DataFrame:
     """An intraday auction's export has the same header, and only its name tells. Its prices come out later."""
-    market = Path(sheet.name).name if (at := sheet.find("market")) is None else " ".join(sheet.text(at).unique())
-    if re.search(r"(?i)intraday|sidc|(?<![a-z])ida[ _]?\d", market):
+    at = sheet.find("market")
+    markets = pd.Series(Path(sheet.name).name, sheet.rows) if at is None else sheet.text(at)
+    intraday = markets.str.contains(r"(?i)intraday|sidc|(?:^|[^a-z])ida[ _]?\d")
+    if intraday.any():
         source.warnings.append(f"{sheet.name} holds an intraday auction, whose prices are not day-ahead prices.")
-        return False
-    if "dayahead" not in key(market) and (periods["minutes"][periods["time"] < QUARTER_HOUR_AUCTION_FROM] < 60).any():
+    unnamed = ~intraday & ~markets.str.contains(r"(?i)day[-_ ]?ahead")
+    if (unnamed & (periods["minutes"] < 60) & (periods["time"] < QUARTER_HOUR_AUCTION_FROM)).any():
         source.warnings.append(
             f"{sheet.name} is read as day-ahead prices, but has quarter-hours from before October 2025. "
             "If it holds an intraday auction, leave it out."
         )
-    return True
+    return periods[~intraday]
 
 
 def _without_local_twins(sheet: Sheet, periods: pd.DataFrame) -> pd.DataFrame:
@@ -93,14 +136,22 @@ def _without_local_twins(sheet: Sheet, periods: pd.DataFrame) -> pd.DataFrame:
     return periods[~(sheet.truths(at) & periods.duplicated(keep=False))]
 
 
-def _take_trades(source: Source, sheet: Sheet, periods: pd.DataFrame, prefix: str, late_trades: bool) -> None:
+def _take_trades(source: Source, sheet: Sheet, periods: pd.DataFrame, prefix: str, trades: Trades) -> None:
     def find(name: str, *units: str) -> int | None:
         return sheet.find(*[f"{prefix} {name} {unit}" for unit in ("", *units)])
 
     price = pd.Series(float("nan"), sheet.rows)
+    if trades.last_hour and (at := find("Average Price Last 1 H", "EUR/MWh", "EUR")) is not None:
+        price = sheet.numbers(at)
+    last_hour = price.notna()
     for name in ("Average Price Last 3 H", "Average Price"):
         if (at := find(name, "EUR/MWh", "EUR")) is not None:
             price = price.fillna(sheet.numbers(at))
+    if trades.last_hour and (longer := (price.notna() & ~last_hour)[periods.index]).any():
+        source.warnings.append(
+            f"{sheet.name} has no last-hour average in {longer.sum():,} of {len(longer):,} periods"
+            f"{f' of {prefix}' * bool(prefix)}. There the average of the last 3 hours, or of all trades, stands in."
+        )
     # An average is known only after its last trade, which since quarter-hour trading comes after the hour's gate.
     hourly = periods["minutes"] == 60
     last_trade = (periods["time"] - pd.Timedelta(minutes=15)).where(
@@ -112,7 +163,7 @@ def _take_trades(source: Source, sheet: Sheet, periods: pd.DataFrame, prefix: st
         if (traded := cells != "").any():
             stated = sheet.times(at, stamps=sheet.stamps(at, cells[traded]), repeated="earlier")
             last_trade = stated.reindex(periods.index).fillna(last_trade)
-    if late_trades and hourly.any():
+    if trades.late and hourly.any():
         last_trade = last_trade.mask(hourly)
         source.warnings.append(LATE_TRADES_WARNING)
     source.take(periods, "id_price", price, issued=last_trade, contracts=True)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 
 from zones.errors import InputError
 from zones.market.columns import FIRST_KNOWN, GATE_COLUMN, GATE_MINUTES, KNOWN_AT_GATE, SIMULATED, VALUE_COLUMNS, Known
-from zones.market.files import zone_names
+from zones.market.files import partitions, zone_names
 from zones.market.headers import column_named, is_index, known_columns, unit_of
 from zones.reading.header import columns_named, key
 from zones.reading.sheet import Sheet
@@ -23,6 +24,8 @@ WEATHER = ("ghi", "cloud_cover", "temperature")
 OUTPUT_WORDS = r"(?i)export|produ|sol|pv|feed|einspeis|2\.8\."
 UNIT_HEADER = r"units?(ofmeasure(ment)?)?|uom|(måle|mät)?enhe[dt]|einheit|currency|valuta"
 MOST_UNITS = 5
+ZONE_NAME = r"(?i)(?:dk|se|no)[-_ ]?\d|de[-_]?lu"
+ZONE_WORDS = r"(?i)zone|area|bzn|region|country"
 
 
 def recognises(header: Sequence[str], column_map: Sequence[Mapped] = ()) -> bool:
@@ -40,11 +43,8 @@ def needs_no_map(header: Sequence[str]) -> bool:
 def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Source:
     entries = {entry.column: entry for entry in column_map if entry.column != WHERE}
     found, starts, ends = _columns(sheet, [entry for entry in column_map if entry.column != WHERE])
-    if "zone" not in found and len(zones) != 1:
-        raise InputError(
-            f"{sheet.name} has no column 'zone'. Name its one zone, like {sheet.flag('--zones', 'DK1')}, or use "
-            "--map zone=HEADER."
-        )
+    if "zone" not in found:
+        _check_one_zone(sheet, zones)
     sheet.drop_totals(min(starts + ends))
     columns = [column for column in VALUE_COLUMNS if column in found]
     labels = zone_names(sheet, found["zone"]) if "zone" in found else zones[0]
@@ -72,6 +72,22 @@ def position(sheet: Sheet, entry: Mapped) -> int:
             f"'{entry.header}': {', '.join(map(repr, names))}. A name like '#2' is the second column."
         )
     return found[0]
+
+
+def _check_one_zone(sheet: Sheet, zones: Sequence[str]) -> None:
+    """A file with no zone takes the one that was given, unless its folder names another."""
+    for name, value in partitions(Path(sheet.name)).items():
+        is_zone = re.fullmatch(ZONE_NAME, value) or re.search(ZONE_WORDS, name)
+        if is_zone and list(map(key, zones)) != [key(value)]:
+            raise InputError(
+                f"{sheet.name} has no column 'zone', and lies in the folder {name}={value}. If that is its zone, give "
+                f"--map zone={name}. If not, rename the folder."
+            )
+    if len(zones) != 1:
+        raise InputError(
+            f"{sheet.name} has no column 'zone'. Name its one zone, like {sheet.flag('--zones', 'DK1')}, or use "
+            "--map zone=HEADER."
+        )
 
 
 def _columns(sheet: Sheet, entries: Sequence[Mapped]) -> tuple[dict[str, int], list[int], list[int]]:
