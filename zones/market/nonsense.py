@@ -16,7 +16,8 @@ from zones.records import Mask, Record
 INTRADAY_PRICES = ("id_price", "id_bid", "id_ask")
 IMBALANCE_PRICES = ("price_imbalance", "price_imbalance_short")
 OUTPUT = ("pv_actual", *FORECASTS_NEWEST_FIRST)
-POWER = (*OUTPUT, "commitment", "available_mw", "grid_actual")
+AVAILABLE = ("available_mw", "battery_available_mw")
+POWER = (*OUTPUT, *AVAILABLE, "commitment", "grid_actual")
 MARKS = (-9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 INTRADAY_MARKS = (-999.0, -999.9, -999.99)
 
@@ -188,6 +189,6 @@ def _power(
     plant = f"a plant of {plant_mw:g} MW" if plant_mw else "the plant that the table's past shows"
     too_large = values.abs() > size_mw * (OVER_GIVEN_SIZE if plant_mw else OVER_PAST_SIZE)
     yield lasting(too_large), f"is too much for {plant}, and looks like kW. Give MW"
-    if column in (*OUTPUT, "available_mw"):
+    if column in OUTPUT + AVAILABLE:
         negative = values < -(NEGATIVE_SHARE * size_mw).fillna(NEGATIVE_MW)
-        yield lasting(negative) & (values < 0), "is negative. Give a park's output as 0 MW or more"
+        yield lasting(negative) & (values < 0), "is negative. Give 0 MW or more"
