@@ -46,6 +46,8 @@ REFUSED = {
     **dict.fromkeys(
         ("_env_to_module_connector", "_module_to_env_connector"), "Exported policies run no connectors: add a feature"
     ),
+    "_torch_lr_scheduler_classes": "Give lr a schedule",
+    "_torch_grad_scaler_class": "A scaler would skip all policies' step for one policy's overflow",
     "shuffle_batch_per_epoch": "Each policy's rows are shuffled once an iteration, which keeps policies independent",
     "grad_clip_by": "Each policy's actor and critic are clipped by their norm",
     "log_gradients": "Subclass the Learner's postprocess_gradients_for_module",
@@ -71,8 +73,6 @@ class IntradayPPOConfig(PPOConfig):
         self.training(use_kl_loss=False, shuffle_batch_per_epoch=False, vf_clip_param=math.inf)
         self.evaluation(evaluation_config={"explore": False})
         self.debugging(log_sys_usage=False)
-        # Without this, RLlib would hide one policy's divergence by setting its gradient to 0.
-        self.framework("torch", torch_skip_nan_gradients=True)
         self.with_settings(Training())
 
     def with_settings(self, settings: Training) -> Self:

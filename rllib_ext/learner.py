@@ -84,6 +84,17 @@ class StackedPPOLearner(PPOTorchLearner):
                     row.mul_(factor)
         return module_gradients_dict
 
+    def apply_gradients(self, gradients_dict: dict[Tensor, Tensor]) -> None:
+        """Step every policy, so that one that diverges turns to NaN alone, and is reported.
+
+        On a NaN, RLlib's own would skip the whole stack's step, or hide the divergence behind a gradient of 0.
+        """
+        for parameter, gradient in gradients_dict.items():
+            parameter.grad = gradient
+        for module_id in self.module.keys():  # noqa: SIM118
+            for _, optimizer in self.get_optimizers_for_module(module_id):
+                optimizer.step()
+
     def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().after_gradient_based_update(timesteps=timesteps)
         with torch.no_grad():
