@@ -1,7 +1,7 @@
 """A sweep as a Tune experiment: a trial for each candidate, which reports after each validation window."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
@@ -33,7 +33,6 @@ LABEL = "Candidates"
 class _Shared(NamedTuple):
     validation: Validation
     stored_days: dict[str, pd.DataFrame]  # of the candidates that were cut short, by name
-    stored_windows: Mapping[int, int]
 
 
 class _WindowResult(NamedTuple):
@@ -71,7 +70,7 @@ def _run_trials(
     from ray.tune.search import ConcurrencyLimiter  # Ray takes seconds to load
 
     from fdrl.compute.tuner import TrialResult, run_experiment
-    from fdrl.sweep.search import NUMBER, CandidateSearcher, scheduler
+    from fdrl.sweep.search import NUMBER, CandidateSearcher, SuccessiveHalving
 
     searcher, outstanding = CandidateSearcher(run.settings, candidates, due), set(due)
     faults: list[Failure | InputError] = []
@@ -88,7 +87,7 @@ def _run_trials(
         for name, days in window.days.items():
             run.write_table(name, days)
         if len(window.figures) < len(candidates[number].figures) and not result.last:
-            return  # its worker died, and it has begun again
+            return  # it was cut short, and has begun again
         stopped = result.last and window.status == "running"
         keep(number, changes, figures=window.figures, status="stopped early" if stopped else window.status)
         on_candidate(candidates[number])
@@ -104,11 +103,7 @@ def _run_trials(
     resumed = [number for number in due if number in candidates]
     paths = [path for number in resumed for path in run.path.glob(f"{candidate_folder(number)}/*/*.parquet")]
     names = [path.relative_to(run.path).with_suffix("").as_posix() for path in paths]
-    shared = _Shared(
-        validation,
-        {name: run.table(name) for name in names},
-        {number: len(candidates[number].figures) for number in resumed},
-    )
+    shared = _Shared(validation, {name: run.table(name) for name in names})
     with ProgressBars(session.terminal, {LABEL: len(due)}) as bars:
         run_experiment(
             "sweep",
@@ -118,7 +113,7 @@ def _run_trials(
             on_result,
             lambda config: cores,
             search_alg=ConcurrencyLimiter(searcher, min(sweep.batch, workers)),
-            scheduler=scheduler(sweep, candidates.values()),
+            scheduler=SuccessiveHalving(sweep, candidates),
             num_samples=len(due),
         )
     for number in sorted(outstanding):
@@ -130,7 +125,7 @@ def _run_trials(
 
 def _candidate_trial(shared: _Shared, config: dict[str, Any]) -> None:
     from fdrl.compute.tuner import report
-    from fdrl.sweep.search import NUMBER, RUNG, rung
+    from fdrl.sweep.search import NUMBER, WINDOWS_DONE
 
     changes = dict(config)
     number, validation = changes.pop(NUMBER), shared.validation
@@ -159,13 +154,11 @@ def _candidate_trial(shared: _Shared, config: dict[str, Any]) -> None:
             return fail(new, [_of_candidate(number, fault) for fault in faults])
         days += [(shared.stored_days | new)[days_name(number, unit)] for unit in units]
         figures.append(validation.figures(days))
-        if done < shared.stored_windows.get(number, 0) and not new:
-            continue  # the scheduler has let it pass already
         metrics = {"window": units[0].window.name, **figures[-1]}
         if figures[-1]["linear_share"] < sweep.min_linear_share:
             return report(metrics, _WindowResult(new, figures, "not linear enough"), last=True)
         status: Status = "finished" if done == len(windows) else "running"
-        report({**metrics, RUNG: rung(sweep, done)}, _WindowResult(new, figures, status), last=status == "finished")
+        report({**metrics, WINDOWS_DONE: done}, _WindowResult(new, figures, status), last=status == "finished")
     return None
 
 

@@ -1,14 +1,13 @@
-"""Tune's searchers and its ASHA scheduler, brought to where a sweep's stored candidates left off."""
+"""A sweep's searcher and scheduler for Tune. Both go by the stored candidates, so neither has a state to restore."""
 
 from collections.abc import Iterable, Mapping
 from math import isnan
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import optuna
 from ray import tune
-from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, TrialScheduler
+from ray.tune.schedulers import FIFOScheduler
 from ray.tune.search.optuna import OptunaSearch
 from ray.tune.search.variant_generator import generate_variants
 
@@ -16,7 +15,7 @@ from fdrl.compute.tuner import StatelessSearcher, TrialConfig
 from fdrl.runs.candidates import Candidate, own_values
 from fdrl.settings.model import Search, Settings, Sweep
 
-NUMBER, RUNG = "candidate", "rung"
+NUMBER, WINDOWS_DONE = "candidate", "windows_done"
 
 
 class CandidateSearcher(StatelessSearcher):
@@ -87,37 +86,29 @@ def _point(search: Search, value: Any) -> Any:
     return np.clip(value, search.low, search.high).item()
 
 
-def rung(sweep: Sweep, windows_done: int) -> float:
-    """ASHA judges trials at times that grow by its reduction factor. On this clock, each window's end is one."""
-    return (1 / sweep.keep) ** (windows_done - 1)
+class SuccessiveHalving(FIFOScheduler):
+    """ASHA's rule (Li et al., 2020), with a rung after each validation window.
 
+    Tune's ASHAScheduler can be restored only from a pickle. This one keeps no state: it reads the scores of the
+    candidates, which the caller keeps up to date. So a sweep that resumes stops what it would have stopped.
+    """
 
-def scheduler(sweep: Sweep, candidates: Iterable[Candidate]) -> TrialScheduler:
-    """It is shown the stored scores, but for an open candidate's last, which its trial reports again."""
-    if sweep.keep == 1:
-        return FIFOScheduler()
-    asha = _SparingCandidateZero(
-        time_attr=RUNG,
-        metric=sweep.metric,
-        mode="max",
-        max_t=rung(sweep, sweep.windows),
-        reduction_factor=1 / sweep.keep,
-    )
-    for candidate in candidates:
-        trial = SimpleNamespace(trial_id=f"stored {candidate.number}", config={NUMBER: candidate.number})
-        scores = candidate.scores(sweep.metric)
-        asha.on_trial_add(None, trial)
-        in_the_race = scores if candidate.status in ("finished", "stopped early") else scores[:-1]
-        for windows_done, score in enumerate(in_the_race, 1):
-            asha.on_trial_result(None, trial, {RUNG: rung(sweep, windows_done), sweep.metric: score})
-    return asha
+    def __init__(self, sweep: Sweep, candidates: Mapping[int, Candidate]) -> None:
+        super().__init__()
+        self._sweep, self._candidates = sweep, candidates
 
-
-class _SparingCandidateZero(ASHAScheduler):
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
-        decision = super().on_trial_result(tune_controller, trial, result)
-        return decision if trial.config[NUMBER] else TrialScheduler.CONTINUE
+        goes_on = self.goes_on(trial.config[NUMBER], result[WINDOWS_DONE], result[self._sweep.metric])
+        return self.CONTINUE if goes_on else self.STOP
 
-    def on_trial_complete(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> None:
-        """ASHA would enter a resumed trial's last score at an earlier window, where it has not seen that trial."""
-        self.on_trial_remove(tune_controller, trial)
+    def goes_on(self, number: int, windows_done: int, score: float) -> bool:
+        """Whether it is among the best `sweep.keep` of those that reached this window. Candidate 0 always goes on."""
+        passed_before = number in self._candidates and len(self._candidates[number].figures) > windows_done
+        if number == 0 or self._sweep.keep == 1 or passed_before:
+            return True
+        rivals = []
+        for other in self._candidates.values():
+            scores = other.scores(self._sweep.metric)[: -1 if other.status == "not linear enough" else None]
+            if other.number != number and len(scores) >= windows_done and not isnan(scores[windows_done - 1]):
+                rivals.append(scores[windows_done - 1])
+        return not (rivals and score < np.quantile(rivals, 1 - self._sweep.keep))

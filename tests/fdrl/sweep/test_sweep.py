@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
+from ray.tune.schedulers import ASHAScheduler
 from scipy.stats import kruskal
 from typer.testing import CliRunner
 
@@ -15,7 +16,7 @@ from fdrl.cli import app
 from fdrl.results.sweep import SweepResults
 from fdrl.runs.candidates import Candidate, read_candidate, write_candidate
 from fdrl.settings.config_files import load_settings
-from fdrl.sweep.search import RUNG, CandidateSearcher, rung, scheduler
+from fdrl.sweep.search import CandidateSearcher, SuccessiveHalving
 from fdrl.sweep.validation import next_stack
 from tests.sweeps import toy_sweep
 from tests.toy_market import toy_table
@@ -242,19 +243,38 @@ def test_draws_reach_both_ends_of_a_range_and_never_leave_it(search):
     assert set(values["training.half_life_days"].fillna(0)) == {0, 180}
 
 
-@pytest.mark.parametrize("keep", [0.3, 0.5, 0.7, 0.9])
-@pytest.mark.parametrize("window", [1, 2, 3, 4])
-def test_asha_keeps_the_share_asked_for_after_every_window_and_spares_candidate_0(keep, window):
-    sweep = load_settings("paper", {"sweep": {"keep": keep, "windows": 5}}).sweep
-    stored = [
-        Candidate(number=score, changes={}, status="finished", figures=[{sweep.metric: score}] * 5)
-        for score in range(101)
-    ]
+def scored(number, scores, status="finished"):
+    return Candidate(number=number, changes={}, status=status, figures=[{"without_top_day": each} for each in scores])
 
-    def decision(number, score):
-        asha, trial = scheduler(sweep, stored), SimpleNamespace(trial_id="new", config={"candidate": number})
+
+@pytest.mark.parametrize("keep", [0.25, 0.4, 0.5, 0.8])
+def test_the_scheduler_stops_what_tunes_asha_would_though_it_is_made_anew_for_each_result(keep):
+    sweep, stored, fates = load_settings("paper", {"sweep.keep": keep}).sweep, {}, set()
+    asha = ASHAScheduler("time", "score", "max", max_t=keep**-4, reduction_factor=1 / keep)
+    for number, scores in enumerate(np.random.default_rng(0).normal(size=(200, 3)), 1):
+        trial = SimpleNamespace(trial_id=number)
         asha.on_trial_add(None, trial)
-        return asha.on_trial_result(None, trial, {RUNG: rung(sweep, window), sweep.metric: score})
+        for done, score in enumerate(scores, 1):
+            expected = asha.on_trial_result(None, trial, {"time": (1 / keep) ** (done - 1), "score": score})
+            goes_on = SuccessiveHalving(sweep, stored).goes_on(number, done, score)
+            assert goes_on == (expected == "CONTINUE")
+            stored[number] = scored(number, scores[:done], "running" if goes_on else "stopped early")
+            fates.add((done, goes_on))
+            if not goes_on:
+                break
+    assert len(fates) == 6
 
-    least = 100 * (1 - keep)
-    assert [decision(200, least + 0.5), decision(200, least - 0.5), decision(0, -1)] == ["CONTINUE", "STOP", "CONTINUE"]
+
+def test_who_is_spared_and_whose_score_does_not_count():
+    sweep = load_settings("paper", {"sweep.keep": 0.5}).sweep
+    stored = [
+        scored(1, [10, 10]),
+        scored(2, [90], "not linear enough"),
+        scored(3, [np.nan]),
+        scored(4, [0, 0], "running"),
+    ]
+    candidates = dict(enumerate(stored, 1))
+    goes_on = SuccessiveHalving(sweep, candidates).goes_on
+    assert [goes_on(5, 1, 5.1), goes_on(5, 1, 4.9), goes_on(0, 1, -99)] == [True, False, True]
+    assert [goes_on(4, 1, 0), goes_on(4, 2, 0)] == [True, False]  # resumed: only its last window is still to be judged
+    assert SuccessiveHalving(sweep.model_copy(update={"keep": 1}), candidates).goes_on(5, 1, -99)
