@@ -56,11 +56,12 @@ class Registry(dict[str, T]):
 
 
 @contextmanager
-def plugin_errors(what: str, function: Callable[..., Any] | None = None) -> Iterator[None]:
+def plugin_errors(what: str, function: Callable[..., Any] | str | None = None) -> Iterator[None]:
     """Wrap a call of users' code, like `with plugin_errors("The rule 'mine'", function):`.
 
     An error becomes a PluginError with the innermost file and line of the user's. If it passed through none, as when
-    a library's object that `function` made fails, it has that function's. Any other error is left as it is.
+    a library's object that `function` made fails, it has that function's, which may be given as text.
+    Any other error is left as it is.
     """
     try:
         yield
@@ -192,7 +193,9 @@ def _place_of(error: BaseException | None) -> str | None:
     return places[-1] if places else _place_of(error.__cause__ or error.__context__)
 
 
-def _place_of_function(function: Callable[..., Any] | None) -> str | None:
+def _place_of_function(function: Callable[..., Any] | str | None) -> str | None:
+    if isinstance(function, str):
+        return function
     code = getattr(function, "__code__", None)
     if not code or (function.__module__ or "").partition(".")[0] in PACKAGES:
         return None

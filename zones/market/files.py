@@ -13,7 +13,7 @@ from pyarrow import csv as arrow_csv
 
 from zones.atomic import replacing
 from zones.errors import InputError
-from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS
+from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS, check_own_names
 from zones.market.headers import COLUMNS, column_named, is_index, known_columns
 from zones.reading.formats import WORKBOOK_SUFFIXES, read_grid
 from zones.reading.grid import Grid, NoHeaderError
@@ -30,18 +30,22 @@ _FORMULA_START = r"'*[=+\-@]"
 logger = logging.getLogger(__name__)
 
 
-def read_table(path: str | Path, options: ReadOptions | None = None) -> pd.DataFrame:
+def read_table(
+    path: str | Path, options: ReadOptions | None = None, *, own_columns: Sequence[str] = ()
+) -> pd.DataFrame:
     """A long table: `time` in UTC, `zone` as text, numbers as floats, and `simulated` if it is there.
 
-    `path` is a file or a folder of them. Rows come back by zone and time.
+    `path` is a file or a folder of them. Rows come back by zone and time. `options` settle what a file leaves open.
+    `own_columns` names further columns of numbers to keep, where the table has them.
     """
+    check_own_names(own_columns := [own_columns] if isinstance(own_columns, str) else own_columns)
     options = options or ReadOptions()
     files = files_in(Path(path), READ_SUFFIXES)
     check_limits(files)
-    table = pd.concat([_read_file(file, options) for file in files], ignore_index=True)
+    table = pd.concat([_read_file(file, options, own_columns) for file in files], ignore_index=True)
     if SIMULATED in table:
         table[SIMULATED] = table[SIMULATED].eq(True)
-    return table.filter(COLUMNS).sort_values(["zone", "time"], ignore_index=True)
+    return table.filter([*COLUMNS, *own_columns]).sort_values(["zone", "time"], ignore_index=True)
 
 
 def write_table(table: pd.DataFrame, path: str | Path) -> None:
@@ -101,9 +105,9 @@ def zone_names(sheet: Sheet, at: int) -> pd.Series:
     return sheet.labels(at).str.replace(f"^'({_FORMULA_START})", r"\1", regex=True).astype(str)
 
 
-def _read_file(path: Path, options: ReadOptions) -> pd.DataFrame:
+def _read_file(path: Path, options: ReadOptions, own: Sequence[str]) -> pd.DataFrame:
     try:
-        grid = _clean_csv(path, options) or read_grid(path, _is_header)
+        grid = _clean_csv(path, options, own) or read_grid(path, _is_header)
     except NoHeaderError as error:
         raise InputError(
             f"{path} is no market table: it needs the columns 'time' and 'zone', and has {error.first_row}. "
@@ -111,13 +115,13 @@ def _read_file(path: Path, options: ReadOptions) -> pd.DataFrame:
         ) from None
     folder = {name: value for name, value in partitions(path).items() if column_named(name) == "zone"}
     sheet = Sheet(str(path), grid.with_constants(folder), options)
-    found = ({"time": 0} if is_index(sheet.header) else {}) | known_columns(sheet)
+    found = ({"time": 0} if is_index(sheet.header) else {}) | known_columns(sheet, own=own)
     for column in KEY_COLUMNS:
         if column not in found:
             raise InputError(f"{path} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
     sheet.drop_totals(found["time"])
     zones = zone_names(sheet, found["zone"])
-    values = {column: sheet.numbers(found[column]) for column in (*VALUE_COLUMNS, GATE_COLUMN) if column in found}
+    values = {column: sheet.numbers(found[column]) for column in (*VALUE_COLUMNS, *own, GATE_COLUMN) if column in found}
     times = sheet.times(found["time"], series=zones, values=list(values.values()))
     for warning in sheet.warnings + ([f"{sheet.contradiction} The file holds."] if sheet.contradiction else []):
         logger.warning("Warning: %s", warning)
@@ -129,12 +133,13 @@ def _is_header(cells: Sequence[str]) -> bool:
     return len({column_named(cell) for cell in cells} - {None}) >= 2
 
 
-def _clean_csv(path: Path, options: ReadOptions) -> Grid | None:
+def _clean_csv(path: Path, options: ReadOptions, own: Sequence[str]) -> Grid | None:
     """A file as `write_table` writes it, parsed in one pass. None for any other, which is then read with care."""
     header = read_head(path, LIMIT_BYTES).split(b"\n")[0].decode("latin-1").strip().split(",")
-    if options.decimal == "comma" or not set(KEY_COLUMNS) <= set(header) <= set(COLUMNS):
+    if options.decimal == "comma" or not set(KEY_COLUMNS) <= set(header) <= {*COLUMNS, *own}:
         return None
-    types = dict.fromkeys(VALUE_COLUMNS, pa.float64()) | {"time": pa.timestamp("us", "UTC"), "zone": pa.string()}
+    types = dict.fromkeys([*VALUE_COLUMNS, *own], pa.float64())
+    types |= {"time": pa.timestamp("us", "UTC"), "zone": pa.string()}
     try:
         table = arrow_csv.read_csv(
             pa.OSFile(str(path)),

@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from zones.errors import InputError, suggestion
+from zones.errors import InputError
 from zones.market.columns import (
     BY_THE_DAY,
-    FIRST_KNOWN,
     FORECASTS_NEWEST_FIRST,
     GATE_COLUMN,
     GATE_MINUTES,
@@ -56,12 +55,10 @@ class AtGate:
 
     def lag(self, column: str) -> int:
         """How many periods before delivery the column's newest known value lies."""
-        if column not in FIRST_KNOWN:
-            raise InputError(f"'{column}' is no column of the market table. {suggestion(column, FIRST_KNOWN)}")
         return self._publication.lag(column, self._market.period_minutes)
 
     def overdue(self, column: str) -> int:
-        return self._late.get(FIRST_KNOWN[column], 0)
+        return self._late.get(self._publication.known(column), 0)
 
     def without(self, columns: Iterable[str]) -> "AtGate":
         return replace(self, _hidden=self._hidden.union(columns))
@@ -74,7 +71,20 @@ class AtGate:
         lag = newest if lag is None else lag
         if column in self._hidden or lag < newest + self.overdue(column):
             return np.full(len(self), np.nan)
+        if (
+            self._publication.minutes_after_gate(column, self._market.period_minutes)
+            > lag * self._market.period_minutes
+        ):
+            rows = np.arange(len(self))  # it comes so late in the evening that the next day's first gates lack it
+            return self.later(column, rows, rows - lag)
         return shifted(self._market.values(column), lag)
+
+    def later(self, column: str, gates: Ints, periods: Ints) -> Floats:
+        """The column's values for these periods, blank where the gate of the same place in `gates` comes too early."""
+        closes = self._market.times - pd.Timedelta(minutes=self._publication.gate_minutes)
+        published = published_at(self._market, column, self._publication)
+        known = (periods >= 0) & (published[periods.clip(min=0)] <= closes[gates])
+        return np.where(known, self._market.values(column)[periods.clip(min=0)], np.nan)
 
     def recent(self, column: str, periods: int) -> np.ma.MaskedArray:
         """For each gate, a row of the column's newest periods that have arrived, with blanks masked."""
@@ -114,7 +124,7 @@ def trailing(values: Floats, periods: int) -> np.ma.MaskedArray:
 def published_at(market: ZoneMarket, column: str, publication: Publication) -> pd.DatetimeIndex:
     """When each period's value of a column becomes known."""
     delay = pd.Timedelta(minutes=publication.known_after_minutes(column, market.period_minutes))
-    if FIRST_KNOWN[column] not in BY_THE_DAY:
+    if publication.known(column) not in BY_THE_DAY:
         return market.times + delay
     evenings = market.local_times.normalize() + delay
     return evenings.tz_localize(market.timezone, ambiguous=False, nonexistent="shift_forward").tz_convert("UTC")

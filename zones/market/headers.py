@@ -13,6 +13,7 @@ from zones.reading.sheet import Sheet
 
 COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS, GATE_COLUMN, SIMULATED)
 MISSPELT_LIKENESS = 0.8
+OWN_COLUMN_HINT = "To use a column of your own, declare it; see docs/features.md."
 
 logger = logging.getLogger(__name__)
 
@@ -39,19 +40,22 @@ def is_index(header: Sequence[str]) -> bool:
     return bool(header) and key(header[0]) in ("", "unnamed0")
 
 
-def known_columns(sheet: Sheet, taken: Collection[int] = ()) -> dict[str, int]:
+def known_columns(sheet: Sheet, taken: Collection[int] = (), own: Sequence[str] | None = None) -> dict[str, int]:
     """Where each column stands, among those not `taken`. One that seems misspelt is refused, and others
     are warned of, unless some are taken: a file that needs a column map has names of its own.
+
+    `own` are a team's own columns, or None where the reader takes none.
     """
     ignored = {key(name) for name in sheet.options.ignore_columns}
+    own_by_key, hint = {key(name): name for name in own or ()}, "" if own is None else f" {OWN_COLUMN_HINT}"
     found: dict[str, int] = {}
     unknown = []
     has_plain_time = any(_BY_KEY.get(name) == "time" for name in sheet.keys)
     for at, header in enumerate(sheet.header):
-        column = column_named(header)
+        column = own_by_key.get(key(header)) or column_named(header)
         if at in taken or not header or key(header) in ignored:
             continue
-        if column is None or (key(header) not in _BY_KEY and has_plain_time):
+        if column is None or (column == "time" and key(header) not in _BY_KEY and has_plain_time):
             unknown.append(one_line(header))
         elif found.setdefault(column, at) != at:
             raise InputError(f"{sheet.name} has the column '{column}' twice. Remove one.")
@@ -64,10 +68,12 @@ def known_columns(sheet: Sheet, taken: Collection[int] = ()) -> dict[str, int]:
             unit = f", in {unit_of(meant)}" if meant in VALUE_COLUMNS and unit_of(meant) else ""
             raise InputError(
                 f"{sheet.name} has the unknown column '{header}'. If it is '{meant}'{unit}, rename it. "
-                f"If not, leave it out with {sheet.remedy('ignore_columns', header)}."
+                f"If not, leave it out with {sheet.remedy('ignore_columns', header)}.{hint}"
             )
     if unknown:
-        logger.warning("Warning: %s: these columns are unknown and not used: %s.", sheet.name, ", ".join(unknown))
+        logger.warning(
+            "Warning: %s: these columns are unknown and not used: %s.%s", sheet.name, ", ".join(unknown), hint
+        )
     return found
 
 

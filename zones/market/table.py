@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError, suggestion
-from zones.market.columns import KEY_COLUMNS, NEEDED_TO_SCORE, SIMULATED, VALUE_COLUMNS
+from zones.market.columns import KEY_COLUMNS, NEEDED_TO_SCORE, SIMULATED, VALUE_COLUMNS, check_own_names
 from zones.records import Floats, Mask
 
 CENTRAL_EUROPEAN_TIME = "Europe/Copenhagen"
@@ -105,6 +105,7 @@ def align(
     zones: Sequence[str] | None = None,
     timezones: Mapping[str, str] | None = None,
     required: Sequence[str] = NEEDED_TO_SCORE,
+    own_columns: Sequence[str] = (),
 ) -> dict[str, ZoneMarket]:
     """Check a long table (`time`, `zone` and value columns) and split it by zone, in order of name."""
     if table.empty:
@@ -126,7 +127,9 @@ def align(
         if zone not in by_zone:
             raise InputError(f"Zone '{zone}' is not in the market table. {suggestion(zone, by_zone)}")
     market = {
-        zone: _align_zone(zone, by_zone[zone], (timezones or {}).get(zone, CENTRAL_EUROPEAN_TIME), required)
+        zone: _align_zone(
+            zone, by_zone[zone], (timezones or {}).get(zone, CENTRAL_EUROPEAN_TIME), required, own_columns
+        )
         for zone in sorted(set(zones or by_zone))
     }
     if len({zone.period_minutes for zone in market.values()}) > 1:
@@ -135,14 +138,26 @@ def align(
     return market
 
 
-def _align_zone(zone: str, rows: pd.DataFrame, timezone: str, required: Sequence[str]) -> ZoneMarket:
+def check_own_columns(table: pd.DataFrame, names: Sequence[str]) -> None:
+    """One that is misspelt would be blank throughout, and so silently without effect."""
+    check_own_names(names)
+    for name in names:
+        if name not in table or table[name].isna().all():
+            raise InputError(
+                f"The market table has no values for your own column '{name}'. Add them, or mend the name."
+            )
+
+
+def _align_zone(
+    zone: str, rows: pd.DataFrame, timezone: str, required: Sequence[str], own_columns: Sequence[str]
+) -> ZoneMarket:
     times = pd.DatetimeIndex(rows["time"]).tz_convert("UTC").as_unit("ns")
     if times.has_duplicates:
         raise InputError(
             f"Zone {zone} has the period {times[times.duplicated()].min():%Y-%m-%d %H:%M} UTC more than once. "
             "Keep one row per zone and period; around a clock change, give times in UTC."
         )
-    present = [column for column in VALUE_COLUMNS if column in rows and rows[column].notna().any()]
+    present = [column for column in (*VALUE_COLUMNS, *own_columns) if column in rows and rows[column].notna().any()]
     for column in required:
         if column not in present:
             raise InputError(f"Zone {zone} has no values in column '{column}'. Fill it, or leave the zone out.")

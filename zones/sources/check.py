@@ -1,5 +1,6 @@
 """What a market table covers, which windows it can run, and what looks wrong in it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from zones.evaluation.windows import WalkForward, scored_days
 from zones.market.book import BOOK_KINDS, best_book
 from zones.market.columns import NEEDED_TO_SCORE, Publication
 from zones.market.gate import AtGate
-from zones.market.table import Market, ZoneMarket, align
+from zones.market.table import Market, ZoneMarket, align, check_own_columns
 from zones.sources.merge import check_choices
 from zones.sources.plausibility import plausibility_warnings
 
@@ -34,13 +35,17 @@ class ZoneCheck:
     warnings: list[str]
 
 
-def check_table(table: pd.DataFrame, *, plant_mw: float | None = None) -> list[ZoneCheck]:
+def check_table(
+    table: pd.DataFrame, *, plant_mw: float | None = None, own_columns: Sequence[str] = ()
+) -> list[ZoneCheck]:
     """Check each zone of a long table. It may be incomplete, but a malformed one raises InputError.
 
     `plant_mw` is the most MW that the plant can deliver. Without it, the size is taken from the table's past.
+    `own_columns` names further columns to check.
     """
     check_choices(None, plant_mw, None)
-    market = align(table, required=())
+    check_own_columns(table, own_columns)
+    market = align(table, required=(), own_columns=own_columns)
     given = table.drop(columns="zone").notna().groupby(table["zone"].astype(str)).any()
     return [
         ZoneCheck(

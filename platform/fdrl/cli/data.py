@@ -144,13 +144,15 @@ def check(
     date_order: DateOrder = None,
     decimal: Decimal = None,
     ignore_columns: IgnoreColumns = "",
+    own_columns: Annotated[str, typer.Option(metavar="A,B", help="Columns of your own to check too.")] = "",
 ) -> None:
     """Show what a table covers, and warn of common mistakes."""
     from zones.market.files import read_table
     from zones.sources.check import check_table, describe_check
 
-    rows = read_table(table, read_options(timezone, date_order, decimal, ignore_columns))
-    print(describe_check(check_table(rows, plant_mw=plant_mw)))
+    own = listed_names(own_columns)
+    rows = read_table(table, read_options(timezone, date_order, decimal, ignore_columns), own_columns=own)
+    print(describe_check(check_table(rows, plant_mw=plant_mw, own_columns=own)))
 
 
 @app.command()

@@ -77,7 +77,7 @@ def _add_inputs(upload: Run, config: Config, data: str | Path | None, changes: M
         load_plugins(settings.plugins)
         arguments += ["--data", str(data)]
     else:
-        table = read_table(data, settings.data)
+        table = read_table(data, settings.data, own_columns=list(settings.columns))
         load_inputs(settings, table)
         upload.write_table("market", table)
         settings = settings.model_copy(update={"data": ReadOptions()})  # they must not be applied twice

@@ -21,6 +21,7 @@ from fdrl.settings.model import Settings
 from zones.atomic import replacing
 from zones.errors import InputError, RunError
 from zones.market.table import Market, align
+from zones.plugin_files import Plugin
 
 MANIFEST, SETTINGS, MARKET, LOG = "run.json", "settings.yaml", "market.parquet", "ray.log"
 PLUGINS = "plugins"
@@ -54,7 +55,7 @@ class Run:
 
     @cached_property
     def market(self) -> Market:
-        return align(self.table("market"), timezones=self.settings.timezones)
+        return align(self.table("market"), timezones=self.settings.timezones, own_columns=list(self.settings.columns))
 
     def has(self, name: str) -> bool:
         return (self.path / name).is_file()
@@ -101,11 +102,13 @@ class Run:
         (self.path / name).unlink(missing_ok=True)
 
     def write_settings(self, name: str, settings: Settings, heading: str = "") -> None:
-        """A config with copies of its plugins beside it, so that it works wherever the folder goes."""
-        copies = {f"{PLUGINS}/{place}/{Path(path).name}": Path(path) for place, path in enumerate(settings.plugins)}
-        for copy, original in copies.items():
-            with self.writing(copy) as scratch:
-                shutil.copyfile(original, scratch)
+        """A config with copies of its plugins and their modules, so that it works wherever the folder goes."""
+        copies = []
+        for place, plugin in enumerate(map(Plugin.read, settings.plugins)):
+            copies.append(f"{PLUGINS}/{place}/{plugin.path.name}")
+            for file, source in {plugin.path.name: plugin.source, **plugin.modules}.items():
+                with self.writing(f"{PLUGINS}/{place}/{file}") as scratch:
+                    scratch.write_bytes(source)
         self.write_text(name, heading + to_yaml(settings.model_copy(update={"plugins": tuple(copies)})))
 
     def _refresh(self) -> None:

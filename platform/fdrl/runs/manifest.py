@@ -4,7 +4,6 @@ import hashlib
 import platform
 from datetime import UTC, datetime
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, Literal
 from uuid import uuid4
 
@@ -15,6 +14,7 @@ from fdrl.settings.config_files import flattened
 from fdrl.settings.key_names import respelled_key
 from fdrl.settings.model import Settings
 from zones.market.table import Market
+from zones.plugin_files import Plugin
 from zones.records import Record
 
 FORMAT_VERSION = 2
@@ -45,7 +45,7 @@ class Manifest(Record):
             created=datetime.now(UTC),
             simulated=any(zone.simulated for zone in market.values()),
             data_digests={name: _digest(zone.frame) for name, zone in market.items()},
-            plugin_digests=[hashlib.sha256(Path(path).read_bytes()).hexdigest() for path in settings.plugins],
+            plugin_digests=[Plugin.read(path).digest for path in settings.plugins],
             versions={"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
             code=code_version(),
         )
@@ -66,8 +66,9 @@ def differences(stored: Manifest, stored_settings: Settings, given: Manifest, se
         found.append(f"the market table has other data for {', '.join(changed)}")
     if stored.simulated != given.simulated:
         found.append("one market table is labelled simulated, and the other is not")
-    if stored.plugin_digests != given.plugin_digests:
-        found.append("the plugin files have changed")
+    plugins = list(map(Plugin.read, settings.plugins))
+    if len(plugins) != len(stored.plugin_digests) or not all(map(Plugin.has_digest, plugins, stored.plugin_digests)):
+        found.append("the plugin files have changed, or the modules beside them")
     return found
 
 

@@ -11,7 +11,7 @@ from rllib_ext.settings import Training
 from zones.errors import InputError, suggestion
 from zones.evaluation.backtest import RULES
 from zones.evaluation.windows import WalkForward
-from zones.market.columns import GATE_MINUTES, GateMinutes, Publication
+from zones.market.columns import GATE_MINUTES, GateMinutes, Publication, TimingText, check_own_names
 from zones.market.simulation.settings import Simulation
 from zones.market.table import ZoneMarket
 from zones.plant.settings import PlantSettings
@@ -106,6 +106,7 @@ class Settings(Record):
     data: ReadOptions = ReadOptions()
     timezones: dict[str, str] = Field(default_factory=dict)
     gate_minutes: GateMinutes = GATE_MINUTES
+    columns: dict[str, TimingText] = Field(default_factory=dict)  # a team's own, and when each is first known
     publication: Publication = Field(default=Publication(), validate_default=True)
     raised_delays: dict[str, int] = Field(default_factory=dict)  # written by fdrl, so that it raises each only once
     execution: Execution = Execution()
@@ -124,14 +125,21 @@ class Settings(Record):
     @field_validator("publication")
     @classmethod
     def _with_the_gate(cls, publication: Publication, info: ValidationInfo) -> Publication:
-        """The code finds the gate beside the delays. Users set it, and see it, at the top level only."""
-        if "gate_minutes" in publication.model_fields_set:
-            raise ValueError("set `gate_minutes` at the top level, outside `publication`")
-        return publication.model_copy(update={"gate_minutes": info.data.get("gate_minutes", GATE_MINUTES)})
+        """The code finds the gate and own columns beside the delays. Users set and see them at the top level only."""
+        for key in publication.model_fields_set & {"gate_minutes", "columns"}:
+            raise ValueError(f"set `{key}` at the top level, outside `publication`")
+        gate_minutes, columns = info.data.get("gate_minutes", GATE_MINUTES), info.data.get("columns", {})
+        return publication.model_copy(update={"gate_minutes": gate_minutes, "columns": tuple(sorted(columns.items()))})
+
+    @field_validator("columns")
+    @classmethod
+    def _new_names(cls, columns: dict[str, str]) -> dict[str, str]:
+        check_own_names(columns)
+        return columns
 
     @field_serializer("publication")
     def _without_the_gate(self, publication: Publication) -> dict[str, Any]:
-        return publication.model_dump(exclude={"gate_minutes"})
+        return publication.model_dump(exclude={"gate_minutes", "columns"})
 
     @field_validator("timezones")
     @classmethod

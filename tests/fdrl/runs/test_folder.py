@@ -108,3 +108,16 @@ def test_a_copy_replaces_neither_another_run_nor_a_later_state(started, tmp_path
     (later / "policies/second.json").write_text("2")
     with pytest.raises(InputError, match=r"further on.*second\.json"):
         copy_run(open_run(started), later, overwrite=True)
+
+
+def test_a_run_keeps_the_modules_beside_a_plugin_and_notices_a_change(location, tmp_path):
+    (tmp_path / "desk").mkdir()
+    (tmp_path / "desk/tools.py").write_text("# first")
+    (tmp_path / "mine.py").write_text("from desk import tools")
+    plugins = {"plugins": [str(tmp_path / "mine.py")]}
+    with start(location, plugins):
+        (tmp_path / "desk/tools.py").write_text("# second")
+    with pytest.raises(InputError, match="modules beside them"), start(location, plugins):
+        pass
+    with start(location, {"plugins": open_run(location).settings.plugins}) as run:
+        assert (run.path / "plugins/0/desk/tools.py").read_text() == "# first"
