@@ -23,7 +23,8 @@ from zones.market.files import write_table
 from zones.market.simulate import simulate
 from zones.policy.live import load_policy
 from zones.records import Floats
-from zones.trading.simulator import State, place, step
+from zones.trading.simulator import orders_of, step
+from zones.trading.state import State
 
 PAPER_MS = (0.038, 0.068)
 ZONE = "DK1"
@@ -45,13 +46,13 @@ def measure(scratch: Path, rounds: int) -> dict[str, Floats]:
     write_table(table, table_path)
     run = run_study("paper", data=table, out=scratch / "run", changes=CHANGES)
     exported = export_policy(run.path, out=policy_path).zones[ZONE]
-    study, actor, (window,) = Study(run.settings, run.market), exported.actor(), run.settings.windows.windows()
-    test = Backtest.of(actor.signals, run.market, study.test_sample(window, ZONE))
+    study, actor, (window,) = Study(run.settings, run.market), exported.strategy(), run.settings.windows.windows()
+    test = Backtest.of(exported.signals, run.market, study.test_sample(window, ZONE))
     market_view = test.market_view
-    rows = np.flatnonzero(place(actor.advise(market_view), market_view).order_mwh)
+    rows = np.flatnonzero(orders_of(actor, market_view).order_mwh)
 
     def order(state: State) -> None:
-        step(market_view, test.outcomes, state, actor.act(market_view, state))
+        step(market_view, test.outcomes, state, actor.wish(market_view, state))
 
     order_ms = milliseconds([partial(order, State.at(market_view, np.array([row]))) for row in rows] * rounds)
     gates = market_view.times[rows[-30:]] - pd.Timedelta(hours=1)

@@ -18,7 +18,7 @@ from fdrl.study.training import train_block
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.statistics import keur_per_year
 from zones.market.simulate import simulate
-from zones.trading.rules import FittedRule
+from zones.trading.rules import Rule
 
 EDGE = {"training.action": "edge", "training.initial_action": 0, "training.lr": 0.005, "training.minibatch_size": 1024}
 SIGNED = ["expected_edge", "quote_favours", "meter_agrees", "wind_agrees", "system_favours", "day_favours"]
@@ -51,12 +51,8 @@ def daily_uplift(config: str, table: pd.DataFrame, changes: Mapping[str, Any], r
             actor = policy.actor(zone)
             samples = study.training_sample(unit.window, zone), study.test_sample(unit.window, zone)
             past, test = (Backtest.of(actor.signals, study.market, sample) for sample in samples)
-            strategies = {"policy": actor, "rule": FittedRule.fit(rule, past.market_view, past.outcomes)}
-            days.append(
-                pd.DataFrame(
-                    {name: test.daily_uplift(each.advise(test.market_view)) for name, each in strategies.items()}
-                )
-            )
+            strategies = {"policy": actor, "rule": Rule.fit(rule, past.market_view, past.outcomes)}
+            days.append(pd.DataFrame({name: test.daily_uplift(each) for name, each in strategies.items()}))
     return pd.concat(days).groupby("day").mean()
 
 

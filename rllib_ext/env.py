@@ -39,7 +39,7 @@ class IntradayEnv(MultiAgentEnv):
         first = self._teams[0].zones[0]
         observed = Box(-np.inf, np.inf, (first.input_size + len(self.agents),), np.float32)
         self.observation_spaces = dict.fromkeys(self.agents, observed)
-        self.action_spaces = dict.fromkeys(self.agents, Box(*first.action_bounds.astype(np.float32)))
+        self.action_spaces = dict.fromkeys(self.agents, Box(*first.action_space.bounds.astype(np.float32)))
         self._random = np.random.default_rng()
         self._seed: int | None = None
         self._lanes: dict[str, Lanes] = {}

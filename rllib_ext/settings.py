@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from zones.policy.network import Action
+from zones.policy.actions import Action
 from zones.records import Record
 from zones.trading.reward import Reward
 

@@ -8,12 +8,13 @@ import numpy as np
 
 from rllib_ext.settings import Training
 from zones.evaluation.backtest import Backtest
-from zones.policy.network import action_bounds, advice_from
+from zones.policy.actions import ActionSpace
 from zones.records import Arrays, Floats, Ints, Mask
-from zones.trading import rules, simulator
+from zones.trading import simulator
 from zones.trading.calibration import calibrate_impact
 from zones.trading.reward import StoragePotential
-from zones.trading.simulator import State
+from zones.trading.rules import Rule
+from zones.trading.state import State, has_state, observe
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,14 +39,13 @@ class ZoneDays:
     def __init__(self, history: Backtest, training: Training, weight: float = 1.0) -> None:
         market_view, outcomes, desk = history.market_view, history.outcomes, history.market_view.desk
         self.zone, self.weight = desk.zone, weight
-        self.action, self._reward = training.action, training.reward
-        self.action_bounds = action_bounds(training.action, desk)
+        self.action_space, self._reward = ActionSpace(training.action, desk), training.reward
         self._paid_at_day_end = training.reward.settlement == "day_end"
-        self.sequential = simulator.has_state(desk) or self._paid_at_day_end
+        self.sequential = has_state(desk) or self._paid_at_day_end
 
         gates = _gates(history, whole_days=self._paid_at_day_end)
         self.dates, first, count = np.unique(market_view.days[gates], return_index=True, return_counts=True)
-        self.step_count = count + (desk.plant.lead_periods if desk.plant else 0)
+        self.step_count = count + desk.plant.lead_periods
         self.first_step = self.step_count.cumsum() - self.step_count
         self._day = np.repeat(np.arange(len(count)), self.step_count)
         # After a plant's last gate, the steps run on until its last period is delivered.
@@ -63,7 +63,7 @@ class ZoneDays:
         self._offset_eur[self._last] += self._day_offset_eur - np.bincount(self._day, self._offset_eur, len(count))
 
         impact = calibrate_impact(market_view, outcomes) if training.calibrate_impact else desk.execution.impact
-        if not simulator.has_state(desk):  # then no step reads another period, and most periods have no step
+        if not has_state(desk):  # then no step reads another period, and most periods have no step
             market_view, outcomes, gates = market_view.take(gates), outcomes.take(gates), np.arange(len(gates))
         # RLlib copies this to each of its processes, so it keeps only what training reads.
         lean = replace(market_view, features=market_view.features.astype(np.float32), raw_features=np.empty(0))
@@ -88,17 +88,17 @@ class ZoneDays:
         )
 
     def observe(self, lanes: Lanes) -> Floats:
-        return simulator.observe(self._market_view, lanes.state)
+        return observe(self._market_view, lanes.state)
 
     def step(self, lanes: Lanes, actions: Floats) -> Transition:
         """`actions` is lanes × raw actions."""
         desk, done = self._market_view.desk, self._last[lanes.step]
-        advice = advice_from(actions, self.action, self._market_view, lanes.state.gate_row)
-        state, flows = simulator.step(self._market_view, self._outcomes, lanes.state, advice)
+        wish = self.action_space.wish(actions, self._market_view, lanes.state)
+        state, flows = simulator.step(self._market_view, self._outcomes, lanes.state, wish)
         rewards_eur = self._reward.corrected_eur(flows, desk) + self._offset_eur[lanes.step]
         unpaid_eur, potential_eur = lanes.unpaid_eur, lanes.potential_eur
         if self._potential:
-            potential_eur = self._potential.eur(lanes.state.gate_row, state)
+            potential_eur = self._potential.eur(lanes.state.gate_row, state.planned_soc_mwh(desk))
             rewards_eur += potential_eur - lanes.potential_eur
         if self._paid_at_day_end:
             volume_mwh = flows.gate.placed.volume_mwh
@@ -106,7 +106,7 @@ class ZoneDays:
             unpaid_eur = unpaid_eur + rewards_eur - trade_eur
             rewards_eur = trade_eur + done * unpaid_eur
         following = lanes.step + ~done
-        state = replace(state, row=self._rows[following])
+        state = state.moved_to(self._market_view, self._rows[following])
         return Transition(Lanes(following, state, unpaid_eur, potential_eur), rewards_eur, done)
 
     @cached_property
@@ -121,7 +121,7 @@ class ZoneDays:
 
     @cached_property
     def _tracking_eur(self) -> Floats:
-        flows = simulator.play(rules.tracking(self._market_view), self._market_view, self._outcomes).flows
+        flows = simulator.play(Rule(name="tracking"), self._market_view, self._outcomes).flows
         return self._reward.corrected_eur(flows, self._market_view.desk)
 
     def _day_sums(self, periods: Backtest, values_eur: Floats) -> Floats:
@@ -133,15 +133,13 @@ class ZoneDays:
 
 def _gates(history: Backtest, whole_days: bool) -> Ints:
     """The rows at whose gates a policy is asked. A discount runs through the night too, which needs `whole_days`."""
-    market_view, scored, outlook = history.market_view, history.outcomes.scored, history.market_view.outlook
-    if outlook is None:
+    market_view, scored, desk = history.market_view, history.outcomes.scored, history.market_view.desk
+    if not desk.plant.flexible:
         decisions = market_view.decisions & scored
         return np.flatnonzero(
             scored & np.isin(market_view.days, market_view.days[decisions]) if whole_days else decisions
         )
     # A plant's steps follow each other without a gap, from a day's first period with output to its last.
-    active = scored & (
-        outlook.plant.storage.usable | whole_days | (market_view.forecast_mw + market_view.commitment_mw > 0)
-    )
+    active = scored & (desk.stores | whole_days | (market_view.forecast_mw + market_view.commitment_mw > 0))
     so_far = np.append(0, active.cumsum())
     return np.flatnonzero((so_far[1:] > so_far[market_view.day_start]) & (so_far[:-1] < so_far[market_view.day_end]))

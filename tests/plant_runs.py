@@ -31,10 +31,11 @@ def played(run):
     """By period: what the policy that was last exported plans and sets in the backtest, and the charge at its start."""
     policy, (window,) = read_policy(run.path.with_name("policy.json")).zones["SE3"], run.settings.windows.windows()
     test = Backtest.of(policy.signals, run.market, Sample(policy.desk, window.test(run.market["SE3"])))
-    flows = play(policy.adviser().advise(test.market_view), test.market_view, test.outcomes).flows
+    flows = play(policy.strategy(), test.market_view, test.outcomes).flows
     first = test.market_view.day_start == np.arange(len(test.market_view))
     columns = vars(flows.gate.plan) | vars(flows.delivery.setting)
-    columns["charge_mwh"] = np.where(first, 0, np.roll(flows.delivery.stored_mwh, 1))
+    columns["sold_mw"] = test.market_view.day_ahead_mw + flows.gate.placed.volume_mwh / policy.desk.period_hours
+    columns["charge_mwh"] = np.where(first, 0, np.roll(flows.delivery.soc_mwh, 1))
     return pd.DataFrame(columns, test.market_view.times.rename("time")).rename(columns={"off": "park_off"})
 
 

@@ -1,7 +1,5 @@
 """Random plants in random markets, and one with cheap and dear hours."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -14,7 +12,9 @@ from zones.plant.battery import Battery
 from zones.plant.settings import Plant
 from zones.signals.model import Recipe, Sample, fit_signals
 from zones.trading.desk import Desk, Execution, Orders
-from zones.trading.orders import Advice
+from zones.trading.rolling import Fixed, Shifts
+from zones.trading.strategy import Strategy
+from zones.trading.wish import Wish
 
 BATTERY = Battery(power_mw=5, energy_mwh=10)
 RECIPE = Recipe(features=("expected_edge", "id_premium"), delivery_features=("last_direction",))
@@ -63,10 +63,21 @@ def plant_history(table, plant, recipe=RECIPE, gate_minutes=60, execution=(), or
     return signals, Backtest.of(signals, market, sample)
 
 
-def wild_advice(test, seed):
-    """Any wish at all, for each period."""
+def wild_shifts(test, seed):
+    """Any shifts of prices at all, for each period."""
     random, count = np.random.default_rng(seed), len(test.market_view)
-    money = {
-        name: random.normal(0, 60, count) for name in ("run_price", "surplus_shift", "deficit_shift", "storage_shift")
-    }
-    return replace(Advice(random.normal(0, 3, count), np.zeros(count)), **money)
+    shifts = Shifts(*random.normal(0, 60, (4, count)))
+    return Fixed(Wish(random.normal(0, 3, count), literal=False), shifts)
+
+
+class WildWishes(Strategy):
+    """Asks for anything in MW, with no regard to prices or limits."""
+
+    def __init__(self, test, seed):
+        random, count = np.random.default_rng(seed), len(test.market_view)
+        trade_mw, battery_mw, store_mw, cover_mw = random.normal(0, 6, (4, count))
+        run, curtail = random.random((2, count)) < 0.7
+        self.by_period = Wish(trade_mw, battery_mw, run, store_mw, cover_mw, curtail)
+
+    def wish(self, market_view, state):
+        return self.by_period.take(state.gate_row)

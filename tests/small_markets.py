@@ -8,11 +8,13 @@ from zones.market.book import best_book
 from zones.market.columns import Publication
 from zones.market.gate import AtGate
 from zones.market.table import align
+from zones.plant.schedule import Schedule
 from zones.trading.desk import Desk, Execution, Orders
-from zones.trading.market_view import MarketView
-from zones.trading.orders import Advice
+from zones.trading.market_view import AtDelivery, MarketView
 from zones.trading.quotes import no_order_status
+from zones.trading.rolling import Fixed
 from zones.trading.settlement import Outcomes
+from zones.trading.wish import Wish
 
 COMMITMENT_MW = 5.0
 FREE = {"impact": 0, "exchange_fee": 0, "imbalance_fee": 0}
@@ -55,10 +57,13 @@ def backtest(gap, *, error=None, expected=40.0, minutes=60, start="2024-06-01", 
         published_mw=COMMITMENT_MW + gap,
         forecast_mw=COMMITMENT_MW + gap,
         imbalance_forecast=np.zeros(len(gap)) + expected,
+        feature_names=("gap",),
         raw_features=gap[:, None],
         features=gap[:, None],
         dim_output_mw=1.0,
         typical_gap_mw=1.0,
+        schedule=Schedule(gate.known("commitment")[rows], np.zeros(len(gap)), np.zeros(len(gap), bool)),
+        at_delivery=AtDelivery(np.zeros(len(gap)) + expected, *np.zeros((2, len(gap), 0))),
     )
     return Backtest(market_view, Outcomes.of(zone).take(rows))
 
@@ -79,9 +84,9 @@ def random_backtest(seed, count=24, **settings):
     return backtest(gap, **(columns | settings))
 
 
-def advice(recommendation_mw, patience=0.0):
+def wishing(recommendation_mw, patience=0.0):
     recommendation_mw = np.asarray(recommendation_mw, float)
-    return Advice(recommendation_mw, np.zeros_like(recommendation_mw) + patience)
+    return Fixed(Wish(recommendation_mw, patience=np.zeros_like(recommendation_mw) + patience, literal=False))
 
 
 def full_table(times, zones=("DK1",), seed=0):

@@ -12,10 +12,11 @@ from fdrl.study.plan import Study
 from fdrl.study.scores import score
 from zones.market.columns import VALUE_COLUMNS
 from zones.market.gate import published_at
+from zones.policy.actions import ActionSpace
 from zones.policy.live import load_policy
-from zones.policy.network import Network, Weights, action_names
+from zones.policy.network import Network, Weights
 from zones.signals.model import fit_signals
-from zones.trading.simulator import state_inputs
+from zones.trading.state import state_inputs
 
 
 def random_network(random, features, action, units=6):
@@ -32,7 +33,7 @@ def random_network(random, features, action, units=6):
 def random_plant_network(random, recipe, desk, units=6):
     """Its actions move by about 10 EUR/MWh."""
     inputs = len(recipe.features + recipe.delivery_features + state_inputs(desk))
-    actions = len(action_names(desk))
+    actions = len(ActionSpace("edge", desk).names)
     shapes = (inputs, actions), (actions,), (inputs, units), (units,), (units, actions)
     return Network(*(random.normal(0, 0.3, shape) for shape in shapes))
 

@@ -13,8 +13,9 @@ from transfer.settings import TransferSettings
 from transfer.tables import POLICY_KEYS, Start
 from zones.errors import InputError
 from zones.escaping import zone_file_stem
+from zones.policy.actions import Action
 from zones.policy.actor import Actor
-from zones.policy.network import Action, Network
+from zones.policy.network import Network
 from zones.records import Floats, Record
 from zones.signals.model import Signals
 

@@ -16,10 +16,11 @@ from transfer.tables import NO_SOURCE
 from zones.errors import RunError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import scored_days
+from zones.policy.actions import ActionSpace
 from zones.policy.actor import Actor
-from zones.policy.network import Network, Weights, action_names
+from zones.policy.network import Network, Weights
 from zones.signals.model import Signals, fit_signals
-from zones.trading.simulator import state_inputs
+from zones.trading.state import state_inputs
 
 OnProgress = Callable[[int, list[dict[str, Progress]], float], None]  # as in `train`, with the share that is done
 
@@ -175,7 +176,8 @@ class _Lesson:
 def _untrained(setup: Setup, entry: Entry) -> Network:
     """Acts as any policy does before its first update."""
     desk, recipe, units = setup.desks[entry.target], setup.recipe, setup.training.hidden_units
-    inputs, actions = len(recipe.features + recipe.delivery_features + state_inputs(desk)), len(action_names(desk))
+    inputs = len(recipe.features + recipe.delivery_features + state_inputs(desk))
+    actions = len(ActionSpace(setup.training.action, desk).names)
     return Network(
         linear=np.zeros((inputs, actions)),
         bias=np.eye(actions)[0] * float(np.float32(setup.training.initial_action)),
@@ -196,7 +198,7 @@ def _scored(setup: Setup, entry: Entry, policies: Sequence[_Policy]) -> EntryRes
             test = Backtest.of(policy.signals, setup.market, setup.test_sample(entry))
         places.append(len(signals) - 1)
         actor = Actor(policy.signals, policy.network, setup.training.action)
-        uplifts.append(test.daily_uplift(actor.advise(test.market_view)))
+        uplifts.append(test.daily_uplift(actor))
     record = EntryRecord(
         settings=setup.settings,
         target=entry.target,

@@ -9,7 +9,7 @@ from rllib_ext.zone_days import ZoneDays
 from tests.toy_market import history, toy_table, zone_days
 from zones.errors import InputError
 from zones.policy.actor import Actor
-from zones.trading import rules
+from zones.trading.rules import Rule
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 
@@ -39,17 +39,14 @@ def test_a_planted_signal_is_learned_and_shows_in_w(changes):
     weights = actor.weights(backtest.market_view.desk).set_index("feature").weight.to_dict()
     assert weights.pop("temperature") > 2 * max(map(abs, weights.values()))
     best = backtest.rule_trades(backtest)["oracle"].uplift.sum()
-    assert backtest.trades(actor.advise(backtest.market_view)).uplift.sum() > 0.6 * best
+    assert backtest.trades(actor).uplift.sum() > 0.6 * best
 
 
 @pytest.mark.parametrize("changes", [{"initial_action": 0.1}, SHARE], ids=["mwh", "share"])
 def test_with_no_edge_and_real_costs_it_unlearns_trading(changes):
     """Both start by closing the whole gap."""
     actor, backtest = learned(toy_table(edge=0), Training(**QUICK | changes | {"iterations": 40}), half_spread=5)
-    traded, tracked = (
-        backtest.trades(advice).volume.abs().sum()
-        for advice in (actor.advise(backtest.market_view), rules.tracking(backtest.market_view))
-    )
+    traded, tracked = (backtest.trades(advice).volume.abs().sum() for advice in (actor, Rule(name="tracking")))
     assert traded < 0.1 * tracked
 
 
@@ -135,7 +132,7 @@ def test_under_a_daily_cap_it_learns_to_wait_for_the_better_hours():
     for gamma in (0.0, 1.0):
         training = Training(**QUICK | SHARE | {"gamma": gamma, "iterations": 25, "lr": 0.02})
         actor, backtest = learned(table, training, orders={"daily_cap_mwh": 4}, features=("hour_sin",))
-        earned[gamma] = backtest.daily_uplift(actor.advise(backtest.market_view)).mean()
+        earned[gamma] = backtest.daily_uplift(actor).mean()
     assert earned[1.0] > 0.8 * 4 * 98 > 1.2 * earned[0.0]
 
 

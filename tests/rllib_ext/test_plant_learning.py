@@ -16,7 +16,7 @@ from tests.toy_market import module_for
 from zones.plant.battery import Battery
 from zones.policy.actor import Actor
 from zones.signals.model import Recipe
-from zones.trading import rules
+from zones.trading.rules import Rule
 
 EDGE = {"action": "edge", "baseline": "mean_action", "initial_std": 2.0, "entropy": 0.0, "cvar": {"weight": 0}}
 SMOOTH = {"orders": {"lot_mw": 0, "tick": 0}}
@@ -28,7 +28,7 @@ def test_before_training_a_day_is_rewarded_with_what_rolling_earns_in_the_env_to
     _, history = plant_history(sunny_table("2025-03-29", 3, 60, 0), plant, **SMOOTH)
     portfolio = Portfolio([ZoneDays(history, training)], training, "0")
     rollout = roll_out([portfolio], np.arange(3)[None], module_for(portfolio))
-    expected = history.daily_uplift(rules.rolling(history.market_view))
+    expected = history.daily_uplift(Rule(name="rolling"))
     assert expected.abs().min() > 1
     np.testing.assert_allclose(rollout.rewards_eur[0].sum(axis=1), expected, atol=1e-6)
 
@@ -55,8 +55,8 @@ def test_cheap_and_dear_hours_are_learned_to_near_the_optimum(local_ray):
     signals, history = plant_history(table, {"battery": battery}, Recipe(features=("temperature",)), execution=free)
     training = Training(**EDGE, iterations=15, days=40, minibatch=512, actor_lr=0.03, l2=0)
     (result,) = train([Portfolio([ZoneDays(history, training)], training, "0")])
-    learned = Actor(signals, result.weights["A"].network, "edge").advise(history.market_view)
+    learned = Actor(signals, result.weights["A"].network, "edge")
     best_eur = 20 * (75 - 25 - 40)
     assert history.oracle_trades().uplift.sum() == pytest.approx(best_eur)
-    assert history.daily_uplift(rules.rolling(history.market_view)).sum() < 0.5 * best_eur
+    assert history.daily_uplift(Rule(name="rolling")).sum() < 0.5 * best_eur
     assert history.daily_uplift(learned).sum() > 0.9 * best_eur

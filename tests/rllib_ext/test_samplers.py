@@ -64,7 +64,7 @@ def test_training_earns_what_the_backtest_does_on_the_same_terms(cap):
     module = module_for(Portfolio([zone], training, "0"))
     torch.nn.init.constant_(module.linear.weight[:, 0], -0.2)
     actor = Actor(signals, module.weights("A").network, "share")
-    expected = backtest.daily_uplift(actor.advise(backtest.market_view))[zone.dates]
+    expected = backtest.daily_uplift(actor)[zone.dates]
     np.testing.assert_allclose(every_day(zone, module, training).rewards_eur[0].sum(axis=1), expected, atol=1e-3)
 
 

@@ -153,7 +153,7 @@ def test_a_stored_policy_earns_what_was_recorded(plan, result, tmp_path):
         actor = stored.actor(start, source, 7, 1)
         test = Backtest.of(actor.signals, setup.market, setup.test_sample(entry))
         rows = stored.daily_rows().query("start == @start and source == @source and days == 7 and seed == 1")
-        assert rows.set_index("day").uplift.to_dict() == test.daily_uplift(actor.advise(test.market_view)).to_dict()
+        assert rows.set_index("day").uplift.to_dict() == test.daily_uplift(actor).to_dict()
     (tmp_path / "entry.npz").write_bytes(b"cut short")
     with pytest.raises(InputError, match="damaged"):
         EntryResult.read(tmp_path / "entry.json")

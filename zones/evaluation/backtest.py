@@ -5,21 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from zones.evaluation import plant_trades
+from zones.evaluation.oracle import oracle
 from zones.market.book import BOOK_KINDS
 from zones.market.table import Market
-from zones.plant.controller import Dispatch
+from zones.plant.controller import Dispatch, Setting, dispatch
 from zones.records import Floats
 from zones.signals.model import Sample, Signals, outcomes_of
+from zones.trading.execution import Fills
 from zones.trading.market_view import MarketView
-from zones.trading.orders import Advice, Placed, place_oracle
+from zones.trading.orders import Placed
 from zones.trading.quotes import Status
-from zones.trading.rules import FittedRule, rule_names
+from zones.trading.rules import Rule, rule_names
 from zones.trading.settlement import Outcomes, beyond_schedule, fees_eur, uplift_eur
-from zones.trading.simulator import Strategy, play
+from zones.trading.simulator import Flows, play
+from zones.trading.strategy import Strategy
 
-RULES = (*rule_names(plant=False), "oracle")
-PLANT_RULES = (*rule_names(plant=True), "oracle")  # for a plant that curtails or stores
+RULES = (*rule_names(flexible=False), "oracle")
+PLANT_RULES = (*rule_names(flexible=True), "oracle")
+SOURCES = ("uplift_gap", "uplift_curtailment", "uplift_battery")
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
 
@@ -32,26 +35,20 @@ class Backtest:
 
     @classmethod
     def of(cls, signals: Signals, market: Market, sample: Sample) -> "Backtest":
-        market_view, outcomes = signals.observe(market, sample), outcomes_of(market, sample)
-        return cls(market_view, outcomes.under(market_view.outlook) if market_view.outlook else outcomes)
+        market_view = signals.observe(market, sample)
+        return cls(market_view, outcomes_of(market, sample).under(market_view))
 
     def trades(self, strategy: Strategy) -> pd.DataFrame:
         """One row per scored period, with the columns of trades.parquet that do not name the strategy."""
-        flows, outlook = play(strategy, self.market_view, self.outcomes).flows, self.market_view.outlook
-        placed, plan, delivery = flows.gate.placed, flows.gate.plan, flows.delivery
-        if not (outlook and plan and delivery):
-            return self._ledger(placed, self.market_view.forecast_mw)
-        sources = plant_trades.uplift_by_source(
-            self.market_view, outlook, self.outcomes, placed, plan, delivery.setting, flows.uplift_eur
-        )
-        return self._ledger(placed, self.market_view.forecast_mw, delivery.dispatch, sources)
+        flows = play(strategy, self.market_view, self.outcomes).flows
+        forecast_mw = strategy.sees(self.market_view).forecast_mw
+        return self._ledger(flows.gate.placed, flows.delivery.dispatch, forecast_mw, flows)
 
     def oracle_trades(self) -> pd.DataFrame:
         market_view, outcomes = self.market_view, self.outcomes
-        if market_view.outlook is None:
-            return self._ledger(place_oracle(market_view, outcomes), outcomes.output_mw)
-        placed, done = plant_trades.oracle(market_view, market_view.outlook, outcomes)
-        return self._ledger(placed, market_view.forecast_mw, done, dict.fromkeys(plant_trades.SOURCES, np.nan))
+        # A plain park's oracle closes the real gap, and a plant's keeps to the errors that the forecast allows.
+        forecast_mw = market_view.forecast_mw if market_view.desk.plant.flexible else outcomes.output_mw
+        return self._ledger(*oracle(market_view, outcomes), forecast_mw)
 
     def daily_uplift(self, strategy: Strategy) -> pd.Series:
         """EUR by local delivery day, for days with a scored period."""
@@ -62,25 +59,17 @@ class Backtest:
         days, day_of = np.unique(self.market_view.days[self.outcomes.scored], return_inverse=True)
         return pd.Series(np.bincount(day_of, uplift_eur), pd.DatetimeIndex(days, name="day"), name="uplift")
 
-    def rule_advice(self, training: "Backtest") -> dict[str, tuple[MarketView, Advice]]:
-        """What each rule but the oracle sees, and wishes. Those that need fitting are fitted on `training`."""
-        names = rule_names(plant=bool(self.market_view.outlook))
-        rules = [FittedRule.fit(name, training.market_view, training.outcomes) for name in names]
-        return {rule.name: (seen := rule.view(self.market_view), rule.advise(seen)) for rule in rules}
+    def fitted_rules(self) -> list[Rule]:
+        """Each rule but the oracle, fitted on these periods."""
+        names = rule_names(self.market_view.desk.plant.flexible)
+        return [Rule.fit(name, self.market_view, self.outcomes) for name in names]
 
     def rule_trades(self, training: "Backtest") -> dict[str, pd.DataFrame]:
-        """The trades of each of RULES, or of PLANT_RULES."""
-        advised = self.rule_advice(training).items()
-        trades = {
-            rule: replace(self, market_view=market_view).trades(advice) for rule, (market_view, advice) in advised
-        }
-        return trades | {"oracle": self.oracle_trades()}
+        return {rule.name: self.trades(rule) for rule in training.fitted_rules()} | {"oracle": self.oracle_trades()}
 
-    def _ledger(
-        self, placed: Placed, forecast_mw: Floats, done: Dispatch | None = None, sources: dict | None = None
-    ) -> pd.DataFrame:
+    def _ledger(self, placed: Placed, done: Dispatch, forecast_mw: Floats, flows: Flows | None = None) -> pd.DataFrame:
         market_view, outcomes, desk = self.market_view, self.outcomes, self.market_view.desk
-        extra_mwh, wear_eur = beyond_schedule(done, outcomes, desk) if done else (0.0, 0.0)
+        extra_mwh, wear_eur = beyond_schedule(done, outcomes, desk)
         columns = {
             "time": market_view.times,
             "forecast": forecast_mw,
@@ -93,18 +82,38 @@ class Backtest:
             "status": pd.Categorical.from_codes(placed.status, STATUS_NAMES),
             "book": pd.Categorical.from_codes(market_view.book.kind, BOOK_KINDS),
         }
-        if not (done and market_view.outlook):
+        if not desk.plant.flexible:  # its millions of rows go without the columns that would never vary
             return pd.DataFrame(columns)[outcomes.scored].reset_index(drop=True)
-        hours, battery = desk.period_hours, market_view.outlook.plant.storage
+        hours, battery = desk.period_hours, desk.plant.storage
+        sources = _uplift_by_source(market_view, outcomes, flows) if flows else dict.fromkeys(SOURCES, np.nan)
         trades = pd.DataFrame(columns).assign(
-            commitment=market_view.outlook.schedule.commitment_mw * hours,
+            commitment=market_view.schedule.commitment_mw * hours,
             curtailed=done.curtailed_mw * hours,
             battery=done.battery_mw * hours,
-            stored=pd.Series(battery.stored_by(done.battery_mw, hours)).groupby(market_view.day_start).cumsum(),
-            **(sources or {}),
+            stored=pd.Series(battery.soc_change_mwh(done.battery_mw, hours)).groupby(market_view.day_start).cumsum(),
+            **sources,
         )
         # Sums of flows leave dust, which would show as a negative charge or as an uplift of `spot`.
-        dusty = ["fees", "uplift", "curtailed", "battery", "stored", *(sources or {})]
+        dusty = ["fees", "uplift", "curtailed", "battery", "stored", *SOURCES]
         trades[dusty] = trades[dusty].round(10) + 0.0
         trades["stored"] = trades.stored.clip(0, battery.energy_mwh)
         return trades[outcomes.scored].reset_index(drop=True)
+
+
+def _uplift_by_source(market_view: MarketView, outcomes: Outcomes, flows: Flows) -> dict[str, Floats]:
+    """The park's order alone closes the gap, unless it turns the park off or on. That and a curtailed surplus count as
+    curtailment. Both are priced with the battery on its schedule, and the battery gets the rest."""
+    desk, schedule = market_view.desk, market_view.schedule
+    placed, plan, total_eur = flows.gate.placed, flows.gate.plan, flows.uplift_eur
+    park_mwh = (plan.park_mw - schedule.park_mw) * desk.period_hours
+    quote = np.where(park_mwh < 0, market_view.book.ask, market_view.book.bid)
+    fills = Fills(park_mwh, np.nan_to_num(np.where(placed.volume_mwh * park_mwh > 0, placed.price, quote)))
+    scheduled, passive = replace(plan, battery_mw=schedule.battery_mw), Setting.passive(len(park_mwh))
+
+    def park_eur(controller: Setting) -> Floats:
+        done = dispatch(desk.plant, scheduled, controller, outcomes.output_mw)
+        return uplift_eur(fills, outcomes, desk, beyond_schedule(done, outcomes, desk)[0])
+
+    gap_eur = np.where(plan.off | schedule.off, 0.0, park_eur(passive))
+    both_eur = park_eur(replace(passive, curtail=flows.delivery.setting.curtail)) if desk.stores else total_eur
+    return dict(zip(SOURCES, (gap_eur, both_eur - gap_eur, total_eur - both_eur), strict=True))

@@ -16,12 +16,12 @@ class Battery(Record):
     def usable(self) -> bool:
         return self.power_mw > 0 and self.energy_mwh > 0
 
-    def stored_by(self, flow_mw: Floats, hours: float) -> Floats:
-        """The change in stored MWh."""
+    def soc_change_mwh(self, flow_mw: Floats, hours: float) -> Floats:
+        """The change in the state of charge (soc) that a flow brings."""
         return -hours * np.where(flow_mw > 0, flow_mw / self.efficiency, flow_mw * self.efficiency)
 
     def flow_for(self, change_mwh: Floats, hours: float) -> Floats:
-        """The flow that changes the stored energy by so much."""
+        """The flow that changes the state of charge by so much."""
         return -np.where(change_mwh > 0, change_mwh / self.efficiency, change_mwh * self.efficiency) / hours
 
     def wear_eur(self, flow_mw: Floats, hours: float) -> Floats:

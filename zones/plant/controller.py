@@ -4,16 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zones.plant.planner import Tranches
 from zones.plant.settings import Plant
 from zones.records import Arrays, Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Plan(Arrays):
-    """What a period's gate settles, in MW. The park and the battery together deliver all that is sold."""
+    """What the park and the battery intend to deliver in a period, in MW. Together that should be the position."""
 
-    sold_mw: Floats  # day-ahead and intraday
     park_mw: Floats
     battery_mw: Floats
     held_back_mw: Floats  # forecast output that is not sold, and so must not be delivered
@@ -21,7 +19,11 @@ class Plan(Arrays):
 
     @classmethod
     def idle(cls, *shape: int) -> "Plan":
-        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
+        return cls(np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
+
+    def followed_by(self, later: "Plan") -> "Plan":
+        """For lanes × periods: with one more period at the end."""
+        return Plan(*map(np.column_stack, zip(vars(self).values(), vars(later).values(), strict=True)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,37 +45,15 @@ class Dispatch(Arrays):
     battery_mw: Floats
 
 
-def set_controller(
-    plant: Plant,
-    hours: float,
-    plan: Plan,
-    levels_mwh: Floats,
-    worth: Tranches,
-    shift: Floats | float,
-    surplus_price: Floats,
-    deficit_price: Floats,
-) -> Setting:
-    """Use the battery where settlement is expected to be the worse deal, and curtail where it would charge for output.
-
-    `levels_mwh` is lanes × gated periods: the energy that their plans leave, this period's first. `worth`, plus
-    `shift`, is that of the energy after the last. The two prices are the expected ones, after the imbalance fee.
-    """
-    curtail = plant.curtail & (surplus_price < 0)
+def battery_help(
+    plant: Plant, hours: float, flow_mw: Floats, more_mwh: Floats, less_mwh: Floats
+) -> tuple[Floats, Floats]:
+    """`store_mw` and `cover_mw`, if the period may end with so much more or less energy than `flow_mw` leaves."""
     battery = plant.storage
-    if not battery.usable:
-        return Setting(np.zeros(len(curtail)), np.zeros(len(curtail)), curtail)
-    surplus_price = np.where(curtail | plan.off, 0.0, surplus_price)
-    values = np.column_stack(
-        [battery.value_of_stored(surplus_price, False), battery.value_of_stored(deficit_price, True)]
-    )
-    fill_to_mwh, empty_to_mwh = worth.worth_more_than(values - np.reshape(shift, (-1, 1))).T
-    # Energy and room that gated plans need are not touched.
-    more_mwh = np.minimum(fill_to_mwh - levels_mwh[:, -1], battery.energy_mwh - levels_mwh.max(axis=1)).clip(0)
-    less_mwh = np.minimum(levels_mwh[:, -1] - empty_to_mwh, levels_mwh.min(axis=1)).clip(0)
-    change_mwh = battery.stored_by(plan.battery_mw, hours)
-    lowest_mw = np.maximum(battery.flow_for(change_mwh + more_mwh, hours), -battery.power_mw)
-    highest_mw = np.minimum(battery.flow_for(change_mwh - less_mwh, hours), battery.power_mw)
-    return Setting((plan.battery_mw - lowest_mw).clip(0), (highest_mw - plan.battery_mw).clip(0), curtail)
+    change_mwh = battery.soc_change_mwh(flow_mw, hours)
+    lowest_mw = np.maximum(battery.flow_for(change_mwh + more_mwh.clip(0), hours), -battery.power_mw)
+    highest_mw = np.minimum(battery.flow_for(change_mwh - less_mwh.clip(0), hours), battery.power_mw)
+    return (flow_mw - lowest_mw).clip(0), (highest_mw - flow_mw).clip(0)
 
 
 def dispatch(plant: Plant, plan: Plan, setting: Setting, output_mw: Floats) -> Dispatch:

@@ -14,7 +14,7 @@ from zones.records import Arrays, Floats
 IMPACT_TRANCHES = 4  # the price impact is quadratic, and HiGHS takes no squares beside binaries
 
 
-def plan_battery(terms: Terms, battery: Battery, hours: float, stored_mwh: float = 0.0, shift: float = 0.0) -> Floats:
+def plan_battery(terms: Terms, battery: Battery, hours: float, soc_mwh: float = 0.0, shift: float = 0.0) -> Floats:
     """The flows for one day's periods that earn most. `shift` is paid for each MWh stored after the first period.
 
     This is the day-ahead schedule, with bid and ask both the day-ahead price, and each re-plan of `rolling`.
@@ -23,7 +23,7 @@ def plan_battery(terms: Terms, battery: Battery, hours: float, stored_mwh: float
 
     model, periods = pyo.ConcreteModel(), range(len(terms.bid))
     exclusive = battery.burns_energy_at(np.minimum(terms.bid, 0))
-    flow = _add_battery(model, battery, hours, terms.lowest_mw, terms.highest_mw, exclusive, stored_mwh)
+    flow = _add_battery(model, battery, hours, terms.lowest_mw, terms.highest_mw, exclusive, soc_mwh)
     model.sale, model.purchase, model.displaced = (pyo.Var(periods, bounds=(0, None)) for _ in range(3))
     model.trade = pyo.Constraint(
         periods,
@@ -130,7 +130,7 @@ def _add_battery(
     lowest_mw: Floats,
     highest_mw: Floats,
     exclusive: np.ndarray,
-    stored_mwh: float = 0.0,
+    soc_mwh: float = 0.0,
 ) -> list[Any]:
     """Adds `charge`, `discharge` and `stored`, and gives each period's flow."""
     from pyomo import environ as pyo
@@ -142,7 +142,7 @@ def _add_battery(
 
     def energy_balance(model: Any, t: int) -> Any:
         change = hours * (model.charge[t] * battery.efficiency - model.discharge[t] / battery.efficiency)
-        return model.stored[t] == (model.stored[t - 1] if t else stored_mwh) + change
+        return model.stored[t] == (model.stored[t - 1] if t else soc_mwh) + change
 
     model.energy = pyo.Constraint(periods, rule=energy_balance)
     # To get rid of energy for nothing, even a plan at positive prices may do both at once unless wear forbids it.

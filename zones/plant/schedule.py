@@ -17,7 +17,6 @@ class Schedule(Arrays):
     park_mw: Floats
     battery_mw: Floats
     off: Mask  # the park has sold nothing, as the price is negative, and will not run
-    terms: Terms  # the battery's, at day-ahead prices
 
     @property
     def commitment_mw(self) -> Floats:
@@ -39,10 +38,10 @@ def on_grid(terms: Terms, rows: Ints) -> Terms:
 
 def day_ahead_schedule(
     plant: Plant, hours: float, days: np.ndarray, price: Floats, offered_mw: Floats, fixed: Mask, *, highs: bool = False
-) -> Schedule:
+) -> tuple[Schedule, Terms]:
     """`offered_mw` is the park's forecast, or, where `fixed`, a commitment that the table gives.
 
-    The battery starts each day empty, and stands still where a value is blank.
+    The battery starts each day empty, and stands still where a value is blank. Its terms come with the schedule.
     """
     known = np.isfinite(price + offered_mw)
     price, battery = np.nan_to_num(price), plant.storage
@@ -67,4 +66,4 @@ def day_ahead_schedule(
         for own in rows[highs | (battery.burns_energy_at(price)[rows] & (rows >= 0)).any(axis=1)]:
             battery_mw[own[own >= 0]] = plan_battery(terms[own[own >= 0]], battery, hours)
     park_mw = np.where(fixed, wanted_mw, np.minimum(wanted_mw, plant.export_mw - battery_mw))
-    return Schedule(park_mw, battery_mw + 0.0, off, terms)
+    return Schedule(park_mw, battery_mw + 0.0, off), terms

@@ -19,7 +19,8 @@ class Plant(Record):
     curtail: bool = False
     grid_mw: float | None = None
     battery: Battery | None = None
-    lead_periods: int = Field(ge=0)  # how many periods are gated and not yet delivered
+    lead_periods: int = Field(default=0, ge=0)  # how many periods are gated and not yet delivered
+    flexible: bool = True  # it, or another plant of its study, can curtail or store, or has a grid limit
 
     @property
     def storage(self) -> Battery:
@@ -33,6 +34,10 @@ class Plant(Record):
     def power_mw(self) -> float:
         """The battery's, as far as the grid lets it through."""
         return min(self.storage.power_mw, self.export_mw)
+
+
+# It delivers all its output, so nothing is left to decide after a gate and no period affects another.
+PLAIN_PARK = Plant(flexible=False)
 
 
 def _for_zone(section: Record, name: str, zone: str) -> Any:
@@ -81,9 +86,9 @@ class PlantSettings(Record):
         limits = (_for_zone(self, name, zone) for name in ("curtail", "grid_mw") for zone in self.zones())
         return self.stores or any(limits)
 
-    def of(self, zone: str, lead_periods: int) -> Plant | None:
+    def of(self, zone: str, lead_periods: int) -> Plant:
         if not self.given:
-            return None
+            return PLAIN_PARK
         return Plant(
             curtail=_for_zone(self, "curtail", zone),
             grid_mw=_for_zone(self, "grid_mw", zone),

@@ -1,64 +1,72 @@
 """A trained policy in one zone."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from zones.policy.network import EUR_PER_MWH_PER_UNIT, Action, Network, action_names, advice_from
+from zones.policy.actions import Action, ActionSpace
+from zones.policy.network import Network
 from zones.signals.features import REGISTRY
 from zones.signals.model import Signals
 from zones.trading.desk import Desk
 from zones.trading.market_view import MarketView
-from zones.trading.orders import Advice
 from zones.trading.settlement import Outcomes
-from zones.trading.simulator import STATE_INPUTS, State, Strategy, has_state, observe, play, state_inputs
+from zones.trading.simulator import play
+from zones.trading.state import STATE_INPUTS, State, observe, state_inputs
+from zones.trading.strategy import Part, Strategy
+from zones.trading.wish import Wish
 
 AT_DELIVERY = "_at_delivery"
 
 
 @dataclass(frozen=True, eq=False)
-class Actor:
+class Actor(Strategy):
     signals: Signals
     network: Network
     action: Action
 
-    def advise(self, market_view: MarketView) -> Strategy:
-        return partial(self.act, market_view)
+    def wish(self, market_view: MarketView, state: State) -> Wish:
+        """From the network's mean action."""
+        space, asked = ActionSpace(self.action, market_view.desk), market_view.asked[state.gate_row]
+        actions = np.zeros((len(asked), len(space.names)))
+        actions[asked] = self.network.mean_action(observe(market_view, state)[asked])
+        return space.wish(actions, market_view, state)
 
-    def act(self, market_view: MarketView, state: State) -> Advice:
-        """The mean action. A plain park is not asked in periods too small to have been trained on."""
-        rows = state.gate_row
-        asked = market_view.decisions[rows] | bool(market_view.outlook)
-        actions = np.zeros((len(asked), len(self.network.bias)))
-        actions[asked] = self.network.mean_action(observe(market_view, state.take(asked)))
-        return advice_from(actions, self.action, market_view, rows)
+    def explain(self, market_view: MarketView, lane: State) -> dict[str, list[Part]]:
+        network, desk, (inputs,) = self.network, market_view.desk, observe(market_view, lane)
+        raw = market_view.raw_features[lane.gate_row[0]], market_view.at_delivery.raw_features[lane.starting_row[0]]
+        values = np.concatenate([*raw, inputs[len(inputs) - len(state_inputs(desk)) :]]).tolist()
+        inputs = inputs[: len(network.linear)]
+        addends = np.vstack([inputs[:, None] * network.linear, network.bias, network.mlp_part(inputs)])
+        named = [*zip(self.input_names(desk), values, strict=False), ("bias", None), ("mlp", None)]
+        return {
+            choice: [Part(name, amount, value) for (name, value), amount in zip(named, amounts.tolist(), strict=True)]
+            for choice, amounts in ActionSpace(self.action, desk).addends(addends, market_view, lane).items()
+        }
 
-    def input_meanings(self, desk: Desk) -> dict[str, str]:
-        """By name, in the order of an observation."""
+    def input_names(self, desk: Desk) -> list[str]:
+        """In the order of an observation."""
         recipe = self.signals.recipe
-        later = recipe.delivery_features if desk.plant else ()
-        names = [*recipe.features, *(name + AT_DELIVERY for name in later), *state_inputs(desk)]
-        return {name: meaning_of(name) for name in names[: len(self.network.linear)]}
+        names = [*recipe.features, *(name + AT_DELIVERY for name in recipe.delivery_features), *state_inputs(desk)]
+        return names[: len(self.network.linear)]
 
     def weights(self, desk: Desk) -> pd.DataFrame:
         """W by `action` and `feature`, per training deviation of the feature. Actions in money are in EUR/MWh."""
-        rows = []
-        for column, name in enumerate(action_names(desk)):
-            unit = 1.0 if name == "volume" and self.action != "edge" else EUR_PER_MWH_PER_UNIT
-            weights = zip(self.input_meanings(desk), self.network.linear[:, column] * unit, strict=True)
-            rows += [(feature, weight, name) for feature, weight in weights if name != "patience"]
+        space = ActionSpace(self.action, desk)
+        rows = [
+            (feature, weight * space.unit(name), name)
+            for name, weights in zip(space.names, self.network.linear.T, strict=True)
+            for feature, weight in zip(self.input_names(desk), weights, strict=True)
+            if name != "patience"
+        ]
         return pd.DataFrame(rows, columns=["feature", "weight", "action"])
 
     def linear_share(self, market_view: MarketView, outcomes: Outcomes) -> float:
-        """Over the gates at which it is asked. For a plant, that of its least linear action."""
-        inputs = market_view.features
-        if has_state(market_view.desk):
-            inputs = play(self.advise(market_view), market_view, outcomes).observations
-        if market_view.outlook:
-            return self.network.linear_share(inputs, range(len(self.network.bias)))
-        return self.network.linear_share(inputs[market_view.decisions])
+        """That of its least linear action, over the gates at which it is asked."""
+        inputs = observe(market_view, play(self, market_view, outcomes).states)[market_view.asked]
+        names = ActionSpace(self.action, market_view.desk).names
+        return self.network.linear_share(inputs, [place for place, name in enumerate(names) if name != "patience"])
 
 
 def meaning_of(name: str) -> str:

@@ -8,14 +8,15 @@ import numpy as np
 from pydantic import AwareDatetime, Field, model_validator
 
 from zones.market.columns import Publication
+from zones.policy.actions import Action, ActionSpace
 from zones.policy.actor import Actor
-from zones.policy.network import Action, Network, action_names, average
+from zones.policy.network import Network, average
 from zones.records import Floats, Record
 from zones.signals.model import Signals
 from zones.trading.desk import Desk
-from zones.trading.market_view import MarketView
-from zones.trading.rules import FittedRule, rule_names
-from zones.trading.simulator import state_inputs
+from zones.trading.rules import Rule, rule_names
+from zones.trading.state import state_inputs
+from zones.trading.strategy import Strategy
 
 SINGLE_PRECISION = "<f4"  # as the run stores weights, so nothing is lost
 Range = tuple[float, float]
@@ -83,25 +84,21 @@ class ZonePolicy(Record):
     signals: Signals
     action: Action | None = None
     networks: tuple[PackedNetwork, ...] = ()  # one for each seed
-    rule: FittedRule | None = None  # in place of those two
+    rule: Rule | None = None  # in place of those two
     baseline: Baseline
     trained_by: tuple[str, ...] = ()  # the version of the code, for each seed
 
-    def actor(self) -> Actor:
-        if not (self.action and self.networks):
+    def strategy(self) -> Strategy:
+        if self.action and self.networks:
+            return Actor(self.signals, average([network.unpacked() for network in self.networks]), self.action)
+        if not self.rule:
             raise ValueError("it has no network")
-        return Actor(self.signals, average([network.unpacked() for network in self.networks]), self.action)
-
-    def adviser(self) -> Actor | FittedRule:
-        return self.rule or self.actor()
-
-    def view(self, market_view: MarketView) -> MarketView:
-        return self.rule.view(market_view) if self.rule else market_view
+        return self.rule
 
     @model_validator(mode="after")
     def _signals_fit_the_desk(self) -> Self:
         signals, plant, minutes = self.signals, self.desk.plant, self.desk.period_minutes
-        if not plant:
+        if not plant.flexible:
             return self
         if not signals.at_delivery or signals.at_delivery.recipe != signals.recipe.at_delivery(minutes):
             raise ValueError("the plant lacks its forecasts for the period that starts")
@@ -116,13 +113,15 @@ class ZonePolicy(Record):
         desk, recipe, rule = self.desk, self.signals.recipe, self.rule
         if bool(rule) == bool(self.action and self.networks):
             raise ValueError("a zone needs either networks or a rule")
-        if rule and rule.name not in rule_names(bool(desk.plant)):
+        if rule and rule.name not in rule_names(desk.plant.flexible):
             raise ValueError("this kind of plant has no such rule")
         if rule and len(rule.weights) != len(recipe.features) * (rule.name == "imitation"):
             raise ValueError("the rule's weights do not match the features")
-        inputs = len(recipe.features) + len(recipe.delivery_features) * bool(desk.plant) + len(state_inputs(desk))
-        fewest = inputs if desk.plant else len(recipe.features)  # a network of format 1 has no rows for the state
-        shapes = {(count, len(action_names(desk))) for count in (inputs, fewest)}
+        inputs = len(recipe.features) + len(recipe.delivery_features) + len(state_inputs(desk))
+        fewest = (
+            inputs if desk.plant.flexible else len(recipe.features)
+        )  # a network of format 1 has no rows for the state
+        shapes = {(count, len(ActionSpace(self.action or "mwh", desk).names)) for count in (inputs, fewest)}
         if not {network.unpacked().linear.shape for network in self.networks} <= shapes:
             raise ValueError("a network has other inputs or actions than its plant")
         return self
@@ -150,7 +149,7 @@ class Contents(Record):
         if len({zone.timing for zone in self.zones.values()}) > 1:
             raise ValueError("the zones differ in their periods or gates")
         for name, zone in self.zones.items():
-            zone.adviser()
+            zone.strategy()
             if zone.desk.zone != name or not {name, *zone.signals.recipe.peers} <= set(self.feeds):
                 raise ValueError(f"the parts for {name} do not belong together")
         return self

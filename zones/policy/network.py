@@ -2,62 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
 
 import numpy as np
 
-from zones.records import Floats, Ints
-from zones.trading.desk import Desk
-from zones.trading.market_view import MarketView
-from zones.trading.orders import Advice
-
-Action = Literal["mwh", "share", "edge"]
-GAPS_PER_UNIT = 10.0  # one unit of the `mwh` action in typical gaps: about the plant's size, whatever that is
-EUR_PER_MWH_PER_UNIT = 10.0  # of the actions that read in money
-MOST_PATIENCE = 4.0  # δ in half spreads; it fills under 2% of an order
-MOST_MONEY_UNITS = 10.0
-
-
-def action_names(desk: Desk) -> tuple[str, ...]:
-    """All but the first two of a plain park are fields of Advice, in money. A plant's orders cross the spread."""
-    if desk.plant is None:
-        return "volume", "patience"
-    return "volume", "run_price", "surplus_shift", *(("deficit_shift", "storage_shift") if desk.plant.battery else ())
-
-
-def action_bounds(action: Action, desk: Desk) -> Floats:
-    """Lows and highs beyond which a raw action has no further effect, or hardly any."""
-    money = -MOST_MONEY_UNITS, MOST_MONEY_UNITS
-    bounds = {
-        "volume": {"mwh": (-1.0, 1.0), "share": (-1.0, 2.0), "edge": money}[action],
-        "patience": (0.0, MOST_PATIENCE),
-    }
-    return np.array([bounds.get(name, money) for name in action_names(desk)]).T
-
-
-def advice_from(actions: Floats, action: Action, market_view: MarketView, rows: Ints) -> Advice:
-    """Read raw actions, one for each of `rows`.
-
-    The volume is a quantity (`mwh`), a share of the gap, or an `edge`: money that is added to the expected edge, after
-    which the whole gap is closed if that is not negative.
-    """
-    named, gap_mw = (
-        dict(zip(action_names(market_view.desk), actions.T, strict=True)),
-        market_view.gap_quote.gap_mw[rows],
-    )
-    volume, patience = named.pop("volume"), named.pop("patience", np.zeros(len(rows)))
-    if action == "edge":
-        volume_mw = gap_mw * np.heaviside(market_view.expected_edge[rows] + volume * EUR_PER_MWH_PER_UNIT, 1)
-    else:
-        volume_mw = volume * (gap_mw if action == "share" else market_view.typical_gap_mw * GAPS_PER_UNIT)
-    money: dict[str, Any] = {name: values * EUR_PER_MWH_PER_UNIT for name, values in named.items()}
-    # With `edge` the policy has weighed the price itself.
-    return Advice(volume_mw, patience.clip(0, MOST_PATIENCE), literal=action == "edge", **money)
+from zones.records import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """The columns of `linear`, `bias` and `output` are those of `action_names`.
+    """The columns of `linear`, `bias` and `output` are the actions.
 
     Inputs are an observation of the simulator. A network of format 1 has no rows for the state, and ignores it.
     """

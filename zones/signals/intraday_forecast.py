@@ -7,7 +7,7 @@ import numpy as np
 
 from zones.market.book import Book
 from zones.market.gate import AtGate, trailing
-from zones.plant.outlook import PricePaths
+from zones.plant.storage_value import PricePaths
 from zones.records import Floats, Ints, Mask, Record
 from zones.signals.scaling import ridge
 

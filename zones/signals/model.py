@@ -1,7 +1,7 @@
 """Everything that is fitted before a policy: both forecasts, and the features' scaling."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,8 @@ from zones.market.book import Book, best_book
 from zones.market.columns import FORECASTS_NEWEST_FIRST, Known, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
-from zones.plant.outlook import AtDelivery, Outlook
 from zones.plant.schedule import day_ahead_schedule
-from zones.plant.settings import Plant
+from zones.plant.storage_value import StorageValue
 from zones.records import Floats, Mask, Record
 from zones.signals.catalogue import zone_spreads
 from zones.signals.features import FeatureInputs, compute_features, lookup
@@ -25,7 +24,7 @@ from zones.signals.price_forecast import PriceForecast, price_inputs
 from zones.signals.pv_forecast import Fallback, Forecasting, MeterErrors, PvForecast, no_newer_than, usual_kinds
 from zones.signals.scaling import Scaling
 from zones.trading.desk import Desk
-from zones.trading.market_view import MarketView
+from zones.trading.market_view import AtDelivery, MarketView
 from zones.trading.quotes import no_order_status
 from zones.trading.settlement import Outcomes
 
@@ -46,7 +45,7 @@ class Recipe(Record):
         publication = self.publication.model_copy(
             update={"gate_minutes": self.publication.gate_minutes % period_minutes}
         )
-        # A recipe needs a feature. `Outlook` takes only those that were asked for.
+        # A recipe needs a feature. The market view takes only those that were asked for.
         changes = {"features": self.delivery_features or ("gap",), "delivery_features": (), "publication": publication}
         return self.model_copy(update=changes)
 
@@ -87,12 +86,40 @@ class Signals(Record):
 
     def observe(self, market: Market, sample: Sample, late: Mapping[Known, int] | None = None) -> MarketView:
         """What is known at each gate of the sample. `late` withholds so many of an outcome's newest periods."""
-        view = _View.of(market, sample, self.recipe, late)
-        market_view = self._at_gates(view)
-        if not (sample.desk.plant and self.at_delivery):
-            return market_view
-        later = self.at_delivery._at_gates(_View.of(market, sample, self.at_delivery.recipe, late))
-        return replace(market_view, outlook=self._outlook(sample.desk.plant, view, later))
+        view, desk = _View.of(market, sample, self.recipe, late), sample.desk
+        inputs, at_gate = self._inputs(view)
+        rows, days, later, count = view.in_span, view.zone.local_days[view.in_span], at_gate, 0
+        if self.at_delivery:
+            count = len(self.recipe.delivery_features)
+            _, later = self.at_delivery._inputs(_View.of(market, sample, self.at_delivery.recipe, late))
+        price, commitment_mw = (view.gate.known(column)[rows] for column in ("price_da", "commitment"))
+        highs, hours, fixed = desk.orders.solver == "highs", desk.period_hours, view.zone.committed[rows]
+        schedule, terms = day_ahead_schedule(desk.plant, hours, days, price, commitment_mw, fixed, highs=highs)
+        storage = None
+        if desk.stores and self.intraday:
+            cost, paths = (
+                desk.execution.half_spread + desk.execution.exchange_fee,
+                self.intraday.paths(view.premiums(), rows),
+            )
+            storage = StorageValue(desk.plant.storage, hours, days, cost, terms, schedule.battery_mw, paths)
+        return MarketView(
+            desk=desk,
+            times=view.zone.times[rows],
+            days=days,
+            book=view.book.take(rows),
+            status=no_order_status(view.gate, view.book, desk)[rows],
+            commitment_mw=commitment_mw,
+            day_ahead_forecast_mw=view.gate.known("pv_forecast_da")[rows],
+            published_mw=view.gate.published_forecast()[0][rows],
+            forecast_mw=inputs.forecast_mw[rows],
+            feature_names=self.recipe.features,
+            **vars(at_gate),
+            dim_output_mw=self.dim_output_mw,
+            typical_gap_mw=self.typical_gap_mw,
+            schedule=schedule,
+            at_delivery=AtDelivery(later.imbalance_forecast, later.raw_features[:, :count], later.features[:, :count]),
+            storage=storage,
+        )
 
     def with_scales_of(self, other: "Signals") -> "Signals":
         """These forecasts, in the units that another's policy was trained in."""
@@ -101,47 +128,13 @@ class Signals(Record):
             update={"scaling": other.scaling, "typical_gap_mw": other.typical_gap_mw, "at_delivery": later}
         )
 
-    def _outlook(self, plant: Plant, view: "_View", later: MarketView) -> Outlook:
-        desk, rows, count = view.desk, view.in_span, len(self.recipe.delivery_features)
-        price, offered_mw = (view.gate.known(column)[rows] for column in ("price_da", "commitment"))
-        schedule = day_ahead_schedule(
-            plant,
-            desk.period_hours,
-            later.days,
-            price,
-            offered_mw,
-            view.zone.committed[rows],
-            highs=desk.orders.solver == "highs",
-        )
-        return Outlook(
-            plant=plant,
-            hours=desk.period_hours,
-            days=later.days,
-            trading_cost=desk.execution.half_spread + desk.execution.exchange_fee,
-            schedule=schedule,
-            prices=self.intraday.paths(view.premiums(), rows) if self.intraday and plant.storage.usable else None,
-            at_delivery=AtDelivery(later.imbalance_forecast, later.raw_features[:, :count], later.features[:, :count]),
-        )
-
-    def _at_gates(self, view: "_View") -> MarketView:
+    def _inputs(self, view: "_View") -> tuple[FeatureInputs, AtDelivery]:
+        """What the features read, history included, and the span's price forecast and features."""
         latest = Latest(view.gate, self.dim_output_mw, self.persistence)
         inputs = view.feature_inputs(latest, view.forecast_mw(latest, self.pv, self.fallback), self.price)
-        rows, raw_features = view.in_span, compute_features(self.recipe.features, inputs)[view.in_span]
-        return MarketView(
-            desk=view.desk,
-            times=view.zone.times[rows],
-            days=view.zone.local_days[rows],
-            book=view.book.take(rows),
-            status=no_order_status(view.gate, view.book, view.desk)[rows],
-            commitment_mw=view.gate.known("commitment")[rows],
-            day_ahead_forecast_mw=view.gate.known("pv_forecast_da")[rows],
-            published_mw=view.gate.published_forecast()[0][rows],
-            forecast_mw=inputs.forecast_mw[rows],
-            imbalance_forecast=inputs.imbalance_forecast[rows],
-            raw_features=raw_features,
-            features=self.scaling.apply(raw_features),
-            dim_output_mw=self.dim_output_mw,
-            typical_gap_mw=self.typical_gap_mw,
+        raw_features = compute_features(self.recipe.features, inputs)[view.in_span]
+        return inputs, AtDelivery(
+            inputs.imbalance_forecast[view.in_span], raw_features, self.scaling.apply(raw_features)
         )
 
 
@@ -154,7 +147,7 @@ def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Si
     """Fit on the samples' scored periods. Nothing after a sample's end is read."""
     views, desk = [_View.of(market, sample, recipe) for sample in samples], samples[0].desk
     signals = _fit(views, recipe)
-    if not desk.plant:
+    if not desk.plant.flexible:
         return signals
     later = recipe.at_delivery(desk.period_minutes)
     at_delivery = _fit([_View.of(market, sample, later) for sample in samples], later)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from zones.trading.market_view import MarketView
-from zones.trading.orders import Advice
+from zones.trading.rolling import Fixed
 from zones.trading.settlement import Outcomes
 from zones.trading.simulator import play, surrogate
+from zones.trading.wish import Wish
 
 CALIBRATION_DAYS = 500
 VALIDATION_DAYS = 150
@@ -30,7 +31,7 @@ class Agreement(NamedTuple):
 
 def calibrate_impact(market_view: MarketView, outcomes: Outcomes) -> float:
     """The coefficient with the least squared error in daily profit. Profit is linear in it."""
-    if market_view.outlook:
+    if market_view.desk.plant.flexible:
         return market_view.desk.execution.impact  # α weighs only the gap, and so says nothing of a net order
     # Lots and a daily cap cost money too, but they are no impact, and the fit would mistake them for it.
     # Without them no solver is needed, so a timeout cannot bend the fit.
@@ -56,16 +57,17 @@ def _sampled_days(
     """With a column of the surrogate's profit for each of the `impacts`."""
     random = np.random.default_rng(0)
     desk = market_view.desk
-    advice = Advice(random.uniform(-10, 10, len(market_view)) * market_view.dim_output_mw, np.zeros(len(market_view)))
+    wish = Wish(random.uniform(-10, 10, len(market_view)) * market_view.dim_output_mw, literal=False)
+    strategy = Fixed(wish)
     at_the_quote = replace(market_view, desk=desk.with_execution(impact=0.0).with_orders(tick=0.0))
-    flows = play(advice, at_the_quote, outcomes).flows
+    flows = play(strategy, at_the_quote, outcomes).flows
     order_mwh = flows.gate.placed.order_mwh
     miqp_impact_eur = desk.orders.alpha / 2 * order_mwh**2 / desk.period_hours
     surrogates = {name: surrogate(market_view, impact) for name, impact in impacts.items()}
     periods = pd.DataFrame(
         {
             "day": market_view.days,
-            **{name: play(advice, each, outcomes).flows.uplift_eur for name, each in surrogates.items()},
+            **{name: play(strategy, each, outcomes).flows.uplift_eur for name, each in surrogates.items()},
             "miqp_eur": flows.uplift_eur - miqp_impact_eur,
             "traded_mwh": np.abs(order_mwh),
         }

@@ -2,9 +2,9 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from zones.plant.settings import Plant
+from zones.plant.settings import PLAIN_PARK, Plant
 from zones.records import Record
 
 NonNegative = Annotated[float, Field(ge=0)]
@@ -47,7 +47,8 @@ class Desk(Record):
     period_minutes: int = Field(gt=0)
     execution: Execution = Execution()
     orders: Orders = Orders()
-    plant: Plant | None = None  # None: a park that delivers all its output
+    # Formats 1 and 2 store a plain park as null.
+    plant: Annotated[Plant, BeforeValidator(lambda plant: plant or PLAIN_PARK)] = PLAIN_PARK
 
     @property
     def period_hours(self) -> float:
@@ -56,7 +57,7 @@ class Desk(Record):
     @property
     def stores(self) -> bool:
         """A battery ties a day's periods together, so then only whole days are scored."""
-        return bool(self.plant and self.plant.storage.usable)
+        return self.plant.storage.usable
 
     @property
     def imbalance_fee(self) -> float:

@@ -8,10 +8,20 @@ import numpy as np
 import pandas as pd
 
 from zones.market.book import Book
-from zones.plant.outlook import Outlook
-from zones.records import Floats, Ints, Mask
+from zones.plant.schedule import Schedule
+from zones.plant.storage_value import StorageValue
+from zones.records import Arrays, Floats, Ints, Mask
 from zones.trading.desk import Desk
 from zones.trading.quotes import GapQuote, Sides, edge, quote_gap
+
+
+@dataclass(frozen=True, eq=False)
+class AtDelivery(Arrays):
+    """By period: what is known when its controller is set."""
+
+    imbalance_forecast: Floats
+    raw_features: Floats
+    features: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,29 +36,35 @@ class MarketView:
     published_mw: Floats  # the newest published PV forecast
     forecast_mw: Floats  # the same, corrected by the meter
     imbalance_forecast: Floats
+    feature_names: tuple[str, ...]
     raw_features: Floats  # periods × features, in their own units
     features: Floats  # the same, filled and standardised
     dim_output_mw: float  # a tenth of the peak; keeps ratios to the forecast calm at dawn
     typical_gap_mw: float
-    outlook: Outlook | None = None  # for a plant that curtails or stores
+    schedule: Schedule  # what the park and the battery have sold day-ahead
+    at_delivery: AtDelivery
+    storage: StorageValue | None = None  # None without a battery
 
     def __len__(self) -> int:
         return len(self.times)
 
     def take(self, rows: Ints) -> "MarketView":
         """Some of the periods. Only for a desk without state, as state links a day's periods."""
-        kinds = np.ndarray, pd.Index, Book
+        kinds = np.ndarray, pd.Index, Arrays
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         taken: dict[str, Any] = {name: each[rows] for name, each in values.items() if isinstance(each, kinds)}
         return replace(self, **taken)
 
     @cached_property
     def gap_quote(self) -> GapQuote:
-        if self.outlook is None:
-            return self.quote_for(self.forecast_mw - self.commitment_mw)
-        schedule = self.outlook.schedule
-        deliverable_mw = np.minimum(self.forecast_mw, self.outlook.plant.export_mw - schedule.battery_mw)
+        schedule = self.schedule
+        deliverable_mw = np.minimum(self.forecast_mw, self.desk.plant.export_mw - schedule.battery_mw)
         return self.quote_for(np.where(schedule.off, 0.0, deliverable_mw - schedule.park_mw))
+
+    @cached_property
+    def day_ahead_mw(self) -> Floats:
+        """The position that the day-ahead auction leaves."""
+        return np.nan_to_num(self.schedule.commitment_mw)
 
     @cached_property
     def expected_edge(self) -> Floats:
@@ -62,6 +78,11 @@ class MarketView:
     def decisions(self) -> Mask:
         """Periods with room for an order. The others, the night's among them, need no policy."""
         return self.gap_quote.room_mw >= self.desk.smallest_room_mw
+
+    @cached_property
+    def asked(self) -> Mask:
+        """The gates at which a policy is asked. A plant that curtails or stores has more than its gap to decide."""
+        return self.decisions | self.desk.plant.flexible
 
     @cached_property
     def day_start(self) -> Ints:

@@ -1,4 +1,4 @@
-"""The order layer: from a recommendation to orders that an exchange accepts. Backtests and live decisions share it."""
+"""The order layer: how much of the forecast gap to trade, and orders in the form that an exchange accepts."""
 
 from dataclasses import dataclass, replace
 
@@ -12,29 +12,9 @@ from zones.trading.problem import Problem, closed_form
 from zones.trading.quotes import GapQuote, Status, edge, quote_gap
 from zones.trading.settlement import Outcomes
 from zones.trading.solver import Solution, solve_with_highs
+from zones.trading.wish import Wish
 
 ROUNDING_ERROR_MW = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Advice:
-    """A strategy's wish for each period, or for each lane of the simulator."""
-
-    recommendation_mw: Floats  # sales positive
-    patience: Floats  # δ in half spreads
-    literal: bool = False  # a rule's wish is only cut to the limits, and not weighed against prices
-    # The rest is for a plant that curtails or stores, in EUR/MWh. All at 0, they give the rule `rolling`.
-    run_price: Floats | float = 0.0  # the least intraday price at which the park runs
-    surplus_shift: Floats | float = (
-        0.0  # added to the imbalance price that the period that starts expects for a surplus
-    )
-    deficit_shift: Floats | float = 0.0
-    storage_shift: Floats | float = 0.0  # added to what stored energy is worth
-    forecasts: bool = True  # if not, later periods count at their day-ahead prices, and errors are left to settlement
-    trades: bool = True  # if not, the plant follows its schedule
-
-    def take(self, rows: Ints) -> "Advice":
-        return replace(self, **{name: values[rows] for name, values in vars(self).items() if np.ndim(values)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,38 +30,51 @@ class Placed(Arrays):
         return Fills(self.volume_mwh, self.price)
 
 
-def place_orders(
-    advice: Advice, market_view: MarketView, rows: Ints, traded_mwh: Floats, position_mwh: Floats
-) -> Placed:
-    """The orders at the gates of `rows`, which is also what `advice` runs over.
+def size_gap_orders(
+    wish: Wish, market_view: MarketView, rows: Ints, traded_mwh: Floats, filled_mw: Floats
+) -> tuple[Floats, Ints]:
+    """The MW to trade of each row's forecast gap, sales positive, and the status.
 
-    `traded_mwh` is the gross volume traded for each day's earlier periods, and `position_mwh` the net volume already
-    sold for the period itself.
+    `traded_mwh` is the gross volume traded for each day's earlier periods, and `filled_mw` the net volume already
+    sold intraday for the period itself.
     """
-    desk, (problem, gap_quote, patience) = market_view.desk, _live_problem(advice, market_view, rows)
+    desk, (problem, gap_quote) = market_view.desk, _live_problem(wish, market_view, rows)
     cap_mwh = desk.orders.daily_cap_mwh
     if cap_mwh is None:
         size_mw, status = _solve_days(problem, market_view.days[rows], desk)
     else:
         size_mw, status = _solve_gates(problem, market_view, rows, np.maximum(cap_mwh - traded_mwh, 0))
-    if position_mwh.any():
+    if filled_mw.any():
         # The solution is a target position, so that a second call has nothing to add. Without one, no order is made.
-        missing_mw = np.where(size_mw > 0, size_mw - gap_quote.side * position_mwh / desk.period_hours, 0.0)
+        missing_mw = np.where(size_mw > 0, size_mw - gap_quote.side * filled_mw, 0.0)
         size_mw = np.clip(missing_mw, 0, np.minimum(gap_quote.depth_mw, desk.largest_order_mw))
         if cap_mwh is not None:
-            size_mw = np.minimum(
-                size_mw, np.maximum(cap_mwh - traded_mwh - np.abs(position_mwh), 0) / desk.period_hours
-            )
+            size_mw = np.minimum(size_mw, np.maximum((cap_mwh - traded_mwh) / desk.period_hours - np.abs(filled_mw), 0))
         if problem.lot_mw:
             size_mw = problem.lots_in(size_mw) * problem.lot_mw
-    return _placed(size_mw, status, patience, gap_quote, desk)
+    return _signed(size_mw, status, gap_quote)
 
 
-def place_net(order_mw: Floats, market_view: MarketView, rows: Ints) -> Placed:
-    """Orders of either sign that cross the spread. They must already keep to the limits."""
-    nothing = np.zeros(len(rows), np.int64)
-    sides = quote_gap(order_mw, market_view.book.take(rows), nothing, market_view.desk)
-    return _placed(np.abs(order_mw), nothing, nothing.astype(float), sides, market_view.desk)
+def place(
+    order_mw: Floats, status: Ints, market_view: MarketView, rows: Ints, patience: Floats | float = 0.0
+) -> Placed:
+    """Price and fill orders of either sign, which keep to the limits already. `status` says why there is none."""
+    desk, size_mw = market_view.desk, _without_dust(np.abs(order_mw))
+    book_side = quote_gap(order_mw, market_view.book.take(rows), np.zeros(len(rows), np.int64), desk)
+    fills = execute(size_mw, np.where(size_mw > 0, patience, 0.0), book_side, desk)
+    side, price, limit_price, tick = book_side.side, fills.price, fills.price, desk.orders.tick
+    if tick:
+        # Round against ourselves, so that no fill is worse than its limit.
+        limit_price = (side * np.floor(side * price / tick + 1e-6) * tick).round(9)
+        # An order that waits in the book gets its limit and no more; one that crosses gets at most the quote.
+        price = side * np.minimum(side * price, np.maximum(side * limit_price, side * book_side.quote))
+    return Placed(
+        order_mwh=side * size_mw * desk.period_hours + 0.0,  # adding 0.0 turns −0.0 into 0.0
+        limit_price=np.where(size_mw > 0, limit_price, np.nan),
+        volume_mwh=fills.volume_mwh + 0.0,
+        price=price,
+        status=np.where(size_mw > 0, int(Status.OK), status),
+    )
 
 
 def place_oracle(market_view: MarketView, outcomes: Outcomes) -> Placed:
@@ -94,10 +87,12 @@ def place_oracle(market_view: MarketView, outcomes: Outcomes) -> Placed:
     problem = replace(_problem(nothing, outcomes.price_of(gap_quote.side), gap_quote, desk), kappa=0.0)
     if desk.orders.daily_cap_mwh is not None:
         problem = replace(problem, cap_mw=desk.orders.daily_cap_mwh / desk.period_hours)
-    return _placed(*_solve_days(problem, market_view.days, desk), nothing, gap_quote, desk)
+    return place(
+        *_signed(*_solve_days(problem, market_view.days, desk), gap_quote), market_view, np.arange(len(nothing))
+    )
 
 
-def _problem(recommendation_mw: Floats, imbalance_price: Floats, gap_quote: GapQuote, desk: Desk) -> Problem:
+def _problem(recommendation_mw: Floats | float, imbalance_price: Floats, gap_quote: GapQuote, desk: Desk) -> Problem:
     room_mw = np.minimum(gap_quote.room_mw, gap_quote.depth_mw)
     room_mw = np.where(room_mw < desk.smallest_room_mw, 0.0, room_mw)
     return Problem(
@@ -112,16 +107,16 @@ def _problem(recommendation_mw: Floats, imbalance_price: Floats, gap_quote: GapQ
     )
 
 
-def _live_problem(advice: Advice, market_view: MarketView, rows: Ints) -> tuple[Problem, GapQuote, Floats]:
-    """With the quote and the patience to go with it. Advice that is no number fails its own period, and no other."""
+def _live_problem(wish: Wish, market_view: MarketView, rows: Ints) -> tuple[Problem, GapQuote]:
+    """With its quote. A wish that is no number fails its own period, and no other."""
     gap_quote, desk = market_view.gap_quote.take(rows), market_view.desk
     with np.errstate(invalid="ignore", over="ignore"):
-        problem = _problem(advice.recommendation_mw, market_view.imbalance_forecast[rows], gap_quote, desk)
-        if advice.literal or np.isinf(desk.orders.kappa):
+        problem = _problem(wish.trade_mw, market_view.imbalance_forecast[rows], gap_quote, desk)
+        if wish.literal or np.isinf(desk.orders.kappa):
             problem = replace(problem, edge=np.zeros(len(rows)), alpha=0.0, beta=0.0, kappa=1.0)
-        sound = np.isfinite(problem.slope + advice.patience)
+        sound = np.isfinite(problem.slope + wish.patience)
     if sound.all():
-        return problem, gap_quote, advice.patience
+        return problem, gap_quote
     status = np.where(~sound & (problem.room_mw > 0), int(Status.SOLVER_FAILED), gap_quote.status)
     problem = replace(
         problem,
@@ -129,7 +124,7 @@ def _live_problem(advice: Advice, market_view: MarketView, rows: Ints) -> tuple[
         recommendation_mw=np.where(sound, problem.recommendation_mw, 0.0),
         room_mw=np.where(sound, problem.room_mw, 0.0),
     )
-    return problem, replace(gap_quote, status=status), np.where(sound, advice.patience, 0.0)
+    return problem, replace(gap_quote, status=status)
 
 
 def _solve(problem: Problem, desk: Desk) -> Solution:
@@ -157,7 +152,7 @@ def _solve_gates(now: Problem, market_view: MarketView, rows: Ints, cap_left_mwh
     size_mw, status = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.int64)
     now, later_gap_mw = now.part(lanes), np.abs(market_view.gap_outlook_mw(rows[lanes]))
     gap_mw = np.column_stack([now.gap_mw, later_gap_mw])
-    # Later quotes and advice are unknown, so they are taken to be like this period's.
+    # Later quotes and wishes are unknown, so they are taken to be like this period's.
     days = replace(
         now,
         edge=np.broadcast_to(now.edge[:, None], gap_mw.shape),
@@ -174,19 +169,10 @@ def _solve_gates(now: Problem, market_view: MarketView, rows: Ints, cap_left_mwh
     return size_mw, status
 
 
-def _placed(size_mw: Floats, solver_status: Ints, patience: Floats, gap_quote: GapQuote, desk: Desk) -> Placed:
-    size_mw = np.where(size_mw < ROUNDING_ERROR_MW, 0.0, size_mw.round(9))
-    fills = execute(size_mw, patience, gap_quote, desk)
-    side, price, limit_price, tick = gap_quote.side, fills.price, fills.price, desk.orders.tick
-    if tick:
-        # Round against ourselves, so that no fill is worse than its limit.
-        limit_price = (side * np.floor(side * price / tick + 1e-6) * tick).round(9)
-        # An order that waits in the book gets its limit and no more; one that crosses gets at most the quote.
-        price = side * np.minimum(side * price, np.maximum(side * limit_price, side * gap_quote.quote))
-    return Placed(
-        order_mwh=side * size_mw * desk.period_hours + 0.0,  # adding 0.0 turns −0.0 into 0.0
-        limit_price=np.where(size_mw > 0, limit_price, np.nan),
-        volume_mwh=fills.volume_mwh + 0.0,
-        price=price,
-        status=np.where(gap_quote.status == Status.OK, solver_status, gap_quote.status),
-    )
+def _signed(size_mw: Floats, solver_status: Ints, gap_quote: GapQuote) -> tuple[Floats, Ints]:
+    status = np.where(gap_quote.status == Status.OK, solver_status, gap_quote.status)
+    return gap_quote.side * _without_dust(size_mw), status
+
+
+def _without_dust(size_mw: Floats) -> Floats:
+    return np.where(size_mw < ROUNDING_ERROR_MW, 0.0, size_mw.round(9))

@@ -5,13 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from zones.plant.outlook import Outlook
-from zones.plant.planner import Tranches
+from zones.plant.planner import ValueCurve
 from zones.records import Floats, Ints, Record
 from zones.trading.desk import Desk, NonNegative, Positive
 from zones.trading.market_view import MarketView
 from zones.trading.settlement import Outcomes
-from zones.trading.simulator import Flows, State, planned_level_mwh
+from zones.trading.simulator import Flows
 
 
 class Reward(Record):
@@ -25,9 +24,7 @@ class Reward(Record):
         """The reward relative to not trading, which therefore earns exactly 0."""
         gate_eur = flows.gate.uplift_eur + self._risk_eur(flows.gate.imbalance_cut_mwh2, desk)
         # A plant also steps through periods that cannot be scored.
-        return (
-            gate_eur if flows.delivery is None else np.nan_to_num(gate_eur) + np.nan_to_num(flows.delivery.uplift_eur)
-        )
+        return np.nan_to_num(gate_eur) + np.nan_to_num(flows.delivery.uplift_eur)
 
     def offset_eur(self, outcomes: Outcomes, desk: Desk) -> Floats:
         """What the absolute reward adds to the corrected one, whatever the policy does."""
@@ -58,19 +55,17 @@ class StoragePotential:
     a day starts and ends, so the day's reward stays its uplift. Its hindsight reaches only the reward.
     """
 
-    outlook: Outlook
-    worth: Tranches
+    curves: ValueCurve
     scheduled_eur: Floats
 
     @classmethod
     def of(cls, market_view: MarketView) -> "StoragePotential | None":
-        outlook = market_view.outlook
-        if not (outlook and outlook.plant.storage.usable and len(market_view)):
+        if not ((storage := market_view.storage) and len(market_view)):
             return None
-        worth = outlook.worth_at(np.nan_to_num(market_view.book.mid))
-        so_far_mwh = np.append(0, outlook.plant.storage.stored_by(outlook.schedule.battery_mw, outlook.hours).cumsum())
-        return cls(outlook, worth, worth.worth_eur(so_far_mwh[1:] - so_far_mwh[market_view.day_start]))
+        curves = storage.at_prices(np.nan_to_num(market_view.book.mid))
+        so_far_mwh = np.append(0, storage.battery.soc_change_mwh(storage.scheduled_mw, storage.hours).cumsum())
+        return cls(curves, curves.value_eur(so_far_mwh[1:] - so_far_mwh[market_view.day_start]))
 
-    def eur(self, rows: Ints, state: State) -> Floats:
-        """`state` is that after the gates of `rows`."""
-        return self.worth[rows].worth_eur(planned_level_mwh(state, self.outlook)) - self.scheduled_eur[rows]
+    def eur(self, rows: Ints, planned_soc_mwh: Floats) -> Floats:
+        """With the state of charge that is planned after the gates of `rows`."""
+        return self.curves[rows].value_eur(planned_soc_mwh) - self.scheduled_eur[rows]

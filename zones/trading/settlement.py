@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zones.market.table import ZoneMarket
-from zones.plant.battery import NO_BATTERY
 from zones.plant.controller import Dispatch, Plan, Setting, dispatch
-from zones.plant.outlook import Outlook
 from zones.records import Arrays, Floats, Mask
 from zones.trading.desk import Desk
 from zones.trading.execution import Fills
+from zones.trading.market_view import MarketView
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +41,15 @@ class Outcomes(Arrays):
         blank = np.full(periods, np.nan)
         return cls(blank, blank, blank, blank, blank, np.zeros(periods, bool))
 
-    def under(self, outlook: Outlook) -> "Outcomes":
-        """For a plant that follows its schedule."""
-        schedule, count = outlook.schedule, len(self.scored)
-        plan = Plan(schedule.commitment_mw, schedule.park_mw, schedule.battery_mw, np.zeros(count), schedule.off)
-        done = dispatch(outlook.plant, plan, Setting.passive(count), self.output_mw)
-        error_mw = self.output_mw - done.curtailed_mw + done.battery_mw - plan.sold_mw
-        return replace(self, error_mwh=error_mw * outlook.hours, scheduled=Dispatch(done.curtailed_mw, plan.battery_mw))
+    def under(self, market_view: MarketView) -> "Outcomes":
+        """If the plant follows its day-ahead schedule."""
+        schedule, desk, count = market_view.schedule, market_view.desk, len(self.scored)
+        plan = Plan(schedule.park_mw, schedule.battery_mw, np.zeros(count), schedule.off)
+        done = dispatch(desk.plant, plan, Setting.passive(count), self.output_mw)
+        error_mw = self.output_mw - done.curtailed_mw + done.battery_mw - schedule.commitment_mw
+        return replace(
+            self, error_mwh=error_mw * desk.period_hours, scheduled=replace(done, battery_mw=plan.battery_mw)
+        )
 
     def price_of(self, imbalance: Floats) -> Floats:
         """The price at which a surplus, or a deficit, is settled."""
@@ -77,7 +78,6 @@ def uplift_eur(fills: Fills, outcomes: Outcomes, desk: Desk, extra_mwh: Floats |
 
 def beyond_schedule(done: Dispatch, outcomes: Outcomes, desk: Desk) -> tuple[Floats, Floats]:
     """The MWh that a plant delivers more than under its schedule, and the EUR of wear that it adds."""
-    scheduled, hours = outcomes.scheduled or done, desk.period_hours
-    battery = desk.plant.storage if desk.plant else NO_BATTERY
+    scheduled, hours, battery = outcomes.scheduled or done, desk.period_hours, desk.plant.storage
     extra_mw = done.battery_mw - scheduled.battery_mw - (done.curtailed_mw - scheduled.curtailed_mw)
     return extra_mw * hours, battery.wear_eur(done.battery_mw, hours) - battery.wear_eur(scheduled.battery_mw, hours)

@@ -83,14 +83,14 @@ def _traces(
                     *trace.forecasts(test.market_view),
                     *trace.features(actor.signals, test.market_view),
                     Trace(f"the weights of {variant}", None, actor.network.linear),
-                    *trace.decisions(variant, actor.advise(test.market_view), test),
+                    *trace.decisions(variant, actor, test),
                 ]
                 yield from ((zone, each) for each in traces)
     for zone in tested_zones:
         (training, test), trace = study.rule_backtests(window, zone), tracer(zone)
         traces = list(trace.forecasts(test.market_view))
-        for rule, (market_view, advice) in test.rule_advice(training).items():
-            traces += trace.decisions(rule, advice, replace(test, market_view=market_view))
+        for rule in training.fitted_rules():
+            traces += trace.decisions(rule.name, rule, test)
         yield from ((zone, each) for each in traces)
 
 

@@ -11,15 +11,17 @@ from zones.evaluation.backtest import Backtest
 from zones.market.columns import Publication
 from zones.market.gate import published_at
 from zones.market.table import ZoneMarket
-from zones.plant.outlook import PricePaths
+from zones.plant.storage_value import PricePaths
 from zones.policy.actor import AT_DELIVERY
 from zones.records import Arrays, Floats
 from zones.signals.model import Signals
 from zones.signals.scaling import Scaling
 from zones.trading.market_view import MarketView
-from zones.trading.simulator import Strategy, play
+from zones.trading.simulator import play
+from zones.trading.state import observe
+from zones.trading.strategy import Strategy
 
-WORTH_LEVELS = (0.25, 0.5, 1.0)  # of a battery's energy
+SOC_SHARES = (0.25, 0.5, 1.0)  # of a battery's energy
 
 
 class Trace(NamedTuple):
@@ -50,32 +52,32 @@ class Tracer:
     def forecasts(self, market_view: MarketView) -> Iterator[Trace]:
         yield Trace("the PV forecast", self.gates, market_view.forecast_mw)
         yield Trace("the imbalance price forecast", self.gates, market_view.imbalance_forecast)
-        if not (outlook := market_view.outlook):
-            return
-        yield Trace("the imbalance price forecast at delivery", self.starts, outlook.at_delivery.imbalance_forecast)
-        schedule, evenings = outlook.schedule, published_at(self.truth, "price_da", self.publication)
-        sold = np.column_stack([schedule.park_mw, schedule.battery_mw, schedule.off])
-        yield Trace("the day-ahead schedule", evenings, sold)
-        if outlook.prices:
-            yield Trace("the forecast of later intraday prices", self.gates, _later_prices(market_view, outlook.prices))
-            levels_mwh = np.outer(WORTH_LEVELS, np.full(len(market_view), outlook.plant.storage.energy_mwh))
-            yield Trace("the worth of stored energy", self.gates, outlook.forecast_worth.worth_eur(levels_mwh).T)
+        expected, schedule = market_view.at_delivery.imbalance_forecast, market_view.schedule
+        if market_view.desk.plant.flexible:
+            yield Trace("the imbalance price forecast at delivery", self.starts, expected)
+        yield Trace(
+            "the day-ahead schedule", published_at(self.truth, "price_da", self.publication), _columns(schedule)
+        )
+        if storage := market_view.storage:
+            yield Trace("the forecast of later intraday prices", self.gates, _later_prices(market_view, storage.prices))
+            soc_mwh = np.outer(SOC_SHARES, np.full(len(market_view), storage.battery.energy_mwh))
+            yield Trace("the value of stored energy", self.gates, storage.curves(forecasts=True).value_eur(soc_mwh).T)
 
     def features(self, signals: Signals, market_view: MarketView) -> Iterator[Trace]:
         yield from _features(signals.recipe.features, market_view.raw_features, signals.scaling, self.gates)
-        if market_view.outlook and signals.at_delivery:
+        if signals.at_delivery:
             names = tuple(name + AT_DELIVERY for name in signals.recipe.delivery_features)
-            values = market_view.outlook.at_delivery.raw_features
+            values = market_view.at_delivery.raw_features
             yield from _features(names, values, signals.at_delivery.scaling, self.starts)
 
     def decisions(self, name: str, strategy: Strategy, test: Backtest) -> Iterator[Trace]:
         """A battery tells its own charge as a period ends, so until then the park's true output drives it."""
         output_mw = np.where(self.ends <= self.now, self.truth.values("pv_actual"), test.outcomes.output_mw)
-        flows, observations = play(strategy, test.market_view, replace(test.outcomes, output_mw=output_mw))
+        flows, states = play(strategy, test.market_view, replace(test.outcomes, output_mw=output_mw))
         placed = flows.gate.placed
         yield Trace(f"the order of {name}", self.gates, np.column_stack([placed.order_mwh, placed.limit_price]))
-        if flows.gate.plan and flows.delivery:
-            yield Trace(f"the inputs of {name}", self.gates, observations)
+        if test.market_view.desk.plant.flexible:
+            yield Trace(f"the inputs of {name}", self.gates, observe(test.market_view, states))
             yield Trace(f"the plan of {name}", self.gates, _columns(flows.gate.plan))
             yield Trace(f"the controller's setting of {name}", self.starts, _columns(flows.delivery.setting))
 

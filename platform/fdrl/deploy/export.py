@@ -27,7 +27,7 @@ from zones.policy.file import is_policy_file, write_policy
 from zones.policy.live.drift import baseline_of
 from zones.policy.live.live_table import first_filled
 from zones.signals.model import Sample
-from zones.trading.rules import FittedRule, rule_names
+from zones.trading.rules import Rule, rule_names
 
 
 def export_policy(
@@ -164,7 +164,7 @@ def _fitted_rule(study: Study, window: Window, zone: str, name: str) -> dict[str
     """The same for a rule. A run stores none, so it is fitted again on the window's training span."""
     signals = study.signals(window, zone, study.rule_recipe(name))
     training = Backtest.of(signals, study.market, study.training_sample(window, zone))
-    rule = FittedRule.fit(name, training.market_view, training.outcomes)
+    rule = Rule.fit(name, training.market_view, training.outcomes)
     return {"signals": signals, "rule": rule, "trained_by": (code_version(),)}
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fdrl.results.comparisons import ALL_ZONES
 from fdrl.results.daily import DAY_KEYS, Daily
-from zones.evaluation.plant_trades import SOURCES
+from zones.evaluation.backtest import SOURCES
 from zones.evaluation.statistics import DAYS_PER_YEAR, keur_per_year
 from zones.records import Floats
 

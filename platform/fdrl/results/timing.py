@@ -15,7 +15,7 @@ from zones.records import Floats
 from zones.signals.features import REGISTRY
 from zones.signals.model import Sample
 from zones.trading.quotes import Status
-from zones.trading.simulator import place
+from zones.trading.simulator import orders_of
 
 SOLVER_SECONDS = 2.0
 
@@ -51,13 +51,12 @@ def _decision_timings(daily: Daily, actor: Actor, zone: str, day: pd.Timestamp) 
     span = Span(times[0], times[-1] + pd.Timedelta(minutes=market.period_minutes))
     desk = daily.run.settings.desk(market).with_orders(solver="closed_form", daily_cap_mwh=None)
     market_view = actor.signals.observe(daily.run.market, Sample(desk, span))
-    figures["day_ms"] = _milliseconds(lambda: place(actor.advise(market_view), market_view), 20).mean()
+    figures["day_ms"] = _milliseconds(lambda: orders_of(actor, market_view), 20).mean()
 
-    advice = actor.advise(market_view)
     with_highs = replace(market_view, desk=desk.with_orders(solver="highs", solver_seconds=SOLVER_SECONDS))
     # This first solve also loads the solver, which is no part of its time.
-    if market_view.decisions.any() and (place(advice, with_highs).status < Status.SOLVER_TIMEOUT).all():
-        figures["highs_day_ms"] = _milliseconds(lambda: place(advice, with_highs), 2).mean()
+    if market_view.decisions.any() and (orders_of(actor, with_highs).status < Status.SOLVER_TIMEOUT).all():
+        figures["highs_day_ms"] = _milliseconds(lambda: orders_of(actor, with_highs), 2).mean()
     return figures
 
 

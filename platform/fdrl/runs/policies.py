@@ -12,8 +12,9 @@ from pydantic import Field
 from fdrl.runs.versions import UNRECORDED
 from zones.errors import InputError
 from zones.escaping import zone_file_stem
+from zones.policy.actions import Action
 from zones.policy.actor import Actor
-from zones.policy.network import Action, Weights, average
+from zones.policy.network import Weights, average
 from zones.records import Record
 from zones.signals.model import Signals
 

@@ -29,12 +29,12 @@ def late_input_days(actor: Actor, market: Market, sample: Sample, test: Backtest
 
     `test` is the actor's own backtest of the sample. A case that cannot arise in this zone is left out.
     """
-    on_time = test.trades(actor.advise(test.market_view))
+    on_time = test.trades(actor)
     days, day_of = np.unique(test.market_view.days[test.outcomes.scored], return_inverse=True)
     tables = []
     for case in _cases(market, market[sample.desk.zone].between(*sample.span), actor):
         held_up = replace(test, market_view=actor.signals.observe(case.market, sample, case.late))
-        trades = held_up.trades(actor.advise(held_up.market_view))
+        trades = held_up.trades(actor)
         usual_mwh, late_mwh = on_time.order.to_numpy(), trades.order.to_numpy()
         amounts = {
             "uplift": trades.uplift.to_numpy(),

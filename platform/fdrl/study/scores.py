@@ -88,7 +88,7 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
         add(
             strategy,
             seed,
-            test.trades(actor.advise(test.market_view)),
+            test.trades(actor),
             weights=actor.weights(test.market_view.desk),
             linear_share=pd.DataFrame({"linear_share": [actor.linear_share(test.market_view, test.outcomes)]}),
             **late_inputs,

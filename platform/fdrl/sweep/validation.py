@@ -19,7 +19,7 @@ from zones.evaluation.backtest import Backtest
 from zones.evaluation.statistics import keur_per_year
 from zones.evaluation.windows import Window, scored_days
 from zones.market.table import Market, Span, align
-from zones.trading.rules import FittedRule
+from zones.trading.rules import Rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ def validation_days(study: Study, units: Sequence[Unit]) -> list[pd.DataFrame | 
                 tests[key] = Backtest.of(actor.signals, study.market, study.test_sample(*key))
             test = tests[key]
             share = actor.linear_share(test.market_view, test.outcomes)
-            uplift = test.daily_uplift(actor.advise(test.market_view))
+            uplift = test.daily_uplift(actor)
             days.append(uplift.reset_index().assign(zone=zone, linear_share=share))
         results.append(pd.concat(days))
     return results
@@ -114,12 +114,12 @@ def benchmark_rule(settings: Settings) -> str:
 
 
 def _yardsticks(study: Study) -> pd.DataFrame:
-    days, rule = [], FittedRule(name=benchmark_rule(study.settings))
+    days, rule = [], Rule(name=benchmark_rule(study.settings))
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
             test = study.rule_backtests(window, zone)[1]
             oracle = test.by_day(test.oracle_trades().uplift)
-            both = pd.DataFrame({rule.name: test.daily_uplift(rule.advise(test.market_view)), "oracle": oracle})
+            both = pd.DataFrame({rule.name: test.daily_uplift(rule), "oracle": oracle})
             days.append(both.reset_index().assign(zone=zone))
     return pd.concat(days).set_index(["zone", "day"]).sort_index()
 

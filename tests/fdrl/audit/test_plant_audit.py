@@ -12,7 +12,7 @@ from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
 from tests.plant_runs import CHANGES, HYBRID, PARK
 from tests.plants import sunny_table
-from zones.plant.outlook import PricePaths
+from zones.plant.storage_value import PricePaths
 from zones.signals import model
 from zones.signals.model import Recipe
 from zones.trading import simulator
@@ -71,16 +71,16 @@ def test_later_prices_from_the_next_gates_news(monkeypatch):
         PricePaths, "at", lambda paths, *rows: honest(replace(paths, news=np.roll(paths.news, -1, 0)), *rows)
     )
     found = leaks()
-    assert {"the forecast of later intraday prices", "the worth of stored energy"} <= found
+    assert {"the forecast of later intraday prices", "the value of stored energy"} <= found
     assert not any("tracking" in what or "schedule" in what for what in found)
 
 
 def test_a_plan_that_knows_the_output(monkeypatch):
     honest = simulator._trade
 
-    def trade(market_view, outcomes, state, advice):
-        gate = honest(market_view, outcomes, state, advice)
-        return replace(gate, plan=replace(gate.plan, held_back_mw=outcomes.output_mw[state.gate_row] / 10))
+    def trade(market_view, outcomes, state, wish):
+        gate = honest(market_view, outcomes, state, wish)
+        return replace(gate, plan=replace(gate.plan, held_back_mw=outcomes.output_mw / 10))
 
     monkeypatch.setattr(simulator, "_trade", trade)
     found = leaks()
@@ -91,9 +91,10 @@ def test_a_plan_that_knows_the_output(monkeypatch):
 def test_an_order_that_knows_the_imbalance_price(monkeypatch):
     honest = simulator._trade
 
-    def trade(market_view, outcomes, state, advice):
-        shift = np.nan_to_num(outcomes.price_long - outcomes.price_da)[state.gate_row]
-        return honest(market_view, outcomes, state, replace(advice, storage_shift=shift))
+    def trade(market_view, outcomes, state, wish):
+        return honest(
+            market_view, outcomes, state, replace(wish, battery_mw=(outcomes.price_da - outcomes.price_long) / 50)
+        )
 
     monkeypatch.setattr(simulator, "_trade", trade)
     assert {"the order of rolling", "the plan of rolling"} <= leaks()
@@ -102,10 +103,10 @@ def test_an_order_that_knows_the_imbalance_price(monkeypatch):
 def test_a_controller_that_knows_its_periods_imbalance_price(monkeypatch):
     honest = simulator._deliver
 
-    def deliver(market_view, outlook, outcomes, state, plans, advice):
-        shift = (outcomes.price_long - outlook.at_delivery.imbalance_forecast)[state.delivery_row]
-        return honest(market_view, outlook, outcomes, state, plans, replace(advice, surplus_shift=shift))
+    def deliver(desk, outcomes, state, position_mw, plans, wish):
+        curtail = wish.trades & (outcomes.price_long[state.starting_row] < 0)
+        return honest(desk, outcomes, state, position_mw, plans, replace(wish, curtail=curtail))
 
     monkeypatch.setattr(simulator, "_deliver", deliver)
     noon = pd.date_range("2024-06-01T10:00Z", periods=5, freq="h")
-    assert leaks(PARK, times=noon) == {"the controller's setting of rolling"}
+    assert leaks(PARK, times=noon) == {f"the controller's setting of {rule}" for rule in ("tracking", "rolling")}

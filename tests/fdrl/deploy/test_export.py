@@ -44,7 +44,7 @@ def test_a_refit_trains_up_to_the_end_of_a_newer_table(finished_run, small_table
     for zone in contents.zones.values():
         assert (zone.window, zone.trained_from) == (None, small_table.time.min())
         assert zone.trained_until == small_table.time.max() + HOUR
-        assert zone.actor().network.linear.any()
+        assert zone.strategy().network.linear.any()
     assert load_policy(tmp_path / "live.json").zones == ("DK1", "DK2", "SE3")
     assert [path.name for path in tmp_path.iterdir()] == ["live.json"]
 

@@ -14,7 +14,7 @@ from zones.market.table import align
 from zones.signals.catalogue import SINGLE_ZONE
 from zones.signals.model import Recipe, Sample, fit_signals
 from zones.trading.desk import Desk, Orders
-from zones.trading.rules import tracking
+from zones.trading.rules import Rule
 
 ZONE = "Ærø 1"
 WINDOW = Window(date(2024, 3, 30), date(2024, 4, 2), None)
@@ -52,10 +52,10 @@ def test_every_rules_trades_can_be_priced_again_from_the_table(minutes):
 
 def test_daily_uplift_sums_the_trades_by_local_day():
     *_, test = backtests(60)
-    trades = test.trades(tracking(test.market_view))
+    trades = test.trades(Rule(name="tracking"))
     days = trades.groupby(trades.time.dt.tz_convert("CET").dt.date).uplift
     assert days.size().tolist() == [23, 23, 24]
-    daily = test.daily_uplift(tracking(test.market_view))
+    daily = test.daily_uplift(Rule(name="tracking"))
     assert dict(zip(daily.index.date, daily, strict=True)) == pytest.approx(days.sum().to_dict())
 
 

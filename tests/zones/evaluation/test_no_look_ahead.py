@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.small_markets import full_table, periods
+from tests.small_markets import full_table, periods, wishing
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
 from zones.market.columns import VALUE_COLUMNS, Publication
@@ -15,8 +15,7 @@ from zones.signals.catalogue import CROSS_ZONE, SIGNED, SINGLE_ZONE
 from zones.signals.model import Recipe, Sample, fit_signals
 from zones.signals.pv_forecast import Forecasting
 from zones.trading.desk import Desk, Execution, Orders
-from zones.trading.orders import Advice
-from zones.trading.simulator import place
+from zones.trading.simulator import orders_of
 
 ZONES = ("DK1", "DK2", "SE3", "SE4")
 FEATURES = SINGLE_ZONE + CROSS_ZONE + SIGNED
@@ -63,12 +62,13 @@ def chain(table, minutes, forecast):
     test = Backtest.of(signals, market, now)
     seen = test.market_view
     volume_mw, patience = (seen.features @ np.random.default_rng(0).normal(0, 0.1, (len(FEATURES), 2))).T
-    wishes = test.rule_advice(Backtest.of(signals, market, past)) | {"policy": (seen, Advice(volume_mw, patience))}
+    wishes = {rule.name: rule for rule in Backtest.of(signals, market, past).fitted_rules()}
+    wishes["policy"] = wishing(volume_mw, patience)
     columns = {"pv forecast": seen.forecast_mw, "price forecast": seen.imbalance_forecast}
     columns |= dict(zip(FEATURES, seen.raw_features.T, strict=True))
     columns |= {f"scaled {name}": values for name, values in zip(FEATURES, seen.features.T, strict=True)}
-    for name, (market_view, wish) in wishes.items():
-        columns |= {f"{name} {field}": values for field, values in vars(place(wish, market_view)).items()}
+    for name, wish in wishes.items():
+        columns |= {f"{name} {field}": values for field, values in vars(orders_of(wish, seen)).items()}
     return pd.DataFrame(columns, seen.times)
 
 

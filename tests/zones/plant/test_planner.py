@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.plants import BATTERY, plant_history, sunny_table, wild_advice
+from tests.plants import BATTERY, plant_history, sunny_table, wild_shifts
 from zones.plant.battery import Battery
 from zones.plant.models import plan_battery
 from zones.plant.planner import Terms, best_plan_mw
 from zones.plant.schedule import day_ahead_schedule
 from zones.plant.settings import Plant
-from zones.trading import rules
+from zones.trading.rules import Rule
 
 
 def schedule(prices, offered_mw=0.0, fixed=False, highs=False, **plant):
@@ -18,7 +18,7 @@ def schedule(prices, offered_mw=0.0, fixed=False, highs=False, **plant):
     plant = Plant(lead_periods=1, **plant)
     return day_ahead_schedule(
         plant, 1.0, np.zeros(count), prices, np.zeros(count) + offered_mw, np.full(count, fixed), highs=highs
-    )
+    )[0]
 
 
 def earned(flows_mw, terms, battery, hours):
@@ -53,11 +53,11 @@ def test_the_array_form_earns_what_the_model_does(seed):
         plan_battery(terms, battery, hours, stored_mwh),
     )
     assert earned(ours, terms, battery, hours) == pytest.approx(earned(models, terms, battery, hours), rel=1e-7)
-    level_mwh = stored_mwh + battery.stored_by(ours, hours).cumsum()
+    level_mwh = stored_mwh + battery.soc_change_mwh(ours, hours).cumsum()
     assert -1e-9 <= level_mwh.min() <= level_mwh.max() <= battery.energy_mwh + 1e-9
 
 
-@pytest.mark.parametrize("strategy", [lambda test: rules.rolling(test.market_view), lambda test: wild_advice(test, 0)])
+@pytest.mark.parametrize("strategy", [lambda test: Rule(name="rolling"), lambda test: wild_shifts(test, 0)])
 def test_replanning_with_highs_gives_the_same_orders(strategy):
     table = sunny_table("2025-06-01", 2, 60, 5).assign(id_price=lambda t: t.id_price.clip(-30))
     tests = [

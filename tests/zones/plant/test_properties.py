@@ -1,4 +1,4 @@
-"""What must hold for any plant under any advice, on seeded random markets across both clock changes."""
+"""What must hold for any plant under any wish, on seeded random markets across both clock changes."""
 
 from functools import cache
 
@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.plants import BATTERY, plant_history, sunny_table, wild_advice
+from tests.plants import BATTERY, WildWishes, plant_history, sunny_table, wild_shifts
 from zones.plant.battery import NO_BATTERY, Battery
-from zones.trading import rules
+from zones.trading.rules import Rule
 from zones.trading.simulator import play
 
 SEEDS = range(16)
@@ -36,7 +36,10 @@ def case(seed):
         table = table.assign(price_imbalance_short=table.price_imbalance + 15, commitment=table.pv_forecast_da / 2)
     gate_minutes = (60, 0, 120)[seed % 3] if minutes == 60 else (60, 30, 15)[seed % 3]
     _, test = plant_history(table, plant, gate_minutes=gate_minutes, execution={"impact": 0}, orders=orders)
-    trades = test.rule_trades(test) | {f"wild {n}": test.trades(wild_advice(test, n)) for n in range(2)}
+    trades = test.rule_trades(test) | {
+        "wild 0": test.trades(wild_shifts(test, 0)),
+        "wild 1": test.trades(WildWishes(test, 1)),
+    }
     return test, table.assign(output=table.pv_actual * minutes / 60), trades
 
 
@@ -65,7 +68,7 @@ def test_energy_and_money_balance(seed):
         if name != "oracle":
             assert_allclose(trades.filter(like="uplift_").sum(axis=1), trades.uplift, atol=DUST, err_msg=name)
     assert not all_trades["spot"][["volume", "uplift"]].any(axis=None)
-    wild = wild_advice(test, 0)
+    wild = wild_shifts(test, 0)
     assert_allclose(
         play(wild, test.market_view, test.outcomes).flows.uplift_eur, all_trades["wild 0"].uplift, atol=DUST
     )
@@ -93,7 +96,7 @@ def test_no_limit_is_passed(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_imbalance_is_planned(seed):
     test, table, all_trades = case(seed)
-    desk, schedule = test.market_view.desk, test.market_view.outlook.schedule
+    desk, schedule = test.market_view.desk, test.market_view.schedule
     at_gate = table.output - test.market_view.forecast_mw * desk.period_hours
     day_ahead = table.output - table.get("commitment", table.pv_forecast_da) * desk.period_hours
     errors = np.stack([0 * at_gate, at_gate, np.where(schedule.off, at_gate, day_ahead)])
@@ -117,18 +120,18 @@ def test_a_battery_of_size_zero_changes_nothing(minutes, nothing):
     table = sunny_table("2025-06-01", 3, minutes, 0)
     plants = {"curtail": True}, {"curtail": True, "battery": nothing}, None, {"battery": nothing}
     park, with_zero, plain, plain_with_zero = (plant_history(table, plant)[1] for plant in plants)
-    pd.testing.assert_frame_equal(park.trades(wild_advice(park, 0)), with_zero.trades(wild_advice(park, 0)))
-    expected = plain.trades(wild_advice(plain, 0))
+    pd.testing.assert_frame_equal(park.trades(wild_shifts(park, 0)), with_zero.trades(wild_shifts(park, 0)))
+    expected = plain.trades(wild_shifts(plain, 0))
     assert expected.volume.any()
-    pd.testing.assert_frame_equal(plain_with_zero.trades(wild_advice(plain, 0))[expected.columns], expected, atol=1e-8)
+    pd.testing.assert_frame_equal(plain_with_zero.trades(wild_shifts(plain, 0))[expected.columns], expected, atol=1e-8)
 
 
 def test_with_a_battery_only_whole_days_are_scored():
     table = sunny_table("2025-06-01", 4, 60, 0).iloc[3:]
     table.loc[60, "price_imbalance"] = np.nan
     park, hybrid = (plant_history(table, plant)[1] for plant in ({"curtail": True}, {"battery": BATTERY}))
-    assert len(park.trades(rules.rolling(park.market_view))) == 92
-    days = hybrid.daily_uplift(rules.rolling(hybrid.market_view))
+    assert len(park.trades(Rule(name="rolling"))) == 92
+    days = hybrid.daily_uplift(Rule(name="rolling"))
     assert (days.index.day.tolist(), days.notna().all()) == ([2, 4], True)
 
 
@@ -137,16 +140,16 @@ def test_a_closed_book_stops_orders_and_a_stale_meter_only_the_parks():
     table.loc[30:33, "id_bid"] += 9
     table.loc[:20, "pv_actual"] = np.nan
     _, test = plant_history(table, {"curtail": True, "battery": BATTERY})
-    gate = play(wild_advice(test, 0), test.market_view, test.outcomes).flows.gate
+    gate = play(wild_shifts(test, 0), test.market_view, test.outcomes).flows.gate
     assert not gate.placed.order_mwh[30:34].any()
     assert gate.placed.order_mwh[:20].any()
-    assert (gate.plan.off | (gate.plan.park_mw == test.market_view.outlook.schedule.park_mw))[:20].all()
+    assert (gate.plan.off | (gate.plan.park_mw == test.market_view.schedule.park_mw))[:20].all()
     assert not gate.placed.status[gate.placed.order_mwh != 0].any()
 
 
-def test_advice_that_is_no_number_breaks_no_limit():
+def test_a_wish_that_is_no_number_breaks_no_limit():
     test = case(2)[0]
-    advice = wild_advice(test, 0)
-    for values in advice.recommendation_mw, advice.run_price, advice.surplus_shift, advice.storage_shift:
+    strategy = wild_shifts(test, 0)
+    for values in strategy.by_period.trade_mw, *strategy.shifts:
         values[::3] = np.nan
-    assert np.isfinite(test.trades(advice)[["order", "battery", "curtailed", "uplift"]]).all(axis=None)
+    assert np.isfinite(test.trades(strategy)[["order", "battery", "curtailed", "uplift"]]).all(axis=None)

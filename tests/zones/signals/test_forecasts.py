@@ -8,8 +8,8 @@ from zones.evaluation.backtest import Backtest
 from zones.market.table import Span, align
 from zones.signals.model import Recipe, Sample, fit_signals
 from zones.signals.pv_forecast import Forecasting
-from zones.trading import rules
 from zones.trading.desk import Desk
+from zones.trading.rules import Rule
 
 TIME = pd.date_range("2024-01-01", periods=24 * 200, freq="h", tz="UTC")
 SPLIT = TIME[24 * 120]
@@ -69,7 +69,7 @@ def test_a_wild_meter_reading_does_not_push_the_forecast_past_the_plants_peak(ta
 
 def test_a_forecast_fitted_for_money_earns_more_and_is_not_inflated(table):
     plain, tilted = (held_out(table, inputs="extended", money_weight=weight) for weight in (0, 1))
-    earned = [test.daily_uplift(rules.tracking(test.market_view)).sum() for test in (plain, tilted)]
+    earned = [test.daily_uplift(Rule(name="tracking")).sum() for test in (plain, tilted)]
     assert earned[1] > 1.5 * earned[0] > 0
     gap_mw = tilted.market_view.gap_quote.gap_mw
     assert gap_mw @ tilted.outcomes.error_mwh / (gap_mw @ gap_mw) == pytest.approx(1, abs=0.15)
@@ -100,7 +100,7 @@ def test_later_intraday_prices_are_forecast_with_their_persistence_and_their_sha
     random, table = np.random.default_rng(0), sunny_table("2025-01-01", 80, 15, 0)
     shape, lasting = np.resize([9, 3, -3, -9], len(table)), lfilter([1], [1, -0.9], random.normal(0, 5, len(table)))
     table = table.assign(id_price=table.price_da + shape + lasting)
-    paths = plant_history(table, {"battery": BATTERY})[1].market_view.outlook.prices
+    paths = plant_history(table, {"battery": BATTERY})[1].market_view.storage.prices
     gates = np.arange(20, len(table) - 8)
     for ahead in (1, 8):
         best = table.price_da.to_numpy()[gates + ahead] + shape[gates + ahead] + 0.9**ahead * lasting[gates]

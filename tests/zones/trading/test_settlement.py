@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.small_markets import FREE, advice, backtest, random_backtest
-from zones.trading import rules
+from tests.small_markets import FREE, backtest, random_backtest, wishing
 from zones.trading.desk import Desk, Execution
 from zones.trading.execution import Fills, execute
 from zones.trading.reward import Reward
+from zones.trading.rules import Rule
 from zones.trading.settlement import uplift_eur
 from zones.trading.simulator import play, surrogate
 
@@ -21,7 +21,7 @@ def fills_of(test, size_mw, patience=0.0):
 def flows_of(test, recommendation_mw, patience=0.0):
     """In the smooth market of training."""
     smooth = surrogate(test.market_view, test.market_view.desk.execution.impact)
-    return play(advice(recommendation_mw, patience), smooth, test.outcomes).flows
+    return play(wishing(recommendation_mw, patience), smooth, test.outcomes).flows
 
 
 def random_flows(test, seed):
@@ -80,7 +80,7 @@ def test_only_a_surplus_is_sold_and_only_a_deficit_bought():
 @pytest.mark.parametrize("minutes", [60, 15])
 def test_fees_count_the_imbalance_that_a_trade_removes_or_causes(minutes):
     test = backtest([2, 2, -2], error=[2, 0, -1], minutes=minutes, zone="SE3", execution={"impact": 0})
-    trades, hours = test.trades(rules.tracking(test.market_view)), minutes / 60
+    trades, hours = test.trades(Rule(name="tracking")), minutes / 60
     fees = 2 * 0.124 + np.array([-2 * 1.15, 2 * 1.15, 0])
     assert_allclose(trades.volume, np.array([2, 2, -2]) * hours)
     assert_allclose(trades.fees, fees * hours)
@@ -108,13 +108,13 @@ def test_two_prices_settle_a_surplus_low_and_a_deficit_high():
     test = backtest([2, -2, 2, -2], error=[2, -2, 0.5, -2], price_imbalance_short=[70, 70, 70, np.nan])
     # The third sells 2 MWh of a surplus of 0.5, and buys 1.5 back as a deficit. The fourth has one price.
     expected = [2 * (49 - 40), 2 * (70 - 51), 2 * 49 - 0.5 * 40 - 1.5 * 70, 2 * (40 - 51)]
-    assert_allclose(test.trades(rules.tracking(test.market_view)).uplift, expected)
+    assert_allclose(test.trades(Rule(name="tracking")).uplift, expected)
 
 
 @pytest.mark.parametrize("fill", ["cross", "surrogate"])
 def test_not_trading_earns_exactly_nothing(fill):
     test = random_backtest(0, execution={"fill": fill}, price_imbalance_short=300.0, error=np.linspace(-3, 3, 24))
-    trades = test.trades(rules.spot(test.market_view))
+    trades = test.trades(Rule(name="spot"))
     assert (trades[["order", "volume", "fees", "uplift"]] == 0).all(axis=None)
     assert trades[["price", "limit_price"]].isna().all(axis=None)
     rewards = Reward(beta=30).corrected_eur(flows_of(test, np.zeros(24), 1), test.market_view.desk)
@@ -140,4 +140,4 @@ def test_the_edge_clip_bounds_the_training_reward():
     test = backtest([1, 1], price_imbalance=[-2200, 40])
     clipped = Reward(edge_clip=100).clipped(test.outcomes, test.market_view.gap_quote.quote)
     assert uplift_eur(Fills(np.ones(2), np.full(2, 49.0)), clipped, test.market_view.desk).tolist() == [100, 9]
-    assert test.trades(advice([1, 1])).uplift.tolist() == [2249, 9]
+    assert test.trades(wishing([1, 1])).uplift.tolist() == [2249, 9]

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose
 from pyscipopt import Model, quicksum
 
-from tests.small_markets import FREE, advice, random_backtest
+from tests.small_markets import FREE, random_backtest, wishing
 from zones.trading.orders import place_oracle
 from zones.trading.problem import Problem, closed_form
 from zones.trading.quotes import Status
-from zones.trading.simulator import place
+from zones.trading.simulator import orders_of
 from zones.trading.solver import solve_with_highs
 
 
@@ -115,7 +115,7 @@ def test_the_qp_and_the_milp_equal_scip_on_the_papers_miqp(lot_mw, cap, seed):
     assert_same_optimum(gap_quote.side * solve_with_highs(problem, 60).size_mw, scip_mw, objective)
     assert_same_optimum(gap_quote.side * closed_form(problem), scip_mw, objective)
     if cap is None:
-        assert_same_optimum(place(advice(wish_mw), test.market_view).order_mwh, scip_mw, objective)
+        assert_same_optimum(orders_of(wishing(wish_mw), test.market_view).order_mwh, scip_mw, objective)
 
 
 @pytest.mark.parametrize("solver", ["closed_form", "highs"])

@@ -1,7 +1,6 @@
 """Signs that a policy has left the world in which it was trained and tested."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,6 @@ from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
 from zones.policy.actor import AT_DELIVERY
 from zones.policy.contents import Baseline, Range, ZonePolicy
-from zones.policy.explanation import Adviser
 from zones.policy.live.decision import Caution
 from zones.policy.live.gates import stamp
 from zones.records import Floats, Mask
@@ -22,6 +20,7 @@ from zones.signals.latest import SERIES
 from zones.signals.model import Sample, Signals
 from zones.signals.persistence import REACH_HOURS
 from zones.trading.market_view import MarketView
+from zones.trading.strategy import Strategy
 
 FAR_DEVIATIONS = 2.0  # beyond the lowest or highest value in training
 RECENT_DAYS, FEWEST_DAYS = 30, 7
@@ -51,11 +50,9 @@ def _asked(market_view: MarketView) -> Mask:
 
 
 def _features(signals: Signals, market_view: MarketView, gates: Mask | int, starting: Mask | int) -> dict[str, Floats]:
-    features = dict(zip(signals.recipe.features, market_view.raw_features[gates].T, strict=True))
-    if market_view.outlook:
-        names = [name + AT_DELIVERY for name in signals.recipe.delivery_features]
-        features |= dict(zip(names, market_view.outlook.at_delivery.raw_features[starting].T, strict=True))
-    return features
+    names = [*signals.recipe.features, *(name + AT_DELIVERY for name in signals.recipe.delivery_features)]
+    values = [*market_view.raw_features[gates].T, *market_view.at_delivery.raw_features[starting].T]
+    return dict(zip(names, values, strict=True))
 
 
 def _ranges(inputs: Mapping[str, Floats]) -> dict[str, Range]:
@@ -86,7 +83,7 @@ def input_cautions(policy: ZonePolicy, market_view: MarketView, row: int, market
     gate, now = AtGate(zone, recipe.publication), zone.times.get_loc(market_view.times[row])
     inputs = {column: (gate.known(column)[now], limits) for column, limits in baseline.column_ranges.items()}
     if asked[row]:
-        features = _features(policy.signals, market_view, row, row - (plant.lead_periods if plant else 0))
+        features = _features(policy.signals, market_view, row, row - plant.lead_periods)
         inputs = {name: (features[name], limits) for name, limits in baseline.feature_ranges.items()} | inputs
     if far := [f"{name} = {value:.5g}" for name, (value, (low, high)) in inputs.items() if value < low or value > high]:
         yield Caution("input_drift", f"Drift: far outside the training range are {', '.join(far)}. Check the data.")
@@ -142,13 +139,12 @@ def recent_span(policy: ZonePolicy, today: pd.Timestamp, timezone: str) -> Span 
     return Span(local_midnight(first.date(), timezone), local_midnight(today.date(), timezone))
 
 
-def uplift_cautions(policy: ZonePolicy, adviser: Adviser, market: Market, recent: Span) -> Iterator[Caution]:
+def uplift_cautions(policy: ZonePolicy, strategy: Strategy, market: Market, recent: Span) -> Iterator[Caution]:
     """Backtest the recent days, and hold their sum against the backtest's stretches of as many days."""
     desk = policy.desk.with_orders(solver="closed_form")  # the same optimum, in time for the gate
     test = Backtest.of(policy.signals, market, Sample(desk, recent))
-    test = replace(test, market_view=policy.view(test.market_view))
     past_eur = np.array(policy.baseline.daily_uplift_eur)
-    recent_eur = test.daily_uplift(adviser.advise(test.market_view))
+    recent_eur = test.daily_uplift(strategy)
     days = min(len(recent_eur), len(past_eur))
     if days < FEWEST_DAYS:
         short = "table has" if len(recent_eur) < FEWEST_DAYS else "backtest had"

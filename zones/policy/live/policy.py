@@ -21,11 +21,10 @@ from zones.policy.contents import Contents
 from zones.policy.file import read_policy
 from zones.policy.live import drift
 from zones.policy.live.decision import Caution, Decision, Fault, PlantDecision
+from zones.policy.live.desk_state import DeskInputs
 from zones.policy.live.gated_plans import Gated, GatedRecord
 from zones.policy.live.gates import gate_at
 from zones.policy.live.live_table import KnownMarket, LiveTable
-from zones.policy.live.plant_state import DeskInputs
-from zones.policy.live.plant_trader import PlantTrader
 from zones.policy.live.trader import Trader
 from zones.reading.options import ReadOptions
 from zones.signals.features import lookup
@@ -60,10 +59,7 @@ class Policy:
         self._contents, self._cautions = contents, list(cautions)
         if contents.simulated:
             self._cautions.append(Caution("simulated", "The policy was trained on SIMULATED data. Do not trade on it."))
-        self._traders = {
-            name: (PlantTrader if zone.desk.plant else Trader)(zone, contents.feeds[name].timezone)
-            for name, zone in contents.zones.items()
-        }
+        self._traders = {name: Trader(zone, contents.feeds[name].timezone) for name, zone in contents.zones.items()}
         first = next(iter(contents.zones.values()))  # a study's zones share these two
         self._recipe = first.signals.recipe
         self.period_minutes = first.desk.period_minutes
@@ -161,7 +157,7 @@ class Policy:
     def _decide_zone(self, name: str, delivery: pd.Timestamp, look: Look, inputs: DeskInputs) -> Decision:
         if name not in self._traders:
             reason = f"The policy is for {', '.join(self.zones)}, and not for {name}."
-            plant = PlantDecision() if any(zone.desk.plant for zone in self._contents.zones.values()) else None
+            plant = PlantDecision() if any(zone.desk.plant.flexible for zone in self._contents.zones.values()) else None
             return Decision(delivery, name, status="unknown_zone", reason=reason, plant=plant)
         trader = self._traders[name]
         policy, span = trader.policy, trader.span(delivery)
@@ -196,11 +192,13 @@ class Policy:
 def _uplift_cautions(trader: Trader, delivery: pd.Timestamp, look: Look) -> Iterator[Caution]:
     """It looks at the table apart from the order, so that a fault weeks ago stops no order."""
     # A plant's replay takes several times as long as its decision, and the result changes only by whole days.
-    if trader.policy.desk.plant and delivery != local_midnight(trader.day_of(delivery).date(), trader.timezone):
+    if trader.policy.desk.plant.flexible and delivery != local_midnight(
+        trader.day_of(delivery).date(), trader.timezone
+    ):
         return
     if recent := drift.recent_span(trader.policy, trader.day_of(delivery), trader.timezone):
         known = look(recent)
         if fault := known.faults.get(trader.policy.desk.zone):
             yield drift.unwatched(fault.reason)
         else:
-            yield from drift.uplift_cautions(trader.policy, trader.adviser, known.zones, recent)
+            yield from drift.uplift_cautions(trader.policy, trader.strategy, known.zones, recent)

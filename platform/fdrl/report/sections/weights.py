@@ -13,11 +13,11 @@ from fdrl.results import paper
 from fdrl.results.comparisons import ALL_ZONES
 from fdrl.results.learning import LEADING_WEIGHTS, final_weights, weight_stability, weights_of
 from fdrl.results.study import StudyFigures
+from zones.policy.actions import GAPS_PER_UNIT
 from zones.policy.actor import AT_DELIVERY, meaning_of
-from zones.policy.network import GAPS_PER_UNIT
 from zones.signals import catalogue  # noqa: F401  (registers the built-in features)
 from zones.signals.features import REGISTRY
-from zones.trading.simulator import STATE_INPUTS
+from zones.trading.state import STATE_INPUTS
 
 DRAWN_WEIGHTS = 15
 PER_DEVIATION, IN_MONEY = Measure("per deviation", "", ".4f"), Measure("EUR/MWh", "_eur_per_mwh", ",.2f")

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from zones.plant.controller import Plan
-from zones.plant.outlook import Outlook
 from zones.policy.live.decision import Caution, Fault, PeriodPlan
 from zones.policy.live.gated_plans import GatedRecord, Row, RowError
 from zones.policy.live.gates import stamp
 from zones.records import Floats
+from zones.trading.desk import Desk
 from zones.trading.market_view import MarketView
 from zones.trading.quotes import Status
-from zones.trading.simulator import State
+from zones.trading.state import State
 
 ROUNDING = 1e-6  # MW or MWh
 CHARGE_NOISE = 0.01  # of the battery's energy: a smaller mismatch gives no warning
@@ -31,24 +31,22 @@ class DeskInputs(NamedTuple):
     charge_mwh: float | None = None
     gated: GatedRecord = GatedRecord(None)
 
-    def state(self, market_view: MarketView, row: int) -> State:
-        """One lane, with the traded volumes alone."""
-        state, one = State.at(market_view, np.array([row])), np.ones(1)
-        return replace(state, traded_mwh=one * (self.day_mwh or 0), position_mwh=one * (self.period_mwh or 0))
-
 
 @dataclass(frozen=True, eq=False)
-class PlantState:
+class DeskState:
     """At the gate of `row`. The market view holds the whole days of that period and of the one that starts."""
 
     market_view: MarketView
-    outlook: Outlook
     row: int
     inputs: DeskInputs
 
     @property
+    def desk(self) -> Desk:
+        return self.market_view.desk
+
+    @property
     def starting_row(self) -> int:
-        return self.row - self.outlook.plant.lead_periods
+        return self.row - self.desk.plant.lead_periods
 
     def day_fault(self, row: int) -> Fault | None:
         """A battery's schedule rests on all of its day, so with one blank nobody knows what was sold."""
@@ -70,9 +68,9 @@ class PlantState:
     @cached_property
     def battery_fault(self) -> Fault | None:
         """Why the battery must be left to its plans."""
-        zone, charge_mwh = self.market_view.desk.zone, self.inputs.charge_mwh
-        energy_mwh = self.outlook.plant.storage.energy_mwh
-        if not self.market_view.desk.stores:
+        zone, charge_mwh = self.desk.zone, self.inputs.charge_mwh
+        energy_mwh = self.desk.plant.storage.energy_mwh
+        if not self.desk.stores:
             return None
         if charge_mwh is None:
             return Fault("charge_unknown", f"The battery's charge is not given. Give it with --charge {zone}=MWH.")
@@ -83,40 +81,47 @@ class PlantState:
 
     @cached_property
     def charge_mwh(self) -> float:
-        return min(max(self.inputs.charge_mwh or 0.0, 0.0), self.outlook.plant.storage.energy_mwh)
+        return min(max(self.inputs.charge_mwh or 0.0, 0.0), self.desk.plant.storage.energy_mwh)
 
     @cached_property
     def flows_mw(self) -> Floats:
         """The gated plans' battery flows, cut to what the real charge allows."""
-        battery, hours, level_mwh = self.outlook.plant.storage, self.outlook.hours, self.charge_mwh
-        flows_mw = self._gated.battery_mw.copy()
+        battery, hours, soc_mwh = self.desk.plant.storage, self.desk.period_hours, self.charge_mwh
+        flows_mw = self._gated[1].battery_mw.copy()
         for index in range(0 if self.battery_fault else len(flows_mw)):
-            change_mwh = battery.stored_by(flows_mw[index], hours)
-            possible_mwh = change_mwh.clip(-level_mwh, battery.energy_mwh - level_mwh)
+            change_mwh = battery.soc_change_mwh(flows_mw[index], hours)
+            possible_mwh = change_mwh.clip(-soc_mwh, battery.energy_mwh - soc_mwh)
             if abs(possible_mwh - change_mwh) > ROUNDING:
                 flows_mw[index] = battery.flow_for(possible_mwh, hours)
-            level_mwh += possible_mwh
+            soc_mwh += possible_mwh
         return flows_mw
 
     @cached_property
     def lanes(self) -> State:
         """One for each day: the first delivers the period that starts, and the last is at the gate."""
-        market_view, battery, hours = self.market_view, self.outlook.plant.storage, self.outlook.hours
-        rows = np.arange(self.starting_row, self.row)
-        gated, lanes = replace(self._gated, battery_mw=self.flows_mw), []
+        market_view, battery, hours = self.market_view, self.desk.plant.storage, self.desk.period_hours
+        rows, lanes = np.arange(self.starting_row, self.row), []
+        sold_mw, gated = self._gated
         for first in np.unique(market_view.day_start[[self.starting_row, self.row]]):
             own, at_gate = market_view.day_start[rows] == first, first == market_view.day_start[self.row]
-            stored_mwh, carried_mwh = self.charge_mwh, 0.0
+            soc_mwh, carried_mwh = self.charge_mwh, 0.0
             if first > self.starting_row:
-                stored_mwh, carried_mwh = 0.0, self.charge_mwh + battery.stored_by(self.flows_mw[~own], hours).sum()
-            plans = gated.zeroed(~own)
+                soc_mwh, carried_mwh = 0.0, self.charge_mwh + battery.soc_change_mwh(self.flows_mw[~own], hours).sum()
+            plans = replace(gated, battery_mw=self.flows_mw).zeroed(~own)
             if self.battery_fault:
                 # The policy's choices for the park read the planned charge too. The schedule's stands in.
-                stored_mwh = battery.stored_by(self.outlook.schedule.battery_mw[first : self.row], hours).sum()
+                soc_mwh = battery.soc_change_mwh(market_view.schedule.battery_mw[first : self.row], hours).sum()
                 plans, carried_mwh = replace(plans, battery_mw=np.zeros(len(rows))), 0.0
-            lane = (self.inputs if at_gate else DeskInputs()).state(market_view, first)
-            energy = {"stored_mwh": np.array([stored_mwh]), "carried_mwh": np.array([carried_mwh])}
-            lanes.append(replace(lane, row=np.array([self.row]), gated=plans[None], **energy))
+            lane, inputs = State.at(market_view, np.array([first])), self.inputs if at_gate else DeskInputs()
+            day_ahead_mw = market_view.day_ahead_mw[min(self.row, market_view.day_end[first] - 1)]
+            values = {
+                "row": self.row,
+                "position_mw": [*sold_mw, day_ahead_mw + (inputs.period_mwh or 0.0) / hours],
+                "traded_mwh": inputs.day_mwh or 0.0,
+                "soc_mwh": soc_mwh,
+                "carried_mwh": carried_mwh,
+            }
+            lanes.append(replace(lane, plans=plans[None], **{name: np.array([each]) for name, each in values.items()}))
         return State.joined(lanes)
 
     def cautions(self) -> Iterator[Caution]:
@@ -130,7 +135,7 @@ class PlantState:
                 yield from unbalanced(plan, times[row])
                 if len({(each.text("park_mw"), each.text("battery_mw")) for each in self._planned_rows(row)}) > 1:
                     yield Caution("plan_repeated", f"The gated plans for {stamp(times[row])} differ. The last counts.")
-        if self.market_view.desk.stores and not fault:
+        if self.desk.stores and not fault:
             yield from self._charge_cautions()
         if self.inputs.period_mwh is None and any(map(_has_order, self._rows(self.row))):
             yield Caution(
@@ -140,8 +145,11 @@ class PlantState:
             )
 
     def _charge_cautions(self) -> Iterator[Caution]:
-        battery, hours = self.outlook.plant.storage, self.outlook.hours
-        noise_mwh, cut_mwh = CHARGE_NOISE * battery.energy_mwh, np.abs(self.flows_mw - self._gated.battery_mw) * hours
+        battery, hours = self.desk.plant.storage, self.desk.period_hours
+        noise_mwh, cut_mwh = (
+            CHARGE_NOISE * battery.energy_mwh,
+            np.abs(self.flows_mw - self._gated[1].battery_mw) * hours,
+        )
         if cut_mwh.sum() > noise_mwh:
             first = self.market_view.times[self.starting_row + cut_mwh.nonzero()[0][0]]
             yield Caution(
@@ -150,13 +158,13 @@ class PlantState:
                 f"{stamp(first)} on. They are cut by {cut_mwh.sum():.3f} MWh, which will be an imbalance.",
             )
         earlier = self.market_view.times[self.row] - pd.Timedelta(hours=hours)
-        for last in self.inputs.gated.rows(self.market_view.desk.zone, earlier)[-1:]:
+        for last in self.inputs.gated.rows(self.desk.zone, earlier)[-1:]:
             names = "charge_mwh", "controller_battery_mw", "controller_store_mw", "controller_cover_mw"
             try:
                 before_mwh, flow_mw, store_mw, cover_mw = np.array([last.number(name) for name in names], float)
             except RowError:
                 return
-            low, high = before_mwh + battery.stored_by(np.array([flow_mw + cover_mw, flow_mw - store_mw]), hours)
+            low, high = before_mwh + battery.soc_change_mwh(np.array([flow_mw + cover_mw, flow_mw - store_mw]), hours)
             if self.charge_mwh < low - noise_mwh or self.charge_mwh > high + noise_mwh:
                 yield Caution(
                     "charge_unexpected",
@@ -165,22 +173,22 @@ class PlantState:
                 )
 
     @cached_property
-    def _gated(self) -> Plan:
-        """The schedule stands in for a plan that is not known, as an input of the policy only."""
+    def _gated(self) -> tuple[Floats, Plan]:
+        """Positions and plans. The schedule stands in for a plan that is not known, as an input of the policy only."""
         plans = [
             plan if isinstance(plan, PeriodPlan) else self._scheduled(row)
             for row, plan in enumerate(self.plans, self.starting_row)
         ]
         sold_mw, park_mw, battery_mw, held_back_mw, off = np.array(plans, float).reshape(-1, 5).T
-        return Plan(sold_mw, park_mw, battery_mw, held_back_mw, off.astype(bool))
+        return sold_mw, Plan(park_mw, battery_mw, held_back_mw, off.astype(bool))
 
     def _scheduled(self, row: int) -> PeriodPlan:
-        schedule = self.outlook.schedule
+        schedule = self.market_view.schedule
         park_mw, battery_mw = float(np.nan_to_num(schedule.park_mw[row])), float(schedule.battery_mw[row])
         return PeriodPlan(park_mw + battery_mw, park_mw, battery_mw, 0.0, bool(schedule.off[row]))
 
     def _rows(self, row: int) -> list[Row]:
-        return self.inputs.gated.rows(self.market_view.desk.zone, self.market_view.times[row])
+        return self.inputs.gated.rows(self.desk.zone, self.market_view.times[row])
 
     def _planned_rows(self, row: int) -> list[Row]:
         return [each for each in self._rows(row) if each.text("park_mw") or each.text("battery_mw")]
@@ -188,7 +196,7 @@ class PlantState:
     def _plan(self, row: int) -> PeriodPlan | Fault:
         time, rows = stamp(self.market_view.times[row]), self._rows(row)
         if not rows:
-            newest = self.inputs.gated.newest(self.market_view.desk.zone)
+            newest = self.inputs.gated.newest(self.desk.zone)
             hint = f"The newest is for {stamp(newest)}." if newest else "Give earlier decisions with --gated."
             return Fault("plan_unknown", f"The period {time} is gated, and its plan is not given. {hint}")
         try:
@@ -198,12 +206,12 @@ class PlantState:
                 raise RowError(f"{last.place} has neither a plan nor an order of 0")
         except RowError as error:
             return Fault("plan_impossible", f"The plan for {time} cannot be used: {error}.")
-        if np.isnan(self.outlook.schedule.park_mw[row]):
+        if np.isnan(self.market_view.schedule.park_mw[row]):
             return Fault("plan_unknown", f"Nothing was traded for {time}, and the table lacks its commitment.")
         return self.day_fault(row) or self._scheduled(row)
 
     def _checked(self, row: Row) -> PeriodPlan:
-        plant, sold_mw, held_back_mw = self.outlook.plant, row.number("sold_mw"), row.number("held_back_mw") or 0.0
+        plant, sold_mw, held_back_mw = self.desk.plant, row.number("sold_mw"), row.number("held_back_mw") or 0.0
         park_mw, battery_mw, off = row.number("park_mw"), row.number("battery_mw"), row.flag("park_off")
         if park_mw is None or (battery_mw is None and plant.storage.usable) or (off is None and plant.curtail):
             lacking = "park_mw" if park_mw is None else "park_off" if off is None and plant.curtail else "battery_mw"
