@@ -123,7 +123,7 @@ def rules_run(tmp_path_factory):
     return untrained_run(tmp_path_factory.mktemp("rules") / "run", table, "2024-06-01", variants=[])
 
 
-@pytest.mark.parametrize("rule", rule_names(plant=False))
+@pytest.mark.parametrize("rule", rule_names(flexible=False))
 def test_each_rule_of_a_run_without_variants(rules_run, rule):
     trades = replay(rules_run, cut_to_gate(rules_run), ["DK1"], rule)
     others = rules_run.table("trades").query("strategy != @rule").groupby("strategy").order
