@@ -24,6 +24,7 @@ from zones.errors import InputError
 from zones.signals.features import REGISTRY
 
 FORMAT_1 = Path(__file__).parents[2] / "formats" / "sweeps" / "v1"
+FORMAT_2 = FORMAT_1.with_name("v2")
 
 
 def candidates(folder):
@@ -75,6 +76,7 @@ def test_test_windows_cannot_be_reached(finished_sweep, tmp_path):
     assert days_written(folder) == written
 
 
+@pytest.mark.slow
 def test_a_sweep_that_was_cut_short_repeats_nothing_and_ends_the_same(finished_sweep, tmp_path):
     folder = shutil.copytree(finished_sweep.path, tmp_path / "run")
     for number in (4, 5):
@@ -99,6 +101,7 @@ def test_a_candidates_windows_train_in_stacks_that_double(sampler, stacks):
     assert [next_stack(study, windows, due) for due in range(1, 7)] == stacks
 
 
+@pytest.mark.slow
 def test_windows_score_the_same_in_one_stack_as_one_by_one(local_ray, tmp_path):
     changes = {"windows.first_test": "2024-07-01", "sweep.windows": 3, "sweep.candidates": 1, "training.lr": 0.01}
     run = toy_sweep(tmp_path, changes)
@@ -113,6 +116,7 @@ def test_windows_score_the_same_in_one_stack_as_one_by_one(local_ray, tmp_path):
         pd.testing.assert_frame_equal(pd.read_parquet(path), rows, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_half_done_sweep_of_format_1_keeps_its_candidates(local_ray, tmp_path):
     folder = shutil.copytree(FORMAT_1, tmp_path / "run")
     assert fdrl.write_report(folder).is_file()
@@ -135,6 +139,25 @@ def test_a_half_done_sweep_of_format_1_keeps_its_candidates(local_ray, tmp_path)
     pd.testing.assert_frame_equal(table.loc[first_batch, list(expected)], expected.loc[first_batch])
 
 
+@pytest.mark.slow
+def test_a_half_done_sweep_of_format_2_ends_as_it_did_when_it_was_made(local_ray, tmp_path):
+    """It was made by `toy_sweep`, which then searched `training.actor_lr`. Candidate 3 went on, and 4 and 5 stopped."""
+    folder = shutil.copytree(FORMAT_2, tmp_path / "run")
+    for name in ("candidate-3/2024-05-01", "candidate-4", "candidate-5"):
+        shutil.rmtree(folder / "trials" / name)
+    run, written = fdrl.open_run(folder), days_written(folder)
+    whole = read_candidate(run, 3)
+    write_candidate(run, whole.model_copy(update={"status": "running", "figures": whole.figures[:1]}))
+    toy_sweep(folder)
+    table, expected = candidates(folder).sort_index(), candidates(FORMAT_2).sort_index()
+    assert written.items() <= days_written(folder).items()
+    assert list(table) == list(expected)
+    assert table.status.equals(expected.status)
+    pd.testing.assert_frame_equal(table.loc[["0", "1", "2"]], expected.loc[["0", "1", "2"]])
+    assert table["training.actor_lr"].equals(expected["training.actor_lr"])
+
+
+@pytest.mark.slow
 def test_candidates_that_fail_or_crash_are_named_and_the_rest_is_printed(local_ray, tmp_path):
     (tmp_path / "crash.py").write_text(
         "import os, zones\nzones.feature('crash', 'ends the worker')(lambda x: os._exit(1))"
