@@ -6,8 +6,11 @@ DATA ?=
 BENCH_DATA := $(if $(DATA),--data "$(DATA)")
 # Each has a Ray of its own; 0 runs the tests in pytest's own process.
 TEST_PROCESSES ?= 2
+# A file's tests share their fixtures, so they stay in one process. In their own order, the long files start first.
+PYTEST := $(BIN)/pytest -n $(TEST_PROCESSES) --dist loadfile --no-loadscope-reorder
+SLOW_TESTS ?= slow or cluster
 
-.PHONY: install demo test lint format bench
+.PHONY: install demo test test-slow test-all lint format bench
 
 install: $(INSTALLED)
 
@@ -22,9 +25,13 @@ demo: install
 	$(BIN)/fdrl study hybrid_demo --out runs/hybrid_demo
 	$(BIN)/fdrl transfer runs/hybrid_demo --set transfer.days=[30] --set transfer.iterations=3
 
-# A file's tests share their fixtures, so they stay in one process. In their own order, the slow files start first.
 test: install
-	$(BIN)/pytest -n $(TEST_PROCESSES) --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m "not slow and not cluster"
+
+test-slow: install
+	$(PYTEST) -m "$(SLOW_TESTS)"
+
+test-all: test test-slow
 
 lint: install
 	$(BIN)/ruff check .

@@ -37,6 +37,7 @@ def run(command):
 
 
 @pytest.mark.usefixtures("local_ray")
+@pytest.mark.slow
 def test_the_tutorial_gives_the_output_that_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     printed = ""

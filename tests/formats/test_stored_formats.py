@@ -50,6 +50,7 @@ def test_the_run_opens(stored):
     assert_stored_uplift(run, stored)
 
 
+@pytest.mark.slow
 def test_the_run_resumes_and_is_scored_as_before(stored, capsys):
     folder = stored / "run"
     stored_format = open_run(folder).manifest.format_version

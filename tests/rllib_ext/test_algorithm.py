@@ -193,10 +193,12 @@ def test_a_checkpoint_goes_on_exactly_as_the_algorithm_would_have(config, tmp_pa
         each.stop()
 
 
+@pytest.mark.slow
 def test_a_remote_learner_gives_the_local_ones_result(config, usual):
     np.testing.assert_allclose(trained(config.learners(num_learners=1)), usual, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_env_sampler_runs_on_several_runners_and_envs(config):
     config.training(sampler="env").env_runners(num_env_runners=2, num_envs_per_env_runner=3, num_cpus_per_env_runner=0)
     with built(config) as algorithm:
@@ -225,6 +227,7 @@ def test_weights_are_refused_if_a_policy_file_would_act_differently(config):
             module.weights("A")
 
 
+@pytest.mark.slow
 def test_tune_searches_the_config(config, tmp_path):
     results = tune.Tuner(
         config.algo_class,
@@ -244,6 +247,7 @@ def test_the_window_and_the_variant_can_be_chosen(table):
         fdrl.algorithm_config("paper", data=table, window="2024-06-01", changes=TOY)
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", str(tmp_path))

@@ -43,6 +43,7 @@ def test_a_planted_signal_is_learned_and_shows_in_w(changes):
 
 
 @pytest.mark.parametrize("changes", [{"initial_action": 0.1}, SHARE], ids=["mwh", "share"])
+@pytest.mark.slow
 def test_with_no_edge_and_real_costs_it_unlearns_trading(changes):
     """Both start by closing the whole gap."""
     actor, backtest = learned(toy_table(edge=0), Training(**QUICK | changes | {"iterations": 40}), half_spread=5)
@@ -125,6 +126,7 @@ def test_a_policy_from_before_the_state_was_observed_is_fine_tuned_under_a_cap()
     assert 0 < abs(new.network.linear[-1, 0]) < 1e-4
 
 
+@pytest.mark.slow
 def test_under_a_daily_cap_it_learns_to_wait_for_the_better_hours():
     """Every sale gains, so only a learner that sees the cap run out has a reason to hold back."""
     table = toy_table(edge=0).assign(price_imbalance=lambda t: t.price_da - np.where(t.time.dt.hour < 12, 10, 100))

@@ -18,6 +18,8 @@ from zones.policy.actor import Actor
 from zones.signals.model import Recipe
 from zones.trading.rules import Rule
 
+pytestmark = pytest.mark.slow
+
 EDGE = {"action": "edge", "baseline": "mean_action", "initial_std": 2.0, "entropy": 0.0, "cvar": {"weight": 0}}
 SMOOTH = {"orders": {"lot_mw": 0, "tick": 0}}
 

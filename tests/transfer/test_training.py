@@ -159,6 +159,7 @@ def test_a_stored_policy_earns_what_was_recorded(plan, result, tmp_path):
         EntryResult.read(tmp_path / "entry.json")
 
 
+@pytest.mark.slow
 def test_two_planted_clusters_are_found(local_ray, tmp_path):
     """Closing the gap pays in the morning in DK1 and SE4, and in the afternoon in DK2 and SE3."""
     table = simulate(start="2024-02-15", end="2024-05-01")

@@ -61,6 +61,7 @@ def test_training_on_the_test_window_is_caught(small_table, monkeypatch):
     assert {"the PV forecast", "the weights of fdrl"} <= leaks(small_table, "paper", {"variants": ["fdrl"]})
 
 
+@pytest.mark.slow
 def test_the_command_names_planted_leaks_and_spares_an_honest_feature(local_ray, small_table, plugin, tmp_path):
     small_table.to_parquet(tmp_path / "table.parquet")
     (tmp_path / "mine.yaml").write_text(

@@ -30,6 +30,7 @@ def leaks(plant=HYBRID, table=TABLE, times=("2024-06-01T08:00Z", "2024-06-01T15:
 
 
 @pytest.mark.usefixtures("local_ray")
+@pytest.mark.slow
 def test_a_trained_hybrid_is_clean_though_its_meter_is_late():
     times = "2024-05-31T22:00Z", "2024-06-01T10:00Z", "2024-06-01T13:00Z"
     assert leaks(times=times, **TRAINED, **{"publication.meter_delay_minutes": 180}) == set()
@@ -41,6 +42,7 @@ def test_the_rules_are_clean_in_quarter_hours(plant, gate_minutes):
 
 
 @pytest.mark.usefixtures("local_ray")
+@pytest.mark.slow
 def test_delivery_inputs_that_know_the_period_itself(monkeypatch):
     honest = Recipe.at_delivery
 

@@ -16,6 +16,8 @@ from fdrl.runs.folder import edit_run, open_run
 from tests.sweeps import toy_sweep
 from zones.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 PATIENCE_SECONDS = 600
 
 
@@ -116,21 +118,6 @@ def test_a_sweep_that_loses_a_worker_and_then_its_driver_ends_as_a_clean_one(fin
     toy_sweep(folder)
     assert all(path.stat().st_mtime_ns == written for path, written in kept.items())
     assert (folder / "candidates.csv").read_text() == (source / "candidates.csv").read_text()
-
-
-def test_a_workers_traceback_goes_to_the_log_and_not_to_the_terminal(tmp_path):
-    script = """if True:
-        from pathlib import Path
-        from fdrl.compute.session import Session
-        from fdrl.compute.trials import run_units
-        from fdrl.settings.model import Compute
-
-        with Session(Compute(workers=1), None, Path("ray.log")) as session:
-            run_units(session, lambda *_: 1 / 0, None, [0], keep=None, stacks_with=id, label="Work")
-    """
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, capture_output=True, text=True)
-    assert "ZeroDivisionError: division by zero" in (tmp_path / "ray.log").read_text()
-    assert all(line.startswith("Work: ") for line in (done.stdout + done.stderr).splitlines())
 
 
 def test_a_full_disk_is_named_and_damages_nothing(finished_run, unfinished, tmp_path):

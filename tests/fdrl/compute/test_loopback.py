@@ -1,4 +1,4 @@
-"""These fail if a new Ray no longer heeds what `loopback_only` changes."""
+"""A Ray that fdrl starts itself. These fail if a new Ray no longer heeds what `loopback_only` changes."""
 
 import ipaddress
 import json
@@ -29,7 +29,7 @@ def guard(event, arguments):
 
 sys.addaudithook(guard)
 """
-ONE_TRIAL = """
+TRIAL = """
 import json, pathlib, psutil, sys
 from ray._raylet import AuthenticationMode, get_authentication_mode
 from fdrl.compute.session import Session
@@ -37,11 +37,11 @@ from fdrl.compute.trials import run_units
 from fdrl.settings.model import Compute
 
 def work(shared, block):
-    return [hasattr(sys.modules.get("sitecustomize"), "guard")]
+    return [hasattr(sys.modules.get("sitecustomize"), "guard") if unit == "guarded" else 1 / 0 for unit in block]
 
 seen = {}
-with Session(Compute(workers=1), None, pathlib.Path("ray.log")) as session:
-    run_units(session, work, None, ["guarded"], keep=seen.__setitem__, stacks_with=id, label="Work")
+with Session(Compute(workers=1, retries=0), None, pathlib.Path("ray.log")) as session:
+    run_units(session, work, None, ["guarded", "raises"], keep=seen.__setitem__, stacks_with=type, label="Work")
     seen |= {"listening": [], "commands": [], "token": get_authentication_mode() == AuthenticationMode.TOKEN}
     for process in psutil.Process(), *psutil.Process().children(recursive=True):
         try:
@@ -53,15 +53,30 @@ print(json.dumps(seen))
 """
 
 
-@pytest.mark.slow
-def test_a_local_ray_listens_on_loopback_calls_no_other_host_and_asks_for_a_token(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text(GUARD)
+@pytest.fixture(scope="module")
+def local_start(tmp_path_factory):
+    """The folder and the ended process of a program that starts a Ray of its own."""
+    folder = tmp_path_factory.mktemp("local")
+    (folder / "sitecustomize.py").write_text(GUARD)
     variables = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
-    variables["PYTHONPATH"] = os.pathsep.join([str(tmp_path), *filter(None, sys.path)])
-    done = subprocess.run(
-        [sys.executable, "-c", ONE_TRIAL], cwd=tmp_path, env=variables, check=True, stdout=subprocess.PIPE
-    )
-    seen, refused = json.loads(done.stdout), tmp_path / "refused"
+    variables["PYTHONPATH"] = os.pathsep.join([str(folder), *filter(None, sys.path)])
+    done = subprocess.run([sys.executable, "-c", TRIAL], cwd=folder, env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return folder, done
+
+
+@pytest.mark.slow
+def test_a_workers_traceback_goes_to_the_log_and_not_to_the_terminal(local_start):
+    folder, done = local_start
+    assert "ZeroDivisionError: division by zero" in (folder / "ray.log").read_text()
+    assert all(line.startswith("Work: ") for line in done.stderr.splitlines())
+    assert len(done.stdout.splitlines()) == 1
+
+
+@pytest.mark.slow
+def test_it_listens_on_loopback_calls_no_other_host_and_asks_for_a_token(local_start):
+    folder, done = local_start
+    seen, refused = json.loads(done.stdout), folder / "refused"
     assert seen["guarded"]
     assert not refused.exists(), refused.read_text()
     assert "raylet" in seen["commands"]

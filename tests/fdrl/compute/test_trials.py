@@ -66,6 +66,7 @@ def run(tmp_path, units, keep):
         return run_units(session, work, tmp_path, units, keep=keep, stacks_with=len, label="Work")
 
 
+@pytest.mark.slow
 def test_a_unit_that_raises_or_crashes_is_named_and_its_block_is_kept(local_ray, tmp_path, capfd):
     kept = {}
     failures = run(tmp_path, ["raises", "steady", "flaky", "healthy", "crashes"], kept.__setitem__)
@@ -82,6 +83,7 @@ def test_a_mistake_found_in_a_worker_is_an_input_error(local_ray, tmp_path):
     assert list(kept) == ["innocent"]
 
 
+@pytest.mark.slow
 def test_weights_that_turn_to_nan_are_named_and_the_rest_is_printed(local_ray, small_table, tmp_path):
     changes = {
         "zones": ["DK1"],

@@ -35,6 +35,7 @@ def values(items):
     return {item.key or ".".join(item.nested_key): json.loads(item.value_json) for item in items}
 
 
+@pytest.mark.slow
 def test_offline_runs_hold_the_studys_values_and_can_be_synced(study, add_transfer, server, monkeypatch):
     monkeypatch.delenv("WANDB_API_KEY")
     first = publish_run(study.path, changes={"wandb.project": "solar"})

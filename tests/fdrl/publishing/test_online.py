@@ -26,6 +26,8 @@ import sys
 from fdrl.publishing.publisher import logging_to_wandb
 from fdrl.runs.folder import open_run
 
+pytestmark = pytest.mark.slow
+
 run = open_run(sys.argv[1])
 with logging_to_wandb(run) as log:
     log.policy(run.policies()[0])

@@ -148,6 +148,7 @@ def test_the_page_shows_these_figures_and_says_what_they_rest_on(folder, page, d
     assert all(pd.read_csv(folder / link["href"]).simulated.all() for link in page.select("summary a"))
 
 
+@pytest.mark.slow
 def test_a_browser_draws_every_figure_without_a_network(folder, page):
     chromium = shutil.which("chromium")
     if not chromium:

@@ -131,6 +131,7 @@ def test_the_summary_is_one_screen_that_leads_with_the_verdict(run):
     assert len(lines) <= 24
 
 
+@pytest.mark.slow
 def test_a_plant_study_is_transferred(run, tmp_path):
     copy = shutil.copytree(run.path, tmp_path / "run")
     transferred = run_transfer(copy, changes={"transfer.days": [3]})

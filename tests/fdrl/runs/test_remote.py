@@ -22,6 +22,7 @@ def note(tmp_path):
     return tmp_path / "note"
 
 
+@pytest.mark.slow
 def test_a_study_reads_from_s3_and_resumes_there(finished_run, bucket, tmp_path):
     unfinished = shutil.copytree(finished_run.path, tmp_path / "run")
     (unfinished / "trades.parquet").unlink()

@@ -30,6 +30,7 @@ def test_the_version_changes_with_the_training_code_only(tmp_path, monkeypatch):
     assert after_writing("rllib_ext/learner.py", b"a = 2\n") != first
 
 
+@pytest.mark.slow
 def test_a_resume_tells_of_other_code_and_retrains_only_that_when_asked(finished_run, tmp_path, capsys):
     assert set(stored_versions(finished_run).values()) == {code_version()}
     folder = shutil.copytree(finished_run.path, tmp_path / "run")

@@ -81,6 +81,7 @@ def test_every_policy_has_its_learning_curve(finished_run):
         np.testing.assert_allclose(sum(rows.day_reward_eur.to_numpy() for rows in own), record.curve_eur)
 
 
+@pytest.mark.slow
 def test_env_runners_get_cores_of_their_own_or_are_refused(local_ray, small_table, tmp_path):
     changes = {
         "zones": ["DK1"],

@@ -54,6 +54,7 @@ def test_the_diagonal_is_the_studys_own_result(transferred):
     assert diagonal.to_dict() == pytest.approx(own.to_dict(), rel=1e-12)
 
 
+@pytest.mark.slow
 def test_it_resumes_with_its_stored_settings_and_keeps_all_that_does_not_fail(transferred, folder):
     for name in ("transfer.parquet", "transfer/2024-03-01/zone-SE3.json", "transfer/2024-04-01/zone-DK2.json"):
         (folder / name).unlink()
