@@ -25,7 +25,23 @@ def energinet_values(dataset, time):
         "DayAheadPrices": time >= NEW_DAY_AHEAD and {"DayAheadPriceEUR": 50 + time.hour},
         "RegulatingBalancePowerdata": time < NEW_BALANCING and {"ImbalancePriceEUR": 70 + time.hour},
         "ImbalancePrice": time >= NEW_BALANCING and {"ImbalancePriceEUR": 70 + time.hour},
-        "Forecasts_Hour": {"ForecastType": "Solar", "ForecastDayAhead": 90, "ForecastCurrent": 999},
+        "Forecasts_Hour": {
+            "ForecastType": "Solar",
+            "ForecastDayAhead": 90,
+            "ForecastIntraday": 91,
+            "ForecastCurrent": 999,
+        },
+        "Forecasts_5Min": {
+            "ForecastType": "Solar",
+            "ForecastDayAhead": 200 + time.minute,
+            "Forecast5Hour": 300 + time.minute,
+            "Forecast1Hour": 999,
+        },
+        "ElectricityProdex5MinRealtime": {
+            "SolarPower": 400 + time.minute,
+            "OnshoreWindPower": 7,
+            "OffshoreWindPower": 5,
+        },
         "ProductionConsumptionSettlement": {f"SolarPower{group}": 25 for group in SOLAR_GROUPS},
     }[dataset]
 
@@ -34,6 +50,10 @@ def energinet(dataset, query):
     if query["timezone"] != "UTC" or len(query["start"]) > 16:
         return 400, {}
     name, step = ("TimeUTC", "15min") if dataset in ("DayAheadPrices", "ImbalancePrice") else ("HourUTC", "h")
+    if "5Min" in dataset:
+        name, step = "Minutes5UTC", "5min"
+    if not query["sort"].startswith(name):
+        return 400, {}
     records = [
         {name: f"{time:%Y-%m-%dT%H:%M:%S}", "PriceArea": zone, **values}
         for time in times(query["start"], query["end"], step)
@@ -78,6 +98,8 @@ def entsoe(query):
 
 
 def open_meteo(query):
+    if query.get("apikey", TOKEN) != TOKEN:
+        return 400, {"error": True, "reason": f"The supplied API key {query['apikey']} is invalid."}
     hours = times(query["start_date"], f"{query['end_date']} 23:59", "h")
     hourly = {name: [time.hour for time in hours] for name in query["hourly"].split(",")}
     return 200, {"hourly": {"time": [f"{time:%Y-%m-%dT%H:%M}" for time in hours], **hourly}}
@@ -95,12 +117,13 @@ class Services(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.calls, self.faults = [], {}
+        self.calls, self.queries, self.faults = [], [], {}
         self.unsettled_from = pd.Timestamp("2100-01-01T00:00Z")
         self.closing = threading.Event()
 
     def answer(self, path, query):
         self.calls.append(path)
+        self.queries.append(query)
         for name, replies in self.faults.items():
             if path.endswith(name) and replies:
                 return replies.pop(0)

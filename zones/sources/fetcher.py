@@ -18,6 +18,8 @@ from zones.sources.series import Source
 from zones.sources.services import energinet, entsoe, esett, weather
 from zones.sources.services.downloads import Cache, Download
 from zones.sources.services.http import PatientSession, ServiceError
+from zones.sources.services.keys import ENTSOE_TOKEN, OPEN_METEO_KEY, secret, secrets_unlogged, without_secrets
+from zones.sources.services.weather import NON_COMMERCIAL
 
 SERVICES = ("energinet", "esett", "entsoe")
 WEATHER = {"era5": weather.era5_downloads, "dmi": weather.dmi_downloads}
@@ -40,17 +42,20 @@ def fetch_table(
 ) -> ImportResult:
     """Download the local days from `first_day` to `last_day`, both included.
 
-    By default `services` are Energinet and eSett, and ENTSO-E if its token is set. A failure raises RunError; what
-    was fetched stays in the cache, so the same call resumes.
+    By default `services` are Energinet and eSett, and ENTSO-E if ENTSOE_API_KEY is set. `weather` may name `dmi` and
+    `era5`. With `period_minutes=15`, Danish output and forecasts come from Energinet's 5-minute series. `plant_mw`
+    scales zone totals to a plant of so many MW. Values that come later than `gate_minutes` before delivery are dropped;
+    `forecast_1h` takes Energinet's 1 h forecast, although it comes out around then. `progress` gets a line for each download. A failure raises
+    RunError; what was fetched stays in the folder `cache`, so the same call resumes.
     """
     check_choices(period_minutes, plant_mw, gate_minutes)
     zones = list(dict.fromkeys(zone.upper() for zone in zones))
     span = _span(first_day, last_day)
-    downloads = _plan(zones, span, services, weather, forecast_1h)
+    downloads = _plan(zones, span, services, weather, forecast_1h, period_minutes)
     store = Cache(cache)
     sources: dict[str, Source] = {download.name: Source(download.name, "fetched") for download in downloads}
     # In order of time, a dataset's calls lie far apart, and Energinet limits them per dataset.
-    with PatientSession(progress) as session:
+    with secrets_unlogged(), PatientSession(progress) as session:
         for count, download in enumerate(sorted(downloads, key=lambda one: one.span.start), 1):
             days = f"{download.span.start.tz_convert(CENTRAL_EUROPEAN_TIME):%Y-%m-%d}"
             source = _fetch(
@@ -59,12 +64,10 @@ def fetch_table(
             sources[download.name].series += source.series
             sources[download.name].warnings += source.warnings
     result = merge(list(sources.values()), zones, period_minutes, plant_mw, gate_minutes)
-    if not entsoe.token() and any(zone not in energinet.DANISH for zone in zones):
-        hint = (
-            f"Only ENTSO-E has PV forecasts outside Denmark. Set {entsoe.TOKEN_VARIABLE} to its token, which is free."
-        )
-        return replace(result, warnings=[*result.warnings, hint])
-    return result
+    hints = [NON_COMMERCIAL] if "era5" in weather and not secret(OPEN_METEO_KEY) else []
+    if not secret(ENTSOE_TOKEN) and any(zone not in energinet.DANISH for zone in zones):
+        hints.append(f"Only ENTSO-E has PV forecasts outside Denmark. Set {ENTSOE_TOKEN} to its token, which is free.")
+    return replace(result, warnings=[*result.warnings, *hints])
 
 
 def _span(first_day: str | date, last_day: str | date) -> Span:
@@ -80,7 +83,12 @@ def _span(first_day: str | date, last_day: str | date) -> Span:
 
 
 def _plan(
-    zones: Sequence[str], span: Span, services: Sequence[str], skies: Sequence[str], forecast_1h: bool
+    zones: Sequence[str],
+    span: Span,
+    services: Sequence[str],
+    skies: Sequence[str],
+    forecast_1h: bool,
+    period_minutes: int | None,
 ) -> list[Download]:
     """In order of trust. A zone's output comes from one service only, as their totals differ in level."""
     if not zones:
@@ -91,14 +99,14 @@ def _plan(
         for name in names:
             if name not in valid:
                 raise InputError(f"The {kind} '{name}' cannot be fetched. {suggestion(name, valid)}")
-    if "entsoe" in services and not entsoe.token():
-        raise InputError(f"ENTSO-E needs a token, which is free on request. Put it in {entsoe.TOKEN_VARIABLE}.")
+    if "entsoe" in services and not secret(ENTSOE_TOKEN):
+        raise InputError(f"ENTSO-E needs a token, which is free on request. Put it in {ENTSOE_TOKEN}.")
     if "dmi" in skies and not set(zones) & set(energinet.DANISH):
         raise InputError("DMI has stations only in Denmark. Use --weather era5.")
-    services = services or [name for name in SERVICES if name != "entsoe" or entsoe.token()]
+    services = services or [name for name in SERVICES if name != "entsoe" or secret(ENTSOE_TOKEN)]
     planned, others = [], list(zones)
     if "energinet" in services:
-        planned += energinet.downloads(zones, span, forecast_1h)
+        planned += energinet.downloads(zones, span, forecast_1h, period_minutes)
         others = [zone for zone in zones if zone not in energinet.DANISH]
     if "esett" in services:
         planned += esett.downloads(zones, span, production_zones=others)
@@ -128,6 +136,6 @@ def _fetch(
 
 def _failure(download: Download, cache: Cache, cause: str) -> RunError:
     return RunError(
-        f"{download.service} failed on {download.dataset}: {cause}. What was fetched is kept in {cache.folder}. "
+        f"{download.service} failed on {download.dataset}: {without_secrets(cause)}. What was fetched is kept in {cache.folder}. "
         "Run the command again to resume, or leave the service out (--services, --weather)."
     )

@@ -1,3 +1,4 @@
+import json
 import logging
 import os
 import threading
@@ -9,6 +10,7 @@ import pytest
 
 from tests.services import TOKEN, Services
 from zones.errors import InputError, RunError
+from zones.market.table import Span
 from zones.sources.fetcher import fetch_table
 from zones.sources.services import downloads, energinet, http, weather
 
@@ -22,6 +24,7 @@ def services(monkeypatch):
         monkeypatch.setattr("entsoe.entsoe.URL", f"{server.url}/api")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.delenv("ENTSOE_API_KEY", raising=False)
+        monkeypatch.delenv("OPEN_METEO_API_KEY", raising=False)
         server.waits = []
         monkeypatch.setattr(http, "time", SimpleNamespace(sleep=server.waits.append))
         yield server
@@ -50,6 +53,29 @@ def test_denmark_needs_no_key_and_crosses_dataset_changes_in_pages(fetch, monkey
     assert (table[["pv_actual", "pv_forecast_da"]] == [100, 90]).all(axis=None)
     assert not joined.missing
     assert not joined.warnings
+
+
+def test_a_danish_quarter_hour_table_averages_the_5_minute_series(fetch, services):
+    joined = fetch(["DK1", "DK2"], "2025-10-26", "2025-10-26", services=["energinet"], period_minutes=15)
+    table, minute = joined.table, joined.table["time"].dt.minute
+    assert len(table) == 2 * 100 and not joined.missing and not joined.warnings
+    for column, level in (("pv_forecast_da", 200), ("pv_forecast_5h", 300), ("pv_actual", 400)):
+        assert table[column].tolist() == pytest.approx((level + minute + 5).tolist())
+    assert table["wind_actual"].tolist() == pytest.approx([12] * 200)
+    assert set(table["pv_forecast_intraday"].dropna()) == {91} and "pv_forecast_1h" not in table
+    assert "/dataset/ProductionConsumptionSettlement" not in services.calls
+
+
+@pytest.mark.parametrize(("hours_until_its_end", "kept"), [(5, False), (-5, True)])
+def test_a_reply_on_a_running_day_is_soon_fetched_again(tmp_path, hours_until_its_end, kept):
+    now = pd.Timestamp.now("UTC")
+    span = Span(now - pd.Timedelta(days=1), now + pd.Timedelta(hours=hours_until_its_end))
+    download, cache = downloads.Download("Energinet", "output", "", span, None, None), downloads.Cache(tmp_path)
+    cache.save(download, [{"a": 1}])
+    assert cache.load(download) == [{"a": 1}]
+    (path,) = tmp_path.glob("*/*")
+    path.write_text(json.dumps({"fetched": str(now - pd.Timedelta(minutes=6)), "records": [{"a": 1}]}))
+    assert (cache.load(download) is not None) == kept
 
 
 def test_esett_fills_in_after_a_204_but_not_with_unsettled_zeros(fetch, services):
@@ -85,6 +111,64 @@ def test_a_refused_token_is_not_shown(fetch, monkeypatch):
     with pytest.raises(RunError, match=r"ENTSO-E failed.*401; check the token") as failure:
         fetch(services=["entsoe"])
     assert TOKEN not in "".join(traceback.format_exception(failure.value))
+
+
+@pytest.mark.parametrize("status", [200, 400, 503])
+@pytest.mark.parametrize(
+    "reason",
+    [
+        "Interval must be < 1 year",
+        "The combination is not valid for this area",
+        "check you request against dependency tables",
+    ],
+)
+def test_entsoes_reason_is_shown_without_the_token(fetch, services, monkeypatch, status, reason):
+    monkeypatch.setenv("ENTSOE_API_KEY", TOKEN)
+    text = f"{reason.replace('<', '&lt;')}\n for {TOKEN}\x1b."
+    document = f"<Acknowledgement_MarketDocument><mRID>7</mRID><Reason><code>999</code><text>{text}</text></Reason>"
+    services.faults["api"] = [(status, document, {})] * 60
+    lines = []
+    with pytest.raises(RunError) as failure:
+        fetch(services=["entsoe"], progress=lines.append)
+    assert f"it answered HTTP {status} ({reason} for ***" in str(failure.value)
+    shown = "".join([*lines, *traceback.format_exception(failure.value)])
+    assert TOKEN not in shown and "\x1b" not in shown
+
+
+def test_open_meteo_gets_its_key_and_nothing_else_does(fetch, services, monkeypatch, caplog, tmp_path):
+    options = {"services": ["esett"], "weather": ["era5"]}
+    assert "not for commercial use" in fetch(first="2024-06-12", **options).warnings[0]
+    assert not any("apikey" in query for query in services.queries)
+    monkeypatch.setenv("OPEN_METEO_API_KEY", f" {TOKEN}\n")
+    caplog.set_level(logging.DEBUG)
+    lines = []
+    joined = fetch(progress=lines.append, **options)
+    assert joined.table["ghi"].notna().all() and not joined.warnings
+    assert [path for path, query in zip(services.calls, services.queries, strict=True) if "apikey" in query] == [
+        "/v1/archive"
+    ]
+    assert "apikey=***" in caplog.text
+    assert TOKEN not in caplog.text + "".join(lines) + "".join(path.read_text() for path in tmp_path.glob("*/*"))
+
+
+def test_a_key_chooses_open_meteos_address_for_customers(monkeypatch):
+    span = Span(pd.Timestamp("2024-06-01T00:00Z"), pd.Timestamp("2024-06-02T00:00Z"))
+    monkeypatch.delenv("FDRL_OPEN_METEO_URL", raising=False)
+    monkeypatch.setenv("OPEN_METEO_API_KEY", TOKEN)
+    (download,) = weather.era5_downloads(["DK1"], span)
+    assert download.address == "https://customer-archive-api.open-meteo.com/v1/archive"
+
+
+@pytest.mark.parametrize("replies", [[], [(403, "x" * 390 + "wrong+key%2F1 GET /v1/archive?apikey=wrong+ke...", {})]])
+def test_a_key_that_a_refusal_repeats_is_not_shown(fetch, services, monkeypatch, caplog, replies):
+    monkeypatch.setenv("OPEN_METEO_API_KEY", "wrong key/1")
+    services.faults["archive"] = list(replies)
+    caplog.set_level(logging.DEBUG)
+    with pytest.raises(
+        RunError, match=r"403; check the token in OPEN_METEO|400 .The supplied API key ... is invalid"
+    ) as failure:
+        fetch(services=["esett"], weather=["era5"])
+    assert "wrong" not in str(failure.value).split("What was fetched")[0] + caplog.text
 
 
 @pytest.mark.parametrize("source", ["era5", "dmi"])

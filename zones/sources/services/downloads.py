@@ -21,7 +21,7 @@ from zones.sources.services.http import PatientSession, ServiceError
 Records = list[dict[str, Any]]
 
 SETTLED_AFTER = pd.Timedelta(days=30)
-FRESH_FOR = pd.Timedelta(hours=1)
+FRESH_FOR, FRESH_WHILE_RUNNING = pd.Timedelta(hours=1), pd.Timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,10 @@ def chunks(span: Span, months: int = 12, first: str | None = None, end: str | No
 
 
 class Cache:
-    """Replies as JSON files. Those that are empty, or were fetched soon after delivery, last only an hour."""
+    """Replies as JSON files. Those that are empty, or were fetched soon after delivery, last only an hour.
+
+    Those whose span was still running last only minutes, or a live table would lack the latest output.
+    """
 
     def __init__(self, folder: str | Path | None) -> None:
         self.folder = Path(folder or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fdrl")
@@ -69,7 +72,8 @@ class Cache:
             final = bool(records) and fetched - download.span.end > SETTLED_AFTER
         except (OSError, ValueError, KeyError, TypeError):
             return None
-        return records if final or pd.Timestamp.now("UTC") - fetched < FRESH_FOR else None
+        life = FRESH_WHILE_RUNNING if fetched < download.span.end else FRESH_FOR
+        return records if final or pd.Timestamp.now("UTC") - fetched < life else None
 
     def save(self, download: Download, records: Records) -> None:
         saved = {"fetched": pd.Timestamp.now("UTC").isoformat(), "records": records}

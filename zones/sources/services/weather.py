@@ -12,10 +12,15 @@ from zones.sources.places import PLACES
 from zones.sources.series import Source, periods_of
 from zones.sources.services.downloads import Download, Records, address_of, chunks, paged
 from zones.sources.services.http import PatientSession
+from zones.sources.services.keys import OPEN_METEO_KEY, secret
 
 HOUR = pd.Timedelta(hours=1)
 DMI_PAGE_ROWS = 100_000
 DMI_STATIONS = {"DK1": "06126", "DK2": "06188"}  # Årslev and Sjælsmark
+NON_COMMERCIAL = (
+    "The weather is from Open-Meteo's free tier, which is not for commercial use. "
+    f"Put a subscription's key in {OPEN_METEO_KEY}."
+)
 
 
 class Variable(NamedTuple):
@@ -38,7 +43,8 @@ DMI = {
 
 
 def era5_downloads(zones: Sequence[str], span: Span) -> list[Download]:
-    url = address_of("OPEN_METEO", "https://archive-api.open-meteo.com") + "/v1/archive"
+    host = "customer-archive-api.open-meteo.com" if secret(OPEN_METEO_KEY) else "archive-api.open-meteo.com"
+    url = address_of("OPEN_METEO", f"https://{host}") + "/v1/archive"
     # The archive refuses dates to come.
     today = pd.Timestamp.now("UTC").floor("D").isoformat()
     return [
@@ -70,7 +76,8 @@ def dmi_downloads(zones: Sequence[str], span: Span) -> list[Download]:
 
 def _era5(url: str, zone: str, span: Span, session: PatientSession) -> Records:
     parameters = {"start_date": f"{span.start:%Y-%m-%d}", "end_date": f"{span.end:%Y-%m-%d}", "hourly": ",".join(ERA5)}
-    reply = session.json(url, PLACES[zone]._asdict() | parameters | {"models": "era5", "timezone": "GMT"})
+    choices = {"models": "era5", "timezone": "GMT", "apikey": secret(OPEN_METEO_KEY) or None}
+    reply = session.json(url, PLACES[zone]._asdict() | parameters | choices, OPEN_METEO_KEY)
     hourly = {} if reply is None else reply["hourly"]
     return [dict(zip(hourly, row, strict=True)) for row in zip(*hourly.values(), strict=True)]
 
