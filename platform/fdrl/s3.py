@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from pyarrow import fs
@@ -61,7 +61,11 @@ class Remote:
             if not endpoint and not region:
                 region = fs.resolve_s3_region(self.root.partition("/")[0])
             self._store = fs.S3FileSystem(
-                endpoint_override=endpoint, region=region, connect_timeout=10, request_timeout=60
+                endpoint_override=endpoint,
+                region=region,
+                connect_timeout=10,
+                request_timeout=60,
+                allow_delayed_open=True,  # a small file takes one request, and not three
             )
 
     def has(self, name: str) -> bool:
@@ -86,16 +90,20 @@ class Remote:
             list(pool.map(lambda name: self.download(name, folder / name), inside))
 
     def upload(self, path: Path, name: str) -> None:
-        """One native call: a stream that Ctrl-C interrupted would store the part written so far."""
-        with self._explained():
-            fs.copy_files(
-                str(path), self._key(name), source_filesystem=fs.LocalFileSystem(), destination_filesystem=self._store
-            )
+        """`fs.copy_files` would not do: it drops the errors of an upload's last requests."""
+        content = path.read_bytes()
+
+        def put() -> None:
+            with self._store.open_output_stream(self._key(name), compression=None) as stream:
+                stream.write(content)
+
+        # Ctrl-C reaches only the main thread. A stream that it interrupted would store the part written so far.
+        with self._explained(), ThreadPoolExecutor(1) as pool:
+            pool.submit(put).result()
 
     def delete(self, name: str) -> None:
-        with self._explained():
-            if self.has(name):
-                self._store.delete_file(self._key(name))
+        with self._explained(), suppress(FileNotFoundError):
+            self._store.delete_file(self._key(name))
 
     def _key(self, name: str) -> str:
         return f"{self.root}/{name}" if name else self.root

@@ -45,8 +45,8 @@ def fetch_table(
     By default `services` are Energinet and eSett, and ENTSO-E if ENTSOE_API_KEY is set. `weather` may name `dmi` and
     `era5`. With `period_minutes=15`, Danish output and forecasts come from Energinet's 5-minute series. `plant_mw`
     scales zone totals to a plant of so many MW. Values that come later than `gate_minutes` before delivery are dropped;
-    `forecast_1h` takes Energinet's 1 h forecast, although it comes out around then. `progress` gets a line for each download. A failure raises
-    RunError; what was fetched stays in the folder `cache`, so the same call resumes.
+    `forecast_1h` takes Energinet's 1 h forecast, although it comes out around then. `progress` gets a line for each
+    download. A failure raises RunError; what was fetched stays in the folder `cache`, so the same call resumes.
     """
     check_choices(period_minutes, plant_mw, gate_minutes)
     zones = list(dict.fromkeys(zone.upper() for zone in zones))
@@ -136,6 +136,7 @@ def _fetch(
 
 def _failure(download: Download, cache: Cache, cause: str) -> RunError:
     return RunError(
-        f"{download.service} failed on {download.dataset}: {without_secrets(cause)}. What was fetched is kept in {cache.folder}. "
+        f"{download.service} failed on {download.dataset}: {without_secrets(cause)}. "
+        f"What was fetched is kept in {cache.folder}. "
         "Run the command again to resume, or leave the service out (--services, --weather)."
     )

@@ -2,6 +2,7 @@
 
 import re
 import socket
+import sys
 import tempfile
 import threading
 import time
@@ -19,7 +20,8 @@ from zones.atomic import PARTIAL_SUFFIX
 from zones.errors import InputError, RunError
 
 LOCK, LEASES = ".lock", ".writers"
-RENEWAL_SECONDS, EXPIRY_SECONDS = 5.0, 45.0
+RENEWAL_SECONDS, EXPIRY_SECONDS = 30.0, 90.0  # a renewal takes five requests
+LOOK_AGAIN_SECONDS = 2.0
 RENEWAL_ATTEMPTS = 2  # one that was held up is stale as it ends
 
 
@@ -98,6 +100,11 @@ class Lease:
             others = {name: written for name, written in leases.items() if not name.startswith(self._prefix)}
             if not others:
                 return
+            if not first_seen:
+                print(
+                    f"Waiting up to {EXPIRY_SECONDS:.0f} s for the last writer's lease on {self._remote.uri}.",
+                    file=sys.stderr,
+                )
             now = max(leases.values())  # by the server's clock, so that hosts' clocks need not agree
             for name in sorted(others, key=others.__getitem__, reverse=True):
                 writer = re.split("[-@]", name)[0]
@@ -108,7 +115,8 @@ class Lease:
                     )
                 if now - others[name] > EXPIRY_SECONDS:
                     self._remote.delete(name)
-            time.sleep(RENEWAL_SECONDS / 5)
+            time.sleep(LOOK_AGAIN_SECONDS)
+            self._renew()  # its time of writing tells the next round what the server's clock says
             self.confirm()
 
     def _keep_renewing(self) -> None:

@@ -4,6 +4,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from fdrl.runs import locks
 from fdrl.runs.copies import copy_run
 from fdrl.runs.folder import Run, edit_run, open_run, run_or_empty, start_run
 from fdrl.settings.config_files import load_settings
@@ -79,7 +80,8 @@ def test_a_write_that_is_interrupted_leaves_the_old_file(started):
     assert (open_run(started).path / "policies/first.json").read_text() == "1"
 
 
-def test_a_second_writer_is_refused_and_a_reader_is_not(started):
+def test_a_second_writer_is_refused_and_a_reader_is_not(started, monkeypatch):
+    monkeypatch.setattr(locks, "RENEWAL_SECONDS", 1.0)
     with edit_run(started) as run:
         with pytest.raises(InputError, match="Another fdrl process"), edit_run(started):
             pass

@@ -1,3 +1,4 @@
+import logging
 import shutil
 import time
 from contextlib import ExitStack
@@ -67,13 +68,21 @@ def test_addresses_that_lead_nowhere_are_mistakes(bucket):
         pass
 
 
-def test_a_killed_writers_lease_is_outwaited(bucket, note, monkeypatch):
+def test_a_killed_writers_lease_is_outwaited(bucket, note, monkeypatch, capsys):
     monkeypatch.setattr(locks, "EXPIRY_SECONDS", 1.0)
     remote = Remote(f"{bucket}/run")
     remote.upload(note, f"{LEASES}/dead@host")
     with Lease(remote):
         assert not remote.has(f"{LEASES}/dead@host")
     assert not remote.files()
+    assert capsys.readouterr().err.count("Waiting up to 1 s") == 1
+
+
+def test_holding_a_lease_takes_few_requests(bucket, caplog):
+    with Lease(Remote(f"{bucket}/run")) as lease, caplog.at_level(logging.INFO, "werkzeug"):
+        lease._renew()
+        requests = [record for record in caplog.records if record.name == "werkzeug"]
+    assert 0 < len(requests) * 24 * 3600 / locks.RENEWAL_SECONDS <= 14_400
 
 
 def test_a_writer_that_was_suspended_and_replaced_writes_no_more(bucket, monkeypatch):
@@ -144,3 +153,24 @@ def test_a_writer_whose_every_renewal_is_too_slow_stops(bucket, clock):
 
     with Lease(Slow(f"{bucket}/run")) as lease, pytest.raises(RunError, match="too slowly"):
         lease.confirm()
+
+
+@pytest.mark.parametrize(
+    ("megabytes", "step"), [(0, "_key_response_put"), (11, "_key_response_put"), (11, "_key_response_post")]
+)
+def test_an_upload_that_the_store_refuses_at_its_end_is_a_failure(bucket, note, monkeypatch, megabytes, step):
+    from moto.s3.exceptions import AccessDeniedByLock
+    from moto.s3.responses import S3Response
+
+    answer = getattr(S3Response, step)
+
+    def refuse(self, *arguments):
+        if "uploads" in self.querystring:  # the start of an upload in parts
+            return answer(self, *arguments)
+        raise AccessDeniedByLock
+
+    note.write_bytes(b"x" * (megabytes * 2**20 + 1))
+    monkeypatch.setattr(S3Response, step, refuse)
+    with pytest.raises(InputError, match="S3 refused"):
+        Remote(bucket).upload(note, "trades.parquet")
+    assert not Remote(bucket).files()
