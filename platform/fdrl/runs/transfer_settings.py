@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import yaml
-from pydantic import ValidationError
 
 from fdrl.runs.folder import Run
-from fdrl.settings.config_files import explain, flattened
+from fdrl.settings.config_files import flattened, validated
 from fdrl.settings.model import MAIN_VARIANT, Compute, Settings, merged
+from fdrl.settings.yaml_text import check_size, read_yaml
 from transfer.settings import TransferSettings
 from zones.errors import InputError, suggestion
 from zones.records import Record
@@ -28,9 +28,9 @@ def stored_settings(run: Run) -> TransferSettings | None:
     if not run.has(SETTINGS_FILE):
         return None
     try:
-        values = yaml.safe_load((run.path / SETTINGS_FILE).read_bytes())
+        values = read_yaml(run.path / SETTINGS_FILE)
         return TransferSettings.model_validate(values["transfer"])
-    except (yaml.YAMLError, ValueError, LookupError, TypeError) as error:
+    except (InputError, ValueError, LookupError, TypeError) as error:
         raise InputError(
             f"{run.location}/{SETTINGS_FILE} is damaged. Delete it, and run the transfer again."
         ) from error
@@ -43,17 +43,16 @@ def store_settings(run: Run, settings: TransferSettings) -> None:
 def load_options(run: Run, changes: Mapping[str, Any]) -> Options:
     """The changes on top of the stored settings, so that a transfer resumes without repeating them."""
     values = Options(transfer=stored_settings(run) or TransferSettings(), compute=run.settings.compute).model_dump()
+    check_size(changes, "The list of changes")
     for dotted, value in flattened(changes):
         keys = dotted.lower().split(".")
         if keys[0] not in SECTIONS and keys[0] in Settings.model_fields:
             raise InputError(f"'{dotted}' is a setting of the study. Run a new study with it, and transfer from that.")
         for key in reversed(keys):
             value = {key: value}
+        check_size(value, "A change")
         values = merged(values, value)
-    try:
-        options = Options.model_validate(values)
-    except ValidationError as error:
-        raise InputError(explain(error, Options)) from None
+    options = validated(values, Options)
     variant = _source_variant(run.settings, options.transfer.variant)
     return Options(transfer=options.transfer.model_copy(update={"variant": variant}), compute=options.compute)
 

@@ -1,9 +1,10 @@
 """From a YAML file or a shipped name, and `--set` changes, to checked settings."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from pydantic import BaseModel, ValidationError
@@ -11,29 +12,13 @@ from pydantic import BaseModel, ValidationError
 from fdrl.s3 import is_remote, local_copy
 from fdrl.settings.key_names import respelled, sections_of
 from fdrl.settings.model import Settings, Variant, merged
+from fdrl.settings.yaml_text import LIMIT_DEPTH, check_size, parse_yaml, read_yaml
 from zones.errors import InputError, suggestion
-from zones.reading.text import read_text
 
 SHIPPED = Path(str(files("tune_configs")))
 
 Config = str | Path | Settings
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, where YAML would silently keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        keys = [key.value for key, _ in node.value]
-        for seen, (key, _) in enumerate(node.value):
-            if key.value in keys[:seen]:
-                raise yaml.MarkedYAMLError(problem=f"'{key.value}' is given twice", problem_mark=key.start_mark)
-        return super().construct_mapping(node, deep)
-
-
-# Norway's zones make NO a likely name, so only true and false are booleans.
-_Loader.add_constructor(
-    "tag:yaml.org,2002:bool", lambda _, node: {"true": True, "false": False}.get(node.value.lower(), node.value)
-)
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def load_settings(config: Config, changes: Mapping[str, Any] | None = None) -> Settings:
@@ -46,17 +31,26 @@ def load_settings(config: Config, changes: Mapping[str, Any] | None = None) -> S
     for dotted, value in (changes or {}).items():
         for key in reversed(dotted.split(".")):
             value = {key: value}
+        check_size(value, f"The setting {_brief(dotted)}")
         values = merged(values, _with_fixed_dates(respelled(value, Settings)))
-    try:
-        settings = Settings.model_validate(values)
-    except ValidationError as error:
-        raise InputError(explain(error, Settings)) from None
+    check_size(values, "The config")
+    settings = validated(values, Settings)
     for name in settings.variant_changes:
+        prefix = f"variant_changes.{name}."
         try:
-            settings.variant(name)
+            _check_no_truth_is_a_number(settings.variant_changes[name], settings.variant(name), prefix)
         except ValidationError as error:
-            raise InputError(explain(error, Variant, f"variant_changes.{name}.")) from None
+            raise InputError(explain(error, Variant, prefix)) from None
     return settings
+
+
+def validated(values: Mapping[str, Any], model: type[Model]) -> Model:
+    try:
+        result = model.model_validate(values)
+    except ValidationError as error:
+        raise InputError(explain(error, model)) from None
+    _check_no_truth_is_a_number(values, result)
+    return result
 
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
@@ -66,7 +60,7 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, Any]:
         key, equals, value = assignment.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set {assignment} is not KEY=VALUE. Write it like --set windows.count=2.")
-        changes[key.strip()] = _parse(value, f"--set {assignment}")
+        changes[key.strip()] = parse_yaml(value, f"--set {assignment if len(assignment) < 100 else key[:100]}")
     return changes
 
 
@@ -96,7 +90,22 @@ def explain(error: ValidationError, model: type[BaseModel], prefix: str = "") ->
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
     if fault["type"].startswith("date"):
         message = "write a date as YYYY-MM-DD"
-    return f"The setting '{key}' cannot be {fault['input']!r}: {message}." if key else f"The setting {message}."
+    return f"The setting '{key}' cannot be {_brief(fault['input'])}: {message}." if key else f"The setting {message}."
+
+
+def _brief(value: Any) -> str:
+    shown = reprlib.Repr()
+    shown.maxstring = shown.maxother = 100
+    shown.maxlevel = 3
+    return shown.repr(value)
+
+
+def _check_no_truth_is_a_number(given: Mapping[str, Any], result: BaseModel, prefix: str = "") -> None:
+    """pydantic would read `daily_cap_mwh: false` as a cap of 0."""
+    read = dict(flattened(result.model_dump()))
+    for key, value in flattened(given):
+        if isinstance(value, bool) and type(read.get(key)) in (int, float):
+            raise InputError(f"The setting '{prefix}{key}' cannot be {str(value).lower()}: it takes a number.")
 
 
 def _dotted_keys(model: type[BaseModel]) -> Iterator[str]:
@@ -117,7 +126,9 @@ def _locate(config: str | Path, folder: Path) -> Path:
 def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:
     if path.resolve() in extended_by:
         raise InputError(f"{path} extends itself. Remove one `extends`.")
-    values = _parse(read_text(path), str(path))
+    if len(extended_by) > LIMIT_DEPTH:
+        raise InputError(f"{extended_by[0]} extends more than the limit of {LIMIT_DEPTH} files. Join some of them.")
+    values = read_yaml(path)
     if not isinstance(values, dict):
         raise InputError(f"{path} holds no settings. Write `key: value` lines, starting with `extends: recommended`.")
     values = _with_fixed_dates(respelled(values, Settings))
@@ -135,10 +146,3 @@ def _with_fixed_dates(values: dict[str, Any]) -> dict[str, Any]:
     if isinstance(windows, dict) and "first_test" in windows:
         return values | {"windows": {"dates": "fixed"} | windows}
     return values
-
-
-def _parse(text: str, source: str) -> Any:
-    try:
-        return yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{source} is not valid YAML: {' '.join(str(error).split())}") from None
