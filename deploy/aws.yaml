@@ -1,6 +1,7 @@
 # An autoscaling Ray cluster on AWS. NOT LAUNCHED: this file is only checked against Ray's schema.
-# Fill in the values marked CHANGE, build the wheel, and run `ray up deploy/aws.yaml` from the repository's root.
-cluster_name: fdrl
+# Fill in the values marked CHANGE, and make the head's role as docs/cluster.md shows. Then, from the repository's root:
+#   pip install boto3 && python -m build --wheel && ray up deploy/aws.yaml
+cluster_name: fdrl  # the head's policy names it too
 auth_mode: token
 max_workers: 8
 idle_timeout_minutes: 5
@@ -20,6 +21,9 @@ available_node_types:
     resources: {CPU: 0}  # trials run on workers only
     node_config:
       InstanceType: m7i.xlarge
+      # Its role has deploy/aws-head-policy.json. Without one, Ray gives the head full access to EC2 and S3.
+      # Workers have no role, as only the head reads and writes S3.
+      IamInstanceProfile: {Name: fdrl-head}
       <<: &common
         ImageId: ami-00000000000000000  # CHANGE: Ubuntu 24.04 in your region
         SubnetIds: [subnet-00000000000000000]  # CHANGE: a private subnet with a way out to PyPI and S3
@@ -45,6 +49,10 @@ file_mounts:
 setup_commands:
   - cloud-init status --wait; sudo apt-get update -qq && sudo apt-get install -y -qq python3-venv
   - test -d ~/fdrl-venv || python3 -m venv ~/fdrl-venv
+  # CHANGE the index to that of CPU builds from PyTorch's install page. The default build brings several GB of CUDA.
+  - >-
+    ~/fdrl-venv/bin/python -m pip install --quiet --no-deps -c ~/fdrl-install/constraints.txt
+    --index-url https://torch-cpu-index.invalid torch
   - ~/fdrl-venv/bin/python -m pip install --quiet -c ~/fdrl-install/constraints.txt ~/fdrl-install/dist/fdrl-*.whl
   - grep -qs fdrl-venv ~/.bashrc || printf '%s\n' 'export PATH=~/fdrl-venv/bin:$PATH' "$(cat ~/.bashrc)" > ~/.bashrc
 

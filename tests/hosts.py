@@ -3,13 +3,17 @@
 They share a switch that leads nowhere. Commands run only inside them, so `ray stop` sees no other process.
 """
 
+import os
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import psutil
+import pytest
 
 HOME = "/tmp/home"
 PACKAGES = "/run/packages"
@@ -121,6 +125,24 @@ class Host:
         launcher = Path(sysconfig.get_path("scripts"), "ray").read_text()
         (venv / "bin/ray").write_text(f"#!{HOME}/fdrl-venv/bin/python\n{launcher[launcher.index('import') :]}")
         (venv / "bin/ray").chmod(0o755)
+
+
+@contextmanager
+def network(addresses, folder, tools):
+    """Wired hosts by name. The test is skipped without root, or without the programs that it needs."""
+    if os.geteuid() != 0:
+        pytest.skip("the cluster's namespaces need root")
+    if missing := [tool for tool in ("/usr/sbin/sshd", "ssh-keygen", "ip", *tools) if not shutil.which(tool)]:
+        assert not os.environ.get("CI"), f"CI lacks {missing}"
+        pytest.skip(f"the cluster needs {', '.join(missing)}")
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / "key"], check=True)
+    with ExitStack() as stack:
+        hosts = {}
+        for name in addresses:
+            hosts[name] = Host(name, addresses, folder / name, folder / "key")
+            stack.callback(hosts[name].power_off)
+        wire(list(hosts.values()))
+        yield hosts
 
 
 def wire(hosts):

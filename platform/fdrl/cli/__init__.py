@@ -68,6 +68,8 @@ def main() -> None:
         raise
     except (InputError, RunError) as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except ModuleNotFoundError as error:  # as on a desk's machine, which has only what its commands need
+        _fail(f"This needs '{error.name}', which is not installed. `pip install .` in fdrl's folder gives all.", 2)
     except Exception as error:
         if _is_out_of_memory(error):
             _fail(OUT_OF_MEMORY, 1)

@@ -1,16 +1,14 @@
-import os
 import shutil
 import subprocess
 import sys
 import time
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from tests.hosts import SWITCH, Host, wire
+from tests.hosts import SWITCH, network
 
 ROOT = Path(__file__).parents[3]
 ADDRESSES = {"laptop": SWITCH, "head": "192.0.2.10", "worker1": "192.0.2.11", "worker2": "192.0.2.12"}
@@ -19,19 +17,7 @@ ADDRESSES = {"laptop": SWITCH, "head": "192.0.2.10", "worker1": "192.0.2.11", "w
 @pytest.fixture(scope="module")
 def hosts(tmp_path_factory):
     """A laptop, and a head and two workers that `ray up cluster.yaml` has set up from it over SSH."""
-    if os.geteuid() != 0:
-        pytest.skip("the cluster's namespaces need root")
-    if missing := [tool for tool in ("/usr/sbin/sshd", "ssh", "rsync", "ip") if not shutil.which(tool)]:
-        assert not os.environ.get("CI"), f"CI lacks {missing}"
-        pytest.skip(f"the cluster needs {', '.join(missing)}")
-    folder = tmp_path_factory.mktemp("hosts")
-    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / "key"], check=True)
-    with ExitStack() as stack:
-        made = {}
-        for name in ADDRESSES:
-            made[name] = Host(name, ADDRESSES, folder / name, folder / "key")
-            stack.callback(made[name].power_off)
-        wire(list(made.values()))
+    with network(ADDRESSES, tmp_path_factory.mktemp("hosts"), ("ssh", "rsync")) as made:
         hosts = SimpleNamespace(**made)
         _launch(hosts)
         yield hosts
