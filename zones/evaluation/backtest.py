@@ -16,13 +16,17 @@ from zones.trading.market_view import MarketView
 from zones.trading.orders import Placed
 from zones.trading.quotes import Status
 from zones.trading.rules import Rule, rule_names
-from zones.trading.settlement import Outcomes, beyond_schedule, fees_eur, uplift_eur
+from zones.trading.settlement import Outcomes, beyond_schedule, fees_eur, settle, uplift_eur
 from zones.trading.simulator import Flows, play
 from zones.trading.strategy import Strategy
 
 RULES = (*rule_names(flexible=False), "oracle")
 PLANT_RULES = (*rule_names(flexible=True), "oracle")
 SOURCES = ("uplift_gap", "uplift_curtailment", "uplift_battery")
+# A plant's `revenue` is their sum. The first two are day-ahead sales.
+REVENUE_PARTS = tuple(
+    f"revenue_{part}" for part in ("park", "battery", "intraday", "imbalance", "fees", "certificates", "wear")
+)
 STATUS_NAMES = tuple(status.name.lower() for status in Status)
 
 
@@ -69,7 +73,17 @@ class Backtest:
 
     def _ledger(self, placed: Placed, done: Dispatch, forecast_mw: Floats, flows: Flows | None = None) -> pd.DataFrame:
         market_view, outcomes, desk = self.market_view, self.outcomes, self.market_view.desk
-        extra_mwh, wear_eur = beyond_schedule(done, outcomes, desk)
+        extra_mwh, tariffs_eur, cost_eur = beyond_schedule(done, outcomes, desk)
+        schedule, produced_mw = market_view.schedule, outcomes.output_mw - done.curtailed_mw
+        statement = settle(
+            desk,
+            outcomes,
+            day_ahead_mw=schedule.commitment_mw,
+            fills=placed.fills,
+            grid_mw=produced_mw + done.battery_mw,
+            produced_mw=produced_mw,
+            battery_mw=done.battery_mw,
+        )
         columns = {
             "time": market_view.times,
             "forecast": forecast_mw,
@@ -77,8 +91,9 @@ class Backtest:
             "limit_price": placed.limit_price,
             "volume": placed.volume_mwh,
             "price": np.where(placed.volume_mwh != 0, placed.price, np.nan),
-            "fees": fees_eur(placed.fills, outcomes, desk, extra_mwh),
-            "uplift": uplift_eur(placed.fills, outcomes, desk, extra_mwh) - wear_eur + 0.0,
+            "fees": fees_eur(placed.fills, outcomes, desk, extra_mwh) + tariffs_eur,
+            "uplift": uplift_eur(placed.fills, outcomes, desk, extra_mwh) - cost_eur + 0.0,
+            "revenue": statement.revenue_eur,
             "status": pd.Categorical.from_codes(placed.status, STATUS_NAMES),
             "book": pd.Categorical.from_codes(market_view.book.kind, BOOK_KINDS),
         }
@@ -87,11 +102,18 @@ class Backtest:
         hours, battery = desk.period_hours, desk.plant.storage
         sources = _uplift_by_source(market_view, outcomes, flows) if flows else dict.fromkeys(SOURCES, np.nan)
         trades = pd.DataFrame(columns).assign(
-            commitment=market_view.schedule.commitment_mw * hours,
+            commitment=schedule.commitment_mw * hours,
             curtailed=done.curtailed_mw * hours,
             battery=done.battery_mw * hours,
             stored=pd.Series(battery.soc_change_mwh(done.battery_mw, hours)).groupby(market_view.day_start).cumsum(),
             **sources,
+            revenue_park=schedule.park_mw * hours * outcomes.price_da + 0.0,
+            revenue_battery=schedule.battery_mw * hours * outcomes.price_da + 0.0,
+            revenue_intraday=statement.intraday_eur,
+            revenue_imbalance=statement.imbalance_eur,
+            revenue_fees=statement.fees_eur,
+            revenue_certificates=statement.certificates_eur,
+            revenue_wear=statement.wear_eur,
         )
         # Sums of flows leave dust, which would show as a negative charge or as an uplift of `spot`.
         dusty = ["fees", "uplift", "curtailed", "battery", "stored", *SOURCES]
@@ -108,11 +130,14 @@ def _uplift_by_source(market_view: MarketView, outcomes: Outcomes, flows: Flows)
     park_mwh = (plan.park_mw - schedule.park_mw) * desk.period_hours
     quote = np.where(park_mwh < 0, market_view.book.ask, market_view.book.bid)
     fills = Fills(park_mwh, np.nan_to_num(np.where(placed.volume_mwh * park_mwh > 0, placed.price, quote)))
-    scheduled, passive = replace(plan, battery_mw=schedule.battery_mw), Setting.passive(len(park_mwh))
+    scheduled, passive = (
+        replace(plan, battery_mw=(outcomes.scheduled or schedule).battery_mw),
+        Setting.passive(len(park_mwh)),
+    )
 
     def park_eur(controller: Setting) -> Floats:
-        done = dispatch(desk.plant, scheduled, controller, outcomes.output_mw)
-        return uplift_eur(fills, outcomes, desk, beyond_schedule(done, outcomes, desk)[0])
+        beyond = beyond_schedule(dispatch(desk.plant, scheduled, controller, outcomes.output_mw), outcomes, desk)
+        return uplift_eur(fills, outcomes, desk, beyond.delivered_mwh) - beyond.cost_eur
 
     gap_eur = np.where(plan.off | schedule.off, 0.0, park_eur(passive))
     both_eur = park_eur(replace(passive, curtail=flows.delivery.setting.curtail)) if desk.stores else total_eur

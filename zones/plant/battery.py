@@ -11,10 +11,16 @@ class Battery(Record):
     energy_mwh: float = Field(ge=0)  # usable
     efficiency: float = Field(default=0.95, gt=0, le=1)  # each way
     wear_eur_per_mwh: float = Field(default=8.0, ge=0)  # per MWh discharged
+    cycles_per_day: float | None = Field(default=None, ge=0)  # a cycle empties the usable energy once
 
     @property
     def usable(self) -> bool:
         return self.power_mw > 0 and self.energy_mwh > 0
+
+    @property
+    def daily_discharge_mwh(self) -> float:
+        """The most that it may give out in a delivery day."""
+        return np.inf if self.cycles_per_day is None else self.cycles_per_day * self.energy_mwh * self.efficiency
 
     def soc_change_mwh(self, flow_mw: Floats, hours: float) -> Floats:
         """The change in the state of charge (soc) that a flow brings."""

@@ -50,6 +50,7 @@ class BatterySettings(Record):
     energy_mwh: Size | dict[str, Size] | None = None
     efficiency: Share | dict[str, Share] = 0.95
     wear_eur_per_mwh: Size | dict[str, Size] = 8.0
+    cycles_per_day: Size | dict[str, Size] | None = None
 
     @model_validator(mode="after")
     def _both_sizes(self) -> Self:
@@ -61,7 +62,8 @@ class BatterySettings(Record):
         return self
 
     def of(self, zone: str) -> Battery:
-        return Battery(**{name: _for_zone(self, name, zone) or 0 for name in type(self).model_fields})
+        values = {name: _for_zone(self, name, zone) for name in type(self).model_fields}
+        return Battery(**values | {size: values[size] or 0 for size in ("power_mw", "energy_mwh")})
 
 
 class PlantSettings(Record):

@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from zones.plant.settings import PLAIN_PARK, Plant
+from zones.plant.tariffs import IMBALANCE_FEES_BY_COUNTRY, Tariffs, country_of, for_zone
 from zones.records import Record
 
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
-IMBALANCE_FEES_BY_COUNTRY = {"DK": 0.13, "FI": 1.15, "NO": 1.15, "SE": 1.15}
 SMALLEST_ROOM_MW = 1e-3  # without lots; HiGHS is inexact on much narrower bounds
 
 
@@ -49,6 +49,8 @@ class Desk(Record):
     orders: Orders = Orders()
     # Formats 1 and 2 store a plain park as null.
     plant: Annotated[Plant, BeforeValidator(lambda plant: plant or PLAIN_PARK)] = PLAIN_PARK
+    tariffs: Tariffs = Tariffs()
+    bidding_zone: str | None = None  # null: the zone is one itself
 
     @property
     def period_hours(self) -> float:
@@ -61,12 +63,13 @@ class Desk(Record):
 
     @property
     def imbalance_fee(self) -> float:
-        fee = self._for_zone(self.execution.imbalance_fee)
-        return IMBALANCE_FEES_BY_COUNTRY.get(self.zone.rstrip("12345"), 0.0) if fee is None else fee
+        bidding_zone = self.bidding_zone or self.zone
+        fee = for_zone(self.execution.imbalance_fee, self.zone, bidding_zone)
+        return IMBALANCE_FEES_BY_COUNTRY.get(country_of(bidding_zone), 0.0) if fee is None else fee
 
     @property
     def capacity_mw(self) -> float:
-        return self._for_zone(self.orders.capacity_mw) or float("inf")
+        return for_zone(self.orders.capacity_mw, self.zone, self.zone) or float("inf")
 
     @property
     def largest_order_mw(self) -> float:
@@ -82,6 +85,3 @@ class Desk(Record):
 
     def with_orders(self, **changes: object) -> "Desk":
         return self.model_copy(update={"orders": self.orders.model_copy(update=changes)})
-
-    def _for_zone(self, setting: float | dict[str, float] | None) -> float | None:
-        return setting.get(self.zone) if isinstance(setting, dict) else setting

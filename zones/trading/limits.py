@@ -42,6 +42,7 @@ def limit_setting(wish: Wish, desk: Desk, state: State, plans: Plan) -> Setting:
     soc_mwh = state.soc_mwh[:, None] + plant.storage.soc_change_mwh(plans.battery_mw, hours).cumsum(axis=1)
     room_mwh = plant.storage.energy_mwh - soc_mwh.max(axis=1)
     store_mw, cover_mw = battery_help(plant, hours, plans.battery_mw[:, 0], room_mwh, soc_mwh.min(axis=1))
+    cover_mw = np.minimum(cover_mw, state.discharge_left_mwh(desk, plans) / hours - plans.battery_mw[:, 0].clip(max=0))
     return Setting(
         store_mw=np.minimum(np.fmax(wish.store_mw, 0), store_mw) * state.delivers,
         cover_mw=np.minimum(np.fmax(wish.cover_mw, 0), cover_mw) * state.delivers,
@@ -84,6 +85,7 @@ class Room:
         room_mwh = (battery.energy_mwh - soc_mwh - state.carried_mwh).clip(0)
         lowest_mw = np.maximum(battery.flow_for(room_mwh, hours), -plant.power_mw)
         highest_mw = np.minimum(battery.flow_for(-soc_mwh.clip(0), hours), plant.power_mw)
+        highest_mw = np.minimum(highest_mw, state.discharge_left_mwh(desk) / hours)
         least_mw = -_lots_down(schedule.battery_mw - lowest_mw, desk)
         most_mw = _lots_down(highest_mw - schedule.battery_mw, desk)
         forced_mw = np.clip(0, least_mw, most_mw)

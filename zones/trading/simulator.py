@@ -15,7 +15,7 @@ from zones.trading.desk import Desk
 from zones.trading.limits import limit, limit_setting
 from zones.trading.market_view import MarketView
 from zones.trading.orders import Placed
-from zones.trading.settlement import Outcomes, beyond_schedule, uplift_eur
+from zones.trading.settlement import Outcomes, beyond_schedule, metered_eur, uplift_eur
 from zones.trading.state import State, has_state
 from zones.trading.strategy import Strategy
 from zones.trading.wish import Wish
@@ -65,6 +65,7 @@ def step(market_view: MarketView, outcomes: Outcomes, state: State, wish: Wish) 
         plans=plans[:, 1:],
         traded_mwh=state.traded_mwh + np.abs(gate.placed.volume_mwh),
         soc_mwh=delivery.soc_mwh,
+        discharged_mwh=state.discharged_mwh + delivery.dispatch.battery_mw.clip(0) * desk.period_hours,
         memory=state.memory if wish.memory is None else wish.memory,
     )
     return following.moved_to(market_view, state.row + 1), Flows(gate, delivery)
@@ -73,9 +74,9 @@ def step(market_view: MarketView, outcomes: Outcomes, state: State, wish: Wish) 
 def _trade(market_view: MarketView, outcomes: Outcomes, state: State, wish: Wish) -> Gate:
     desk, (placed, plan) = market_view.desk, limit(wish, market_view, state)
     passive = dispatch(desk.plant, plan, Setting.passive(len(state.row)), outcomes.output_mw)
-    extra_mwh, wear_eur = beyond_schedule(passive, outcomes, desk)
+    extra_mwh, _, cost_eur = beyond_schedule(passive, outcomes, desk)
     cut_mwh2 = outcomes.error_mwh**2 - (outcomes.error_mwh + extra_mwh - placed.volume_mwh) ** 2
-    gate = Gate(placed, plan, uplift_eur(placed.fills, outcomes, desk, extra_mwh) - wear_eur, cut_mwh2)
+    gate = Gate(placed, plan, uplift_eur(placed.fills, outcomes, desk, extra_mwh) - cost_eur, cut_mwh2)
     return gate if state.at_gate.all() else gate.zeroed(~state.at_gate)
 
 
@@ -92,7 +93,8 @@ def _deliver(desk: Desk, outcomes: Outcomes, state: State, position_mw: Floats, 
     def settled_eur(done: Dispatch) -> Floats:
         imbalance_mwh = (output_mw - done.curtailed_mw + done.battery_mw - position_mw) * hours
         fees_eur = desk.imbalance_fee * np.abs(imbalance_mwh) + battery.wear_eur(done.battery_mw, hours)
-        return outcomes.settlement_eur(imbalance_mwh) - fees_eur
+        tariffs_eur, certificates_eur = metered_eur(done, output_mw, desk)
+        return outcomes.settlement_eur(imbalance_mwh) - fees_eur - tariffs_eur + certificates_eur
 
     soc_mwh = (state.soc_mwh + battery.soc_change_mwh(actual.battery_mw, hours)).clip(0, battery.energy_mwh)
     return Delivery(setting, actual, soc_mwh, np.where(state.delivers, settled_eur(actual) - settled_eur(passive), 0.0))

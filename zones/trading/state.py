@@ -33,6 +33,7 @@ class State(Arrays):
     soc_mwh: Floats  # the battery's state of charge now
     carried_mwh: Floats  # left in a live battery from the day before, and not counted until midnight
     memory: Floats  # lanes × the strategy's own values
+    discharged_mwh: Floats  # given out by the battery in the day's delivered periods, for its cap on cycles
 
     @classmethod
     def at(cls, market_view: MarketView, rows: Ints, memory: Floats = NO_MEMORY) -> "State":
@@ -41,7 +42,7 @@ class State(Arrays):
         position_mw = market_view.day_ahead_mw[np.maximum(rows[:, None] + np.arange(-lead, 1), 0)]
         day = market_view.day_start[rows], market_view.day_end[rows]
         plans, memory = Plan.idle(len(rows), lead), np.tile(memory, (len(rows), 1))
-        return cls(rows, *day, position_mw, plans, nothing, nothing, nothing, memory)
+        return cls(rows, *day, position_mw, plans, nothing, nothing, nothing, memory, nothing)
 
     def moved_to(self, market_view: MarketView, rows: Ints) -> "State":
         """At the gates of `rows`, whose day-ahead result takes the last place among the positions."""
@@ -79,6 +80,11 @@ class State(Arrays):
     def planned_soc_mwh(self, desk: Desk) -> Floats:
         """The state of charge that the plans will leave."""
         return self.soc_mwh + desk.plant.storage.soc_change_mwh(self.plans.battery_mw, desk.period_hours).sum(axis=1)
+
+    def discharge_left_mwh(self, desk: Desk, plans: Plan | None = None) -> Floats:
+        """What the cap on cycles allows after the state's plans, or after these."""
+        planned_mwh = (plans or self.plans).battery_mw.clip(0).sum(axis=1) * desk.period_hours
+        return (desk.plant.storage.daily_discharge_mwh - self.discharged_mwh - planned_mwh).clip(0)
 
     @property
     def _lead(self) -> int:
