@@ -1,6 +1,7 @@
 """Scoring strategies on the orders that the order layer would send."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from zones.market.table import Market
 from zones.plant.controller import Dispatch, Setting, dispatch
 from zones.records import Floats
 from zones.signals.model import Sample, Signals, outcomes_of
+from zones.trading.bidding import with_perfect_bids
 from zones.trading.execution import Fills
 from zones.trading.market_view import MarketView
 from zones.trading.orders import Placed
@@ -48,7 +50,20 @@ class Backtest:
         forecast_mw = strategy.sees(self.market_view).forecast_mw
         return self._ledger(flows.gate.placed, flows.delivery.dispatch, forecast_mw, flows)
 
+    @cached_property
+    def with_perfect_bids(self) -> "Backtest":
+        """The same plant, if it knew each day's day-ahead prices when it bid."""
+        market_view = with_perfect_bids(self.market_view, self.outcomes.price_da)
+        return Backtest(market_view, self.outcomes.under(market_view))
+
     def oracle_trades(self) -> pd.DataFrame:
+        """Where the plant bids, the oracle does so with the prices known. It is still held against `spot`."""
+        if not self.market_view.desk.plant.bid.enabled:
+            return self._oracle_trades()
+        trades, spot = self.with_perfect_bids._oracle_trades(), self.trades(Rule(name="spot"))
+        return trades.assign(uplift=trades.revenue - spot.revenue, fees=spot.revenue_fees - trades.revenue_fees)
+
+    def _oracle_trades(self) -> pd.DataFrame:
         market_view, outcomes = self.market_view, self.outcomes
         # A plain park's oracle closes the real gap, and a plant's keeps to the errors that the forecast allows.
         forecast_mw = market_view.forecast_mw if market_view.desk.plant.flexible else outcomes.output_mw

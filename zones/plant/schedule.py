@@ -37,11 +37,19 @@ def on_grid(terms: Terms, rows: Ints) -> Terms:
 
 
 def day_ahead_schedule(
-    plant: Plant, hours: float, days: np.ndarray, price: Floats, offered_mw: Floats, fixed: Mask, *, highs: bool = False
+    plant: Plant,
+    hours: float,
+    days: np.ndarray,
+    price: Floats,
+    offered_mw: Floats,
+    fixed: Mask,
+    *,
+    highs: bool = False,
+    soc_mwh: float = 0.0,
 ) -> tuple[Schedule, Terms]:
     """`offered_mw` is the park's forecast, or, where `fixed`, a commitment that the table gives.
 
-    The battery starts each day empty, and stands still where a value is blank. Its terms come with the schedule.
+    The battery starts each day with `soc_mwh`, and stands still where a value is blank. Its terms come too.
     """
     known = np.isfinite(price + offered_mw)
     price, battery = np.nan_to_num(price), plant.storage
@@ -61,9 +69,9 @@ def day_ahead_schedule(
     battery_mw = np.zeros(len(price))
     if battery.usable and len(price):
         rows = day_grid(days)
-        battery_mw[:] = best_plan_mw(on_grid(terms, rows), battery, hours)[rows >= 0]
+        battery_mw[:] = best_plan_mw(on_grid(terms, rows), battery, hours, soc_mwh)[rows >= 0]
         # The array form solves the linear programme, which is not enough where a binary is needed.
         for own in rows[highs | (battery.burns_energy_at(price)[rows] & (rows >= 0)).any(axis=1)]:
-            battery_mw[own[own >= 0]] = plan_battery(terms[own[own >= 0]], battery, hours)
+            battery_mw[own[own >= 0]] = plan_battery(terms[own[own >= 0]], battery, hours, soc_mwh)
     park_mw = np.where(fixed, wanted_mw, np.minimum(wanted_mw, plant.export_mw - battery_mw))
     return Schedule(park_mw, battery_mw + 0.0, off), terms

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from zones.plant.auction import BidSettings
 from zones.plant.battery import NO_BATTERY, Battery
 from zones.records import Record
 
@@ -19,6 +20,7 @@ class Plant(Record):
     curtail: bool = False
     grid_mw: float | None = None
     battery: Battery | None = None
+    bid: BidSettings = BidSettings()
     lead_periods: int = Field(default=0, ge=0)  # how many periods are gated and not yet delivered
     flexible: bool = True  # it, or another plant of its study, can curtail or store, or has a grid limit
 
@@ -72,6 +74,7 @@ class PlantSettings(Record):
     curtail: bool | dict[str, bool] = False
     grid_mw: Limit | dict[str, Limit] | None = None
     battery: BatterySettings = BatterySettings()
+    bid: BidSettings = BidSettings()  # the same for all zones
 
     def by_zone(self) -> Iterator[tuple[str, dict[str, Any]]]:
         """The keys that are given by zone."""
@@ -86,7 +89,7 @@ class PlantSettings(Record):
     def given(self) -> bool:
         """Whether any zone's plant can do more than deliver its output."""
         limits = (_for_zone(self, name, zone) for name in ("curtail", "grid_mw") for zone in self.zones())
-        return self.stores or any(limits)
+        return self.stores or self.bid.enabled or any(limits)
 
     def of(self, zone: str, lead_periods: int) -> Plant:
         if not self.given:
@@ -95,6 +98,7 @@ class PlantSettings(Record):
             curtail=_for_zone(self, "curtail", zone),
             grid_mw=_for_zone(self, "grid_mw", zone),
             battery=self.battery.of(zone) if self.stores else None,
+            bid=self.bid,
             lead_periods=lead_periods,
         )
 
