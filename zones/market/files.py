@@ -14,9 +14,10 @@ from pyarrow import csv as arrow_csv
 from zones.atomic import replacing
 from zones.errors import InputError
 from zones.market.columns import GATE_COLUMN, KEY_COLUMNS, SIMULATED, VALUE_COLUMNS, check_own_names
-from zones.market.headers import COLUMNS, column_named, is_index, known_columns
+from zones.market.headers import COLUMNS, column_named, is_index, known_columns, located_columns
 from zones.reading.formats import WORKBOOK_SUFFIXES, read_grid
 from zones.reading.grid import Grid, NoHeaderError
+from zones.reading.header import one_line
 from zones.reading.limits import LIMIT_BYTES, check_limits
 from zones.reading.options import ReadOptions
 from zones.reading.sheet import Sheet
@@ -31,21 +32,42 @@ logger = logging.getLogger(__name__)
 
 
 def read_table(
-    path: str | Path, options: ReadOptions | None = None, *, own_columns: Sequence[str] = ()
+    path: str | Path, options: ReadOptions | None = None, *, own_columns: Sequence[str] = (), live: bool = False
 ) -> pd.DataFrame:
     """A long table: `time` in UTC, `zone` as text, numbers as floats, and `simulated` if it is there.
 
     `path` is a file or a folder of them. Rows come back by zone and time. `options` settle what a file leaves open.
-    `own_columns` names further columns of numbers to keep, where the table has them.
+    `own_columns` names further columns of numbers to keep, where the table has them. A last row that is cut short is
+    left out with a warning, and with `live` so is one that only may be.
     """
     check_own_names(own_columns := [own_columns] if isinstance(own_columns, str) else own_columns)
     options = options or ReadOptions()
     files = files_in(Path(path), READ_SUFFIXES)
     check_limits(files)
-    table = pd.concat([_read_file(file, options, own_columns) for file in files], ignore_index=True)
+    table = pd.concat([_read_file(file, options, own_columns, live) for file in files], ignore_index=True)
     if SIMULATED in table:
         table[SIMULATED] = table[SIMULATED].eq(True)
     return table.filter([*COLUMNS, *own_columns]).sort_values(["zone", "time"], ignore_index=True)
+
+
+def read_whole_table(path: Path, options: ReadOptions | None) -> pd.DataFrame:
+    """One file with all its columns, known or not, to be written back. It is refused if a row would be lost."""
+    check_limits([path])
+    options = options or ReadOptions()
+    sheet = _sheet(path, options, (), live=False, prefix=f"{path.name}:")
+    known = {at: column for column, at in located_columns(sheet)[0].items()}
+    if "time" not in known.values() and is_index(sheet.header):
+        known[0] = "time"
+    table = _rows(sheet, {column: at for at, column in known.items()}, ())
+    if sheet.warnings:
+        raise InputError(f"{sheet.warnings[0]} An update would lose that, so mend the table first.")
+    names = [known.get(at) or one_line(name) for at, name in enumerate(sheet.header)]
+    for at, name in enumerate(names):
+        if names.count(name) > 1:
+            raise InputError(f"{path} has the column '{name}' twice. Rename one.")
+        if at not in known:
+            table[name] = sheet.as_given(at)
+    return table[names].reset_index(drop=True)
 
 
 def write_table(table: pd.DataFrame, path: str | Path) -> None:
@@ -105,26 +127,34 @@ def zone_names(sheet: Sheet, at: int) -> pd.Series:
     return sheet.labels(at).str.replace(f"^'({_FORMULA_START})", r"\1", regex=True).astype(str)
 
 
-def _read_file(path: Path, options: ReadOptions, own: Sequence[str]) -> pd.DataFrame:
+def _read_file(path: Path, options: ReadOptions, own: Sequence[str], live: bool) -> pd.DataFrame:
+    sheet = _sheet(path, options, own, live)
+    table = _rows(sheet, ({"time": 0} if is_index(sheet.header) else {}) | known_columns(sheet, own=own), own)
+    for warning in sheet.warnings + ([f"{sheet.contradiction} The file holds."] if sheet.contradiction else []):
+        logger.warning("Warning: %s", warning)
+    return table
+
+
+def _sheet(path: Path, options: ReadOptions, own: Sequence[str], live: bool, prefix: str | None = None) -> Sheet:
     try:
-        grid = _clean_csv(path, options, own) or read_grid(path, _is_header)
+        grid = _clean_csv(path, options, own) or read_grid(path, _is_header, live=live)
     except NoHeaderError as error:
         raise InputError(
             f"{path} is no market table: it needs the columns 'time' and 'zone', and has {error.first_row}. "
             "Make one from it with `fdrl data import`."
         ) from None
     folder = {name: value for name, value in partitions(path).items() if column_named(name) == "zone"}
-    sheet = Sheet(str(path), grid.with_constants(folder), options)
-    found = ({"time": 0} if is_index(sheet.header) else {}) | known_columns(sheet, own=own)
+    return Sheet(str(path), grid.with_constants(folder), options, prefix=prefix)
+
+
+def _rows(sheet: Sheet, found: dict[str, int], own: Sequence[str]) -> pd.DataFrame:
     for column in KEY_COLUMNS:
         if column not in found:
-            raise InputError(f"{path} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
+            raise InputError(f"{sheet.name} has no column '{column}'. Add it, or make a table with `fdrl data import`.")
     sheet.drop_totals(found["time"])
     zones = zone_names(sheet, found["zone"])
     values = {column: sheet.numbers(found[column]) for column in (*VALUE_COLUMNS, *own, GATE_COLUMN) if column in found}
     times = sheet.times(found["time"], series=zones, values=list(values.values()))
-    for warning in sheet.warnings + ([f"{sheet.contradiction} The file holds."] if sheet.contradiction else []):
-        logger.warning("Warning: %s", warning)
     labels = {SIMULATED: sheet.truths(found[SIMULATED])} if SIMULATED in found else {}
     return pd.DataFrame({"time": times, "zone": zones, **values, **labels}).dropna(subset="time")
 
@@ -141,11 +171,15 @@ def _clean_csv(path: Path, options: ReadOptions, own: Sequence[str]) -> Grid | N
     types = dict.fromkeys([*VALUE_COLUMNS, *own], pa.float64())
     types |= {"time": pa.timestamp("us", "UTC"), "zone": pa.string()}
     try:
-        table = arrow_csv.read_csv(
-            pa.OSFile(str(path)),
-            parse_options=arrow_csv.ParseOptions(ignore_empty_lines=False),
-            convert_options=arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
-        )
+        with pa.OSFile(str(path)) as file:
+            size = file.size()  # it may grow while it is read
+            if file.read_at(1, max(0, size - 1)) != b"\n":
+                return None
+            table = arrow_csv.read_csv(
+                file.get_stream(0, size),
+                parse_options=arrow_csv.ParseOptions(ignore_empty_lines=False),
+                convert_options=arrow_csv.ConvertOptions(column_types=types, null_values=[""]),
+            )
     except MemoryError:
         raise
     except (pa.ArrowException, UnicodeError):

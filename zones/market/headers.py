@@ -13,7 +13,7 @@ from zones.reading.sheet import Sheet
 
 COLUMNS = (*KEY_COLUMNS, *VALUE_COLUMNS, GATE_COLUMN, SIMULATED)
 MISSPELT_LIKENESS = 0.8
-OWN_COLUMN_HINT = "To use a column of your own, declare it; see docs/features.md."
+OWN_COLUMN_HINT = "Declare a column of your own in the setting `columns`, or to `fdrl data` with --own-columns."
 
 logger = logging.getLogger(__name__)
 
@@ -46,19 +46,8 @@ def known_columns(sheet: Sheet, taken: Collection[int] = (), own: Sequence[str] 
 
     `own` are a team's own columns, or None where the reader takes none.
     """
-    ignored = {key(name) for name in sheet.options.ignore_columns}
-    own_by_key, hint = {key(name): name for name in own or ()}, "" if own is None else f" {OWN_COLUMN_HINT}"
-    found: dict[str, int] = {}
-    unknown = []
-    has_plain_time = any(_BY_KEY.get(name) == "time" for name in sheet.keys)
-    for at, header in enumerate(sheet.header):
-        column = own_by_key.get(key(header)) or column_named(header)
-        if at in taken or not header or key(header) in ignored:
-            continue
-        if column is None or (column == "time" and key(header) not in _BY_KEY and has_plain_time):
-            unknown.append(one_line(header))
-        elif found.setdefault(column, at) != at:
-            raise InputError(f"{sheet.name} has the column '{column}' twice. Remove one.")
+    found, unknown = located_columns(sheet, taken, own or ())
+    hint = "" if own is None else f" {OWN_COLUMN_HINT}"
     if taken:
         return found
     # A table with a column like `price_forecast` has always been read, and must stay so.
@@ -75,6 +64,26 @@ def known_columns(sheet: Sheet, taken: Collection[int] = (), own: Sequence[str] 
             "Warning: %s: these columns are unknown and not used: %s.%s", sheet.name, ", ".join(unknown), hint
         )
     return found
+
+
+def located_columns(
+    sheet: Sheet, taken: Collection[int] = (), own: Sequence[str] = ()
+) -> tuple[dict[str, int], list[str]]:
+    """Where each known column stands, and the other headers."""
+    ignored = {key(name) for name in sheet.options.ignore_columns}
+    own_by_key = {key(name): name for name in own}
+    found: dict[str, int] = {}
+    unknown = []
+    has_plain_time = any(_BY_KEY.get(name) == "time" for name in sheet.keys)
+    for at, header in enumerate(sheet.header):
+        column = own_by_key.get(key(header)) or column_named(header)
+        if at in taken or not header or key(header) in ignored:
+            continue
+        if column is None or (column == "time" and key(header) not in _BY_KEY and has_plain_time):
+            unknown.append(one_line(header))
+        elif found.setdefault(column, at) != at:
+            raise InputError(f"{sheet.name} has the column '{column}' twice. Remove one.")
+    return found, unknown
 
 
 def _resembled(header: str, columns: list[str]) -> str | None:

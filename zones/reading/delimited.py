@@ -1,6 +1,5 @@
 """The cells of CSV and other delimited text."""
 
-import csv
 import io
 import re
 from itertools import islice
@@ -14,7 +13,8 @@ from pyarrow import csv as arrow_csv
 
 from zones.errors import InputError
 from zones.reading.grid import Grid, NoHeaderError
-from zones.reading.header import SEARCH_ROWS, TOTAL_LABEL, IsHeader, find_header
+from zones.reading.header import SEARCH_ROWS, TOTAL_LABEL, IsHeader, find_header, key
+from zones.reading.last_line import split_line
 
 SEPARATORS = (",", ";", "\t", "|")
 
@@ -23,7 +23,7 @@ def delimited_grid(path: Path, text: str, is_header: IsHeader, allows_short_rows
     top = [line[0] for line in islice(re.finditer(r".*\n?", text), SEARCH_ROWS)]
     lines = ["" if re.match(r'"?sep=', line) else line.removesuffix("\n") for line in top]
     separators = [mark for mark in SEPARATORS if top[0].strip('"\n') == f"sep={mark}"] or SEPARATORS
-    readings = [[_split(_unwrapped(line, mark), mark) for line in lines] for mark in separators]
+    readings = [[split_line(_unwrapped(line, mark), mark) for line in lines] for mark in separators]
     found = find_header(readings, is_header)
     if found is None:
         raise NoHeaderError(path, max((row for rows in readings for row in rows[:10]), key=len))
@@ -31,6 +31,7 @@ def delimited_grid(path: Path, text: str, is_header: IsHeader, allows_short_rows
     separator, body = separators[which], text[sum(map(len, top[: rows.stop])) :]
     if any(_unwrapped(line, separator) != line for line in lines[rows.start :]):
         body = _unwrapped(body, separator)
+    body = _first_table(body, separator, header, is_header)
     if allows_short_rows(header):
         body = _padded(body, separator, len(header))
     cells = _body(path, body, separator, header, first_line=rows.stop + 1)
@@ -45,19 +46,25 @@ def _unwrapped(text: str, separator: str) -> str:
     return re.sub(wrapped, lambda row: row[1].replace('""', '"') if separator in row[1] else row[0], text)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return []
+def _first_table(body: str, separator: str, header: list[str], is_header: IsHeader) -> str:
+    """Without what follows an empty line and is no rows: another table, like sums by day, or a legend."""
+    for gap in re.finditer(rf"\n[ {re.escape(separator)}]*\n(?=\"?[^\W\d])", body):
+        lines = [line[0] for line in islice(re.compile(".+").finditer(body, gap.end()), SEARCH_ROWS)]
+        first = split_line(lines[0], separator)
+        is_table = len(first) > 1 and key(first[0]) == key(header[0].split("\n")[0]) and not is_header(first)
+        if is_table or (len(lines) < SEARCH_ROWS and all(_is_prose(line, separator) for line in lines)):
+            return body[: gap.start() + 1]
+    return body
+
+
+def _is_prose(line: str, separator: str) -> bool:
+    """No cell of it is a number, or starts like a time."""
+    cells = split_line(line, separator)
+    return not any(re.match(r"[-+]?[\d.,]+$|\d+[-./:]\d+[-./: ]|\d+[- ]\w{3,9}[- ]\d", cell.strip()) for cell in cells)
 
 
 def _padded(body: str, separator: str, width: int) -> str:
-    lines = body.split("\n")
-    widths = [len(_split(line, separator)) for line in lines]
-    if len(lines) > 1 and widths[-1] < widths[-2]:
-        widths[-1] = width  # a last line that was cut off stays short
-    return "\n".join(line + separator * (width - own) for line, own in zip(lines, widths, strict=True))
+    return "\n".join(line + separator * (width - len(split_line(line, separator))) for line in body.split("\n"))
 
 
 def _is_filler(line: str) -> bool:
@@ -70,7 +77,7 @@ def _body(path: Path, body: str, separator: str, header: list[str], first_line: 
     if first is None:
         raise InputError(f"{path} has a header and no rows. Give a file with data.")
     named = max(at + 1 for at, name in enumerate(header) if name.strip())
-    width = max(len(_split(first, separator)), named)
+    width = max(len(split_line(first, separator)), named)
     names = list(map(str, range(width)))
     skipped: list[Any] = []
 

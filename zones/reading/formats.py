@@ -16,16 +16,19 @@ from zones.reading.grid import Grid, NoHeaderError, as_text, grid_of_records, gr
 from zones.reading.header import SEARCH_ROWS, IsHeader, find_header
 from zones.reading.json_records import record_lists
 from zones.reading.limits import LIMIT_BYTES, check_unpacked_size, file_kind
-from zones.reading.text import read_text, reading
+from zones.reading.text import read_rows, reading
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 WORKBOOK_MEMORY_PER_BYTE = 4
 
 
-def read_grid(path: Path, is_header: IsHeader, allows_short_rows: IsHeader = lambda header: False) -> Grid:
+def read_grid(
+    path: Path, is_header: IsHeader, allows_short_rows: IsHeader = lambda header: False, live: bool = False
+) -> Grid:
     """The file's kind is told from its content. Text and workbooks are searched for their header.
 
     A short row may have lost any cell, so it is refused, unless the layout is known to leave out the last ones.
+    `live` is as for `read_rows`.
     """
     kind = file_kind(path)
     if kind == "parquet":
@@ -33,7 +36,7 @@ def read_grid(path: Path, is_header: IsHeader, allows_short_rows: IsHeader = lam
     elif kind == "workbook":
         grid = _workbook(path, is_header, allows_short_rows)
     else:
-        text = read_text(path, LIMIT_BYTES)
+        text = read_rows(path, LIMIT_BYTES, live=live)
         if not text or text.isspace():
             raise InputError(f"{path} is empty. Give a file with a header and rows.")
         grid = (

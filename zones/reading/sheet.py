@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ from zones.reading.header import TOTAL_LABEL, columns_named, key, one_line
 from zones.reading.numbers import marks_shown, parse_numbers, tidy
 from zones.reading.options import WINTER_NAMES, ReadOptions, agrees, clock_named_in, winter_time
 from zones.reading.preamble import CLOCK_HEADER, OFFSET_HEADER, clock_above, clock_of_offsets
-from zones.reading.times import Repeated, Stamps, ends_to_utc, parse_stamps, to_utc
+from zones.reading.times import Repeated, Stamps, ends_to_utc, parse_stamps, to_utc, with_summer_offsets
 
 FIRST_TIME, LAST_TIME = pd.Timestamp("1970"), pd.Timestamp("2200")
 MARKS = {"point": ".", "comma": ","}
@@ -158,6 +158,16 @@ class Sheet:
                 raise CellError(values, np.isinf(values), "is not finite. Give a number, or leave it blank")
         return values
 
+    def as_given(self, at: int) -> pd.Series:
+        """A column of unknown meaning, as numbers only where that loses nothing: 007 and long ids stay as they are."""
+        cells = self._cells[at]
+        if not _is_text(cells):
+            return cells.convert_dtypes() if cells.dtype.kind in "iub" else cells
+        if not cells.str.match(r"0\d|\+|\d{16}").any() and len(tidy(cells)) == (cells != "").sum():
+            with suppress(InputError):
+                return self.numbers(at).convert_dtypes(convert_floating=False)
+        return cells
+
     def total(self, columns: Sequence[int]) -> pd.Series:
         """Their sum, blank where one is. A column with no value at all stands for something that does not exist."""
         parts = pd.concat([self.numbers(at) for at in columns], axis=1, ignore_index=True).dropna(axis=1, how="all")
@@ -203,6 +213,12 @@ class Sheet:
         clock = self._clock(at, stamps, timezone) if naive.any() else Clock("UTC", "")
         if repeated == "by row order":
             self.clock = f"{clock.name} ({clock.basis})" if naive.any() else "as each time states"
+        if stamps.summer is not None:
+            if (placed := with_summer_offsets(stamps, stamps.summer, clock.name)) is None:
+                complaint = f"is in summer time, which {clock.name} does not have. Name the local clock, like"
+                with self._blaming(at):
+                    raise CellError(self.text(at), stamps.summer, complaint, ("timezone", "Europe/Copenhagen"))
+            stamps = placed
         if (stamps.offset_minutes == 0).all():
             return stamps.wall.dt.tz_localize("UTC").dt.as_unit("ns")
         filled = pd.concat(values, axis=1).notna().any(axis=1) if values else pd.Series(True, naive.index)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from zones.errors import InputError
+from zones.reading.last_line import judge_last_line, whole_documents
 
 TEXT_LIMIT_BYTES = 100 * 10**6
 HEAD_BYTES = 65_536
@@ -38,6 +39,31 @@ def read_text(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES) -> str:
         ) from None
     # MS-DOS ended files with Ctrl-Z.
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").removesuffix("\x1a")
+
+
+def read_rows(path: str | Path, limit_bytes: int = TEXT_LIMIT_BYTES, *, live: bool) -> str:
+    """`read_text` for a table or a log, without a last row that is cut short.
+
+    A last row that may be cut or whole is kept with a warning, or left out if money is traded on it `live`.
+    """
+    text = read_text(path, limit_bytes)
+    if re.match(r"\s*(\{|\[\s*[{\[\]])", text):
+        end = whole_documents(text) if live else len(text)
+        verdict = "whole" if end == len(text) else "cut"
+    else:
+        end, verdict = text.rfind("\n") + 1, judge_last_line(text)
+    if verdict == "whole":
+        return text
+    kept = verdict == "doubtful" and not live
+    logger.warning(
+        "Warning: %s, line %d %s cut short, and is %s: %r. If it is whole, end the file with a line break.",
+        path,
+        text.count("\n", 0, end) + 1,
+        "seems" if verdict == "cut" else "may be",
+        "read as it stands" if kept else "left out",
+        text[end:][-60:],
+    )
+    return text if kept else text[:end]
 
 
 def read_head(path: Path, limit_bytes: int) -> bytes:

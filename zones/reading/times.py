@@ -19,6 +19,7 @@ _TIME = re.compile(
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d\d?|[a-z]{3,9})[-/., ] ?(?P<c>\d{4}|\d\d?)"
     r"(?:(?:[t/_]|,? +(?:- )?)(?P<hour>\d\d?)"
     r"(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?\s?(?P<half>[ap]m)?)?"
+    r"(?: ?\(?(?P<dst>dst)\)?$)?"
     r" ?\(?(?P<name>z|utc|gmt|[cew]es?t(?:/[cew]est)?|mes?z)? ?"
     r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?"
 )
@@ -28,15 +29,20 @@ _INTERVAL = r"^(.{11,}?)(?:\s+[-–]\s+|–)(.+)$"
 _OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "west": 60, "cest": 120, "mesz": 120, "eest": 180}
 _WINTER_OF = {"west": "wet", "cest": "cet", "mesz": "mez", "eest": "eet"}
 _PLACES = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}  # where the year, month and day stand
+_SEASONS = ("2025-01-01", "2025-07-01")
 _NOT_A_TIME = "is not a date and time. Write it like 2024-06-01T10:00Z"
 
 
 class Stamps(NamedTuple):
-    """Times as written, and their minutes ahead of UTC where they say so. The others may name a `clock`."""
+    """Times as written, and their minutes ahead of UTC where they say so. The others may name a `clock`.
+
+    `summer` are the rows that end in "DST", which says that it is summer time but not where.
+    """
 
     wall: pd.Series
     offset_minutes: pd.Series
     clock: str | None = None
+    summer: pd.Series | None = None
 
 
 def parse_stamps(cells: pd.Series, date_order: str | None, order_if_open: str | None = None) -> Stamps:
@@ -49,8 +55,8 @@ def parse_stamps(cells: pd.Series, date_order: str | None, order_if_open: str | 
             continue
     spellings = cells.drop_duplicates()
     rows = pd.Index(spellings).get_indexer(cells)
-    wall, offsets, named = _parse_spellings(spellings, date_order, order_if_open)
-    return Stamps(wall.iloc[rows].set_axis(cells.index), offsets.iloc[rows].set_axis(cells.index), named)
+    parsed = _parse_spellings(spellings, date_order, order_if_open)
+    return Stamps(*[one.iloc[rows].set_axis(cells.index) if isinstance(one, pd.Series) else one for one in parsed])
 
 
 def split_intervals(cells: pd.Series) -> tuple[pd.Series, pd.Series] | None:
@@ -69,6 +75,17 @@ def minutes_between(start: Stamps, end: Stamps) -> pd.Series:
     moved = (minutes <= 0) | (spring & (start.wall.dt.hour < 3) & (minutes <= 120))
     minutes = np.ceil(minutes.where(~moved, (minutes - 1) % 60 + 1))
     return minutes.where(~minutes.isin([14, 29, 59]), minutes + 1)  # 12:00 - 12:59 includes its last minute
+
+
+def with_summer_offsets(stamps: Stamps, summer: pd.Series, timezone: str) -> Stamps | None:
+    """Offsets for the times that say "DST", and for their twins in the repeated hour. None if the clock has no DST."""
+    zone = clock(timezone)
+    winter, ahead = sorted(pd.Timestamp(day, tz=zone).utcoffset() / pd.Timedelta(minutes=1) for day in _SEASONS)
+    if winter == ahead:
+        return None
+    repeated = stamps.wall.dt.tz_localize(zone, ambiguous="NaT", nonexistent="shift_forward").isna()
+    offsets = pd.Series(np.nan, stamps.wall.index).mask(repeated, winter).mask(summer[stamps.wall.index], ahead)
+    return stamps._replace(offset_minutes=stamps.offset_minutes.fillna(offsets))
 
 
 def to_utc(stamps: Stamps, timezone: str, repeated: Repeated, series: pd.Series | None) -> tuple[pd.Series, pd.Series]:
@@ -158,6 +175,7 @@ def _parse_spellings(cells: pd.Series, date_order: str | None, order_if_open: st
         dates + pd.to_timedelta(seconds, unit="s"),
         offset.astype(float),
         clock_named_in(" ".join(parts["name"][offset.isna()].unique())),
+        parts["dst"] != "" if (parts["dst"] != "").any() else None,
     )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from zones.errors import InputError, suggestion
-from zones.market.columns import FIRST_KNOWN
+from zones.market.columns import FIRST_KNOWN, check_own_names, parse_timing
 from zones.market.headers import COLUMNS, column_named
 from zones.reading.header import columns_named, key
 from zones.reading.scope import is_for, split_file
@@ -32,20 +32,37 @@ class Mapped(NamedTuple):
     value: str = ""
 
 
-def parse_map(entry: str) -> Mapped:
+def parse_own_columns(entries: Sequence[str]) -> dict[str, str]:
+    """When each is first known, or nothing, from entries like `load` and `wind_forecast=gate`."""
+    timings = {name.strip(): timing.strip() for name, _, timing in (entry.partition("=") for entry in entries)}
+    check_own_names(timings)
+    for name, timing in timings.items():
+        if name in TARGETS:
+            raise InputError(f"'{name}' has a meaning of its own in --map. Give the column another name.")
+        try:
+            parse_timing(timing or "gate")
+        except ValueError as error:
+            raise InputError(f"--own-columns {name}={timing}: {error}.") from None
+    return timings
+
+
+def parse_map(entry: str, own_columns: Collection[str] = ()) -> Mapped:
     """An entry like `time=Timestamp`, `pv_actual=Energy:kWh` or `meter.csv:pv_actual=Total:kWh:counter`."""
     file, rest = split_file(entry)
     column, _, header = (side.strip() for side in rest.partition("="))
     if not header:
         raise InputError(f"--map {entry} names no header. Write COLUMN=HEADER, like pv_actual=Power.")
-    if column not in TARGETS:
-        hint = f"Turn it round: {header}={column}." if header in TARGETS else suggestion(column, TARGETS)
+    if column not in (targets := (*TARGETS, *own_columns)):
+        hint = f"{suggestion(column, targets)} If it is a column of your own, add --own-columns {column}."
+        hint = f"Turn it round: {header}={column}." if header in targets else hint
         raise InputError(f"--map {entry}: the market table has no column '{column}'. {hint}")
     kind = unit = ""
     if with_kind := re.fullmatch(r"(.+):\s*(counter|period)", header):
         header, kind = with_kind.groups()
     if (with_unit := re.fullmatch(r"(.+):(.+)", header)) and (unit := as_unit(with_unit[2])):
         header = with_unit[1]
+    if column in own_columns and (unit or kind):
+        raise InputError(f"--map {entry}: a column of your own is taken as it stands. Give --map '{column}={header}'.")
     return Mapped(f"--map {entry}", file, column, header, unit, kind)
 
 

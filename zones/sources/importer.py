@@ -1,8 +1,12 @@
 """From files to a market table."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
+
+import pandas as pd
 
 from zones.errors import InputError, suggestion
 from zones.market.files import READ_SUFFIXES, files_in, partitions
@@ -13,13 +17,25 @@ from zones.reading.limits import check_limits
 from zones.reading.options import ReadOptions
 from zones.reading.scope import is_for, split_file
 from zones.reading.sheet import Sheet
-from zones.sources.column_map import WHERE, Mapped, are_alike, assign, parse_map, parse_where
-from zones.sources.layouts import energinet, entsoe, esett, nordpool, own, svk
-from zones.sources.merge import ImportResult, check_choices, merge
+from zones.sources import overlay
+from zones.sources.column_map import WHERE, Mapped, are_alike, assign, parse_map, parse_own_columns, parse_where
+from zones.sources.layouts import energinet, entsoe, entsoe_library, entsoe_xml, esett, nordpool, own, pvgis, svk
+from zones.sources.merge import ImportResult, check_choices, merge, natural_period
 from zones.sources.series import Source
+from zones.sources.spacing import Spacing
 
-PUBLISHERS = (energinet, entsoe, esett, nordpool, svk)
+PUBLISHERS = (energinet, entsoe, entsoe_library, esett, nordpool, svk)
 ZONE_FOLDERS = ("zone", "pricearea", "mba", "deliveryarea")
+
+logger = logging.getLogger(__name__)
+
+
+class Choices(NamedTuple):
+    """What the user chose for some of the layouts."""
+
+    forecast_1h: bool
+    trades: nordpool.Trades
+    own_columns: Mapping[str, str]
 
 
 def import_files(
@@ -36,6 +52,8 @@ def import_files(
     last_hour_average: bool = False,
     options: ReadOptions | None = None,
     file_options: Mapping[str, ReadOptions] | None = None,
+    own_columns: Sequence[str] = (),
+    into: pd.DataFrame | None = None,
 ) -> ImportResult:
     """Recognise each file, or each in a folder, by its content, and join them. Earlier files hold over later ones.
 
@@ -43,32 +61,66 @@ def import_files(
     and names the zone of a file that has none. An entry of these three may start with its file, like "meter.csv:";
     `file_options` are by such a name too. The gate is by default 60 minutes, or that of a table among the files.
     With `last_hour_average`, `id_price` is Nord Pool's average of the last hour of trading, not of the last three.
+    `own_columns` names further columns to keep, like "load", or with when they are first known, like "wind=gate".
+    With a table to merge `into`, the result is that table with the files' new rows and corrections.
     """
     check_choices(period_minutes, plant_mw, gate_minutes)
-    entries = list(dict.fromkeys([*map(parse_map, column_map), *map(parse_where, where)]))
-    named_zones, file_options = list(map(split_file, zones)), file_options or {}
-    files = list(dict.fromkeys(file for path in paths for file in files_in(Path(path), (*READ_SUFFIXES, ".json"))))
+    timings = parse_own_columns([own_columns] if isinstance(own_columns, str) else own_columns)
+    only_zone = []
+    if into is not None:
+        if plant_mw is not None:
+            raise InputError("An update cannot scale new rows as the table's were. Leave out --plant-mw.")
+        period_minutes = overlay.period_of(into, period_minutes)
+        gate_minutes = overlay.gate_of(into) if gate_minutes is None else gate_minutes
+        timings = dict.fromkeys(overlay.own_columns_of(into), "") | timings
+        only_zone = list(map(str, into["zone"].unique())) if into["zone"].nunique() == 1 else []
+    entries = list(dict.fromkeys([*[parse_map(entry, timings) for entry in column_map], *map(parse_where, where)]))
+    named_zones, file_options, files = list(map(split_file, zones)), file_options or {}, data_files(paths)
     _check_names(files, [*[entry.file for entry in entries], *[name for name, _ in named_zones], *file_options])
     check_limits(files)
-    grids = {file: _grid(file, [entry for entry in entries if is_for(entry.file, file)]) for file in files}
+    grids = {file: _grid(file, [entry for entry in entries if is_for(entry.file, file)], timings) for file in files}
     headers = {file: grid.header for file, grid in grids.items()}
-    recognised = [
-        file
-        for file, header in headers.items()
-        if own.needs_no_map(header) or any(publisher.recognises(header) for publisher in PUBLISHERS)
-    ]
+    recognised = [file for file, header in headers.items() if own.needs_no_map(header, timings) or _publisher(header)]
     maps, warnings = assign(entries, headers, recognised)
-    sources, trades = [], nordpool.Trades(late_trades, last_hour_average)
-    for file in files:
+    choices = Choices(forecast_1h, nordpool.Trades(late_trades, last_hour_average), timings)
+
+    def read(file: Path, minutes: int | None) -> Source:
         given, fallback = _options(file, headers, recognised, options or ReadOptions(), file_options)
-        published = _layout(headers[file], []) in PUBLISHERS
-        sheet = Sheet(str(file), grids.pop(file), given, fallback, _prefix(file, files), published)
+        published = _layout(headers[file], [], timings) in PUBLISHERS
+        sheet = Sheet(str(file), grids[file], given, fallback, _prefix(file, files), published)
         own_zones = [zone for name, zone in named_zones if name and is_for(name, file)]
-        own_zones = own_zones or [zone for name, zone in named_zones if not name]
-        sources.append(_read(sheet, maps[file], own_zones, forecast_1h, trades))
+        own_zones = own_zones or [zone for name, zone in named_zones if not name] or only_zone
+        spacing = Spacing(minutes or 60, 2 if into is None else overlay.LEAST_ROWS)
+        source = _read(sheet, maps[file], own_zones, choices, spacing)
+        if not source.is_guessed:
+            del grids[file]
+        return source
+
+    by_file = {file: read(file, period_minutes) for file in files}
+    # A row that is alone lasts as long as those of the other files.
+    spaced = [series for source in by_file.values() for series in source.series if not series.is_guessed]
+    if period_minutes is None and spaced and natural_period(spaced) == 15:
+        by_file |= {file: read(file, 15) for file in list(grids)}
+    sources = list(by_file.values())
     sources[0].warnings += warnings
     kept = [zone for _, zone in named_zones] if any(not name for name, _ in named_zones) else []
-    return merge(sources, kept, period_minutes, plant_mw, gate_minutes)
+    result = merge(sources, kept, period_minutes, plant_mw, gate_minutes, is_whole=into is None)
+    if into is None:
+        return result
+    overlay.check_measured(into, sources, result.period_minutes)
+    return overlay.overlaid(into, result)
+
+
+def data_files(paths: Sequence[str | Path]) -> list[Path]:
+    """The files themselves, and those in folders that may hold data. Of XML files, only ENTSO-E's do."""
+    files = []
+    for path in map(Path, paths):
+        for file in files_in(path, (*READ_SUFFIXES, ".json", ".xml")):
+            if file == path or file.suffix.lower() != ".xml" or entsoe_xml.is_document(file):
+                files.append(file)
+            else:
+                logger.warning("Warning: %s is not read, as it is no document of ENTSO-E's.", file)
+    return list(dict.fromkeys(files))
 
 
 def _check_names(files: Sequence[Path], patterns: Sequence[str]) -> None:
@@ -80,20 +132,24 @@ def _check_names(files: Sequence[Path], patterns: Sequence[str]) -> None:
             raise InputError(f"A flag is for '{pattern}', which is none of the files to import. {hint}")
 
 
-def _layout(header: Sequence[str], entries: Sequence[Mapped]) -> ModuleType | None:
+def _layout(header: Sequence[str], entries: Sequence[Mapped], own_columns: Collection[str]) -> ModuleType | None:
     """A whole map makes any file the user's own."""
-    if own.recognises(header, entries):
-        return own
+    return own if own.recognises(header, entries, own_columns) else _publisher(header)
+
+
+def _publisher(header: Sequence[str]) -> ModuleType | None:
     return next((publisher for publisher in PUBLISHERS if publisher.recognises(header)), None)
 
 
-def _grid(file: Path, entries: Sequence[Mapped]) -> Grid:
+def _grid(file: Path, entries: Sequence[Mapped], own_columns: Collection[str]) -> Grid:
+    if entsoe_xml.is_document(file):
+        return entsoe_xml.read_document(file)
     wanted = {*ZONE_FOLDERS, *[key(entry.header) for entry in entries]}
     folders = {name: value for name, value in partitions(file).items() if key(name) in wanted}
     try:
         grid = read_grid(
             file,
-            is_header=lambda header: bool(_layout([*header, *folders], entries)),
+            is_header=lambda header: bool(_layout([*header, *folders], entries, own_columns)),
             allows_short_rows=lambda header: entsoe.recognises(header) or nordpool.recognises(header),
         )
     except NoHeaderError as error:
@@ -104,7 +160,7 @@ def _grid(file: Path, entries: Sequence[Mapped]) -> Grid:
             f"{file} is not in a known layout. It has: {error.first_row}.{unfit} For a file of your own, name its "
             "time and value columns, like --map time=HEADER --map pv_actual=HEADER."
         ) from None
-    return grid.with_constants(folders)
+    return (pvgis.restated(grid) if pvgis.recognises(grid.header) else grid).with_constants(folders)
 
 
 def _options(
@@ -136,17 +192,20 @@ def _prefix(file: Path, files: Sequence[Path]) -> str:
     return f"{name}:" if split_file(f"{name}:x")[0] else f"{name}*:"
 
 
-def _read(
-    sheet: Sheet, entries: Sequence[Mapped], zones: Sequence[str], forecast_1h: bool, trades: nordpool.Trades
-) -> Source:
+def _read(sheet: Sheet, entries: Sequence[Mapped], zones: Sequence[str], choices: Choices, spacing: Spacing) -> Source:
     if not len(sheet):
         raise InputError(f"{sheet.name} has a header and no rows. Give a file with data.")
     for entry in entries:
         if entry.column == WHERE:
             _keep_where(sheet, entry)
-    layout, mapped = _layout(sheet.header, entries), [entry for entry in entries if entry.column != WHERE]
+    if entsoe_library.recognises(sheet.header):
+        entsoe_library.keep_usable_rows(sheet)
+    if pvgis.recognises(sheet.header):
+        sheet.warnings.append(f"{sheet.name} {pvgis.WARNING}")
+    layout = _layout(sheet.header, entries, choices.own_columns)
+    mapped = [entry for entry in entries if entry.column != WHERE]
     if layout is own:
-        source = own.read(sheet, mapped, zones)
+        source = own.read(sheet, mapped, zones, spacing, choices.own_columns)
     elif layout is None or mapped:
         raise InputError(
             f"{sheet.name} has only a part of a column map: {', '.join(entry.as_typed for entry in mapped) or 'none'}. "
@@ -154,9 +213,11 @@ def _read(
             + (f", or neither, as {layout.KIND}'s files need no map." if layout else ".")
         )
     elif layout is energinet:
-        source = energinet.read(sheet, forecast_1h)
+        source = energinet.read(sheet, choices.forecast_1h)
+    elif layout is esett:
+        source = esett.read(sheet, spacing._replace(least_rows=2))
     else:
-        source = nordpool.read(sheet, trades) if layout is nordpool else layout.read(sheet)
+        source = nordpool.read(sheet, choices.trades) if layout is nordpool else layout.read(sheet)
     if sheet.contradiction:
         raise InputError(f"{sheet.contradiction} Leave out --timezone, or correct the file if it is wrong.")
     source.clock = sheet.clock

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,17 +15,18 @@ from zones.market.columns import (
     GATE_COLUMN,
     GATE_MINUTES,
     KEY_COLUMNS,
-    KNOWN_AT_GATE,
     NEEDED_TO_SCORE,
     SIMULATED,
     VALUE_COLUMNS,
+    Known,
 )
 from zones.market.table import PERIODS_MINUTES, align
 from zones.sources.plant import to_plant_size
 from zones.sources.plausibility import REPEATED_OUTPUT
-from zones.sources.resample import to_period
+from zones.sources.resample import Resampled, to_period
 from zones.sources.series import RawSeries, Source
 
+LATER_GATES_MINUTES = (45, 30, 15, 5, 0)
 PRICE_ROUNDING = 0.011  # EUR/MWh
 POWER_ROUNDING_MW = 0.51  # ENTSO-E gives zone totals in whole MW
 
@@ -77,12 +79,16 @@ def merge(
     period_minutes: int | None,
     plant_mw: float | None,
     gate_minutes: int | None,
+    is_whole: bool = True,
 ) -> ImportResult:
-    """Where sources overlap, the earlier one holds. The period is by default the longest of the needed columns."""
+    """Where sources overlap, the earlier one holds. The period is by default the longest of the needed columns.
+
+    The rows must make a table by themselves if it `is_whole`, which those of an update need not.
+    """
     notes: list[str] = []
     warnings = list(dict.fromkeys(warning for source in sources for warning in source.warnings))
     chosen = _chosen_series(sources, zones, warnings)
-    period_minutes = period_minutes or _natural_period([series for _, series in chosen])
+    period_minutes = period_minutes or natural_period([series for _, series in chosen])
     gate_minutes = _gate(sources, chosen, gate_minutes)
     taken = [_resampled(name, series, period_minutes, gate_minutes, notes, warnings) for name, series in chosen]
     taken = [one for one in taken if len(one.values)]
@@ -101,13 +107,15 @@ def merge(
             frame, note = to_plant_size(zone, frame, plant_mw)
             notes.append(note)
         frames[zone] = frame
-    table = pd.concat(frames, names=["zone", "time"]).reset_index().filter([*KEY_COLUMNS, *VALUE_COLUMNS])
-    gated = {one.zone for one in taken if one.column in KNOWN_AT_GATE}.union(*[source.gates for source in sources])
+    table = pd.concat(frames, names=["zone", "time"]).reset_index()
+    table = table.filter(list(dict.fromkeys([*KEY_COLUMNS, *VALUE_COLUMNS, *table])))
+    at_gate = {series.column for _, series in chosen if series.known is Known.GATE}
+    gated = {one.zone for one in taken if one.column in at_gate}.union(*[source.gates for source in sources])
     if gate_minutes != GATE_MINUTES and gated & set(frames):
         table[GATE_COLUMN] = float(gate_minutes)
     if simulated := set().union(*[source.simulated_zones for source in sources]) & set(frames):
         table[SIMULATED] = table["zone"].isin(simulated)
-    for _, rows in table.groupby("zone"):
+    for _, rows in table.groupby("zone") if is_whole else ():
         align(rows, required=())
     kinds = {one.name: one.kind for one in sources}
     clocks = {one.name: f"clock: {one.clock}; times mark the {one.marks} of periods" for one in sources if one.clock}
@@ -143,7 +151,7 @@ def _gate(sources: Sequence[Source], chosen: Sequence[tuple[str, RawSeries]], as
         if (gates := [gate for zone, gate in source.gates.items() if zone in zones])
     }
     if asked is None:
-        others = [GATE_MINUTES for name, series in chosen if series.column in KNOWN_AT_GATE and name not in stated]
+        others = [GATE_MINUTES for name, series in chosen if series.known is Known.GATE and name not in stated]
         return min(min([*stated.values(), *others], default=GATE_MINUTES), FORECAST_5H_LEAD_MINUTES)
     for name, minutes in stated.items():
         if minutes < asked:
@@ -155,7 +163,7 @@ def _gate(sources: Sequence[Source], chosen: Sequence[tuple[str, RawSeries]], as
     return int(asked)
 
 
-def _natural_period(chosen: Sequence[RawSeries]) -> int:
+def natural_period(chosen: Sequence[RawSeries]) -> int:
     deciding = [series for series in chosen if series.column in NEEDED_TO_SCORE] or chosen
     lengths = pd.concat([series.rows["minutes"][series.rows["value"].notna()] for series in deciding])
     return 15 if (15 % lengths == 0).all() else 60
@@ -171,19 +179,41 @@ def _resampled(
     resampled = to_period(source, series, period_minutes, gate_minutes)
     subject = f"{source}: {series.zone} {series.column}"
     if resampled.late:
-        hint = ""
-        if series.contracts and series.rows["minutes"].min() == 60:
-            hint = " --late-trades keeps them, with their look-ahead."
-        elif series.rows["minutes"].min() < period_minutes and (series.contracts or "issued" not in series.rows):
-            hint = " An hour's later quarters are known only after its gate; --period 15 keeps them."
+        hint = _remedy_for_late(series, period_minutes, gate_minutes, resampled)
         notes.append(f"{subject} is dropped in {resampled.late:,} periods, as it came too late to trade on.{hint}")
     if resampled.partial:
         notes.append(f"{subject} is left blank in {resampled.partial:,} periods that it covers only in part.")
+    if resampled.unfinished:
+        warnings.append(
+            f"{subject} is left blank in {resampled.unfinished:,} periods, as the longer ones that they are part of "
+            "have not ended, and cannot have been measured."
+        )
     if resampled.contradictory:
         warnings.append(
             f"{subject} is left blank in {resampled.contradictory:,} periods that have two different values."
         )
     return ImportedSeries(source, series.zone, series.column, series.part, resampled.values, series.unit)
+
+
+def _remedy_for_late(series: RawSeries, period_minutes: int, gate_minutes: int, now: Resampled) -> str:
+    """Each setting is tried before it is advised."""
+    shortest = series.rows["minutes"].min()
+    if series.contracts and shortest == 60:
+        return " --late-trades keeps them, with their look-ahead."
+    fits_quarters = (15 % series.rows["minutes"].clip(upper=15) == 0).all()
+    periods = [period_minutes, 15] if shortest < period_minutes and fits_quarters else [period_minutes]
+    gates = [gate_minutes] + [gate for gate in LATER_GATES_MINUTES if series.contracts and gate < gate_minutes]
+    best, remedy = len(now.values) * period_minutes, ""
+    for gate, period in list(product(gates, periods))[1:]:
+        tried = to_period("", series, period, gate)
+        if len(tried.values) * period > best:
+            best = len(tried.values) * period
+            flags = ["--period 15"] * (period != period_minutes) + [f"--gate-minutes {gate}"] * (gate != gate_minutes)
+            condition = ", if you can trade that late" * (gate != gate_minutes)
+            remedy = f" {' '.join(flags)} keeps {'some of ' * bool(tried.late)}them{condition}."
+        if not tried.late:
+            break
+    return remedy
 
 
 def _merge_parts(sources: Sequence[ImportedSeries], notes: list[str], warnings: list[str]) -> pd.Series:

@@ -6,19 +6,22 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.columns import BY_THE_DAY, FIRST_KNOWN, Known, Publication
+from zones.market.columns import BY_THE_DAY, Known, Publication
 from zones.sources.series import RawSeries, local_hour_of_day
 
 BOOK_COLUMNS = ("id_bid", "id_ask", "id_depth_bid", "id_depth_ask")
 
 
 class Resampled(NamedTuple):
-    """`values` by period, and how many periods were lost: as issued too late, as given twice, as partly covered."""
+    """`values` by period, and how many periods were lost: as issued too late, as given twice, as partly covered,
+    as measured over a time that is not over yet.
+    """
 
     values: pd.Series
     late: int
     contradictory: int
     partial: int
+    unfinished: int
 
 
 def to_period(source: str, series: RawSeries, period_minutes: int, gate_minutes: int) -> Resampled:
@@ -29,11 +32,14 @@ def to_period(source: str, series: RawSeries, period_minutes: int, gate_minutes:
     rows = series.rows if series.column in BOOK_COLUMNS else series.rows.dropna(subset="value")
     if series.contracts:
         rows = _nearest_contracts(series.rows, period_minutes).dropna(subset="value")
-    rows = _split(_with_issue_times(rows, series.column, gate_minutes), period_minutes)
+    ends = rows["time"] + pd.to_timedelta(rows["minutes"], unit="min")
+    unfinished = (rows["minutes"] > period_minutes) & (ends > pd.Timestamp.now("UTC")) & series.is_measured
+    future = int(rows["minutes"][unfinished].sum() // period_minutes)
+    rows = _split(_with_issue_times(rows[~unfinished], series, gate_minutes), period_minutes)
     rows = rows.assign(start=rows["time"].dt.floor(period))
     late_starts = rows["start"][:0]
     if "issued" in rows:
-        late = rows["issued"] > _deadline(rows["start"], series.column, gate_minutes)
+        late = rows["issued"] > _deadline(rows["start"], series, gate_minutes)
         newest = rows["issued"].mask(late).groupby(rows["time"]).transform("max")
         rows, late_starts = rows[~late & ((rows["issued"] == newest) | newest.isna())], rows["start"][late]
     rows = rows.dropna(subset="value").drop_duplicates(["time", "minutes", "value"])
@@ -42,7 +48,7 @@ def to_period(source: str, series: RawSeries, period_minutes: int, gate_minutes:
     lost_late = pd.Index(late_starts).unique().difference(values.index)
     contradictory = pd.Index(rows["start"][twice]).unique()
     return Resampled(
-        values, len(lost_late), len(contradictory), len(partial.difference(lost_late.union(contradictory)))
+        values, len(lost_late), len(contradictory), len(partial.difference(lost_late.union(contradictory))), future
     )
 
 
@@ -68,18 +74,19 @@ def _nearest_contracts(rows: pd.DataFrame, period_minutes: int) -> pd.DataFrame:
     return rows[distance == distance.groupby(rows["time"].dt.floor("h")).transform("min")]
 
 
-def _with_issue_times(rows: pd.DataFrame, column: str, gate_minutes: int) -> pd.DataFrame:
+def _with_issue_times(rows: pd.DataFrame, series: RawSeries, gate_minutes: int) -> pd.DataFrame:
     """A value that is due at the gate, and has no time of issue, is taken to come at its own period's gate."""
-    if FIRST_KNOWN[column] is not Known.GATE:
+    if series.known is not Known.GATE:
         return rows
     own_gates = rows["time"] - pd.Timedelta(minutes=gate_minutes)
     return rows.assign(issued=rows["issued"].fillna(own_gates) if "issued" in rows else own_gates)
 
 
-def _deadline(starts: pd.Series, column: str, gate_minutes: int) -> pd.Series:
-    minutes = Publication(gate_minutes=gate_minutes).known_after_minutes(column, 0)
-    if FIRST_KNOWN[column] in BY_THE_DAY:
-        return local_hour_of_day(starts, minutes // 60)
+def _deadline(starts: pd.Series, series: RawSeries, gate_minutes: int) -> pd.Series:
+    own = ((series.column, series.timing),) if series.timing else ()
+    minutes = Publication(gate_minutes=gate_minutes, columns=own).known_after_minutes(series.column, 0)
+    if series.known in BY_THE_DAY:
+        return local_hour_of_day(starts, minutes / 60)
     return starts + pd.Timedelta(minutes=minutes)
 
 

@@ -2,21 +2,25 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
+from zones.market.columns import FIRST_KNOWN, Known, parse_timing
 from zones.market.headers import unit_of
 from zones.market.table import CENTRAL_EUROPEAN_TIME
+from zones.sources.spacing import Spacing, spaced_periods
 
 MORNING_FORECAST_HOUR = 8
+MEASURED = (Known.METERED, Known.OBSERVED, Known.SETTLED, Known.AFTER)
 
 
 @dataclass(frozen=True, eq=False)
 class RawSeries:
     """One column of one zone. `rows` has `time`, `minutes`, `value`, and `issued` where the source tells it.
 
+    Where lengths are read from the rows' spacing, `guessed` marks those that it does not show.
     A `part`, such as offshore wind, is added to the column's other parts. `unit` is how the source's numbers were read.
-    With `contracts`, rows of different lengths are products that trade side by side.
+    With `contracts`, rows of different lengths are products that trade side by side. `timing` says when a team's own
+    column is first known, in the words of the setting `columns`, if that was given.
     """
 
     zone: str
@@ -25,6 +29,19 @@ class RawSeries:
     part: str = ""
     unit: str = ""
     contracts: bool = False
+    timing: str = ""
+
+    @property
+    def known(self) -> Known | None:
+        return parse_timing(self.timing).known if self.timing else FIRST_KNOWN.get(self.column)
+
+    @property
+    def is_measured(self) -> bool:
+        return self.known in MEASURED
+
+    @property
+    def is_guessed(self) -> bool:
+        return "guessed" in self.rows and bool(self.rows["guessed"].any())
 
 
 @dataclass
@@ -38,10 +55,15 @@ class Source:
     kind: str = ""
     clock: str = ""
     marks: str = "start"
+    is_own: bool = False
     gates: dict[str, float] = field(default_factory=dict)
     series: list[RawSeries] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     simulated_zones: set[str] = field(default_factory=set)
+
+    @property
+    def is_guessed(self) -> bool:
+        return any(series.is_guessed for series in self.series)
 
     def take(
         self,
@@ -52,23 +74,25 @@ class Source:
         issued: pd.Series | None = None,
         unit: str = "",
         contracts: bool = False,
+        timing: str = "",
     ) -> None:
         """Add `values` for those rows that `periods` has."""
         if periods.empty:
             return
         rows = periods.assign(value=values) if issued is None else periods.assign(value=values, issued=issued)
-        unit = unit or unit_of(column)
+        unit = unit or (unit_of(column) if column in FIRST_KNOWN else "")
         for zone, own in rows.dropna(subset="time").groupby("zone"):
             if own["value"].notna().any():
-                self.series.append(RawSeries(str(zone), column, own.drop(columns="zone"), part, unit, contracts))
+                self.series.append(
+                    RawSeries(str(zone), column, own.drop(columns="zone"), part, unit, contracts, timing)
+                )
 
 
 def periods_of(zones: pd.Series | str, times: pd.Series, minutes: pd.Series | int | None = None) -> pd.DataFrame:
     """Each row's `zone`, `time` and length in `minutes`, which if not given is read from the rows' spacing."""
-    periods = pd.DataFrame({"time": times, "zone": zones}, index=times.index)
     if minutes is None:
-        minutes = periods.dropna(subset="time").groupby("zone")["time"].transform(_spacing_minutes)
-    return periods.assign(minutes=minutes)
+        return spaced_periods(zones, times, Spacing()).drop(columns="guessed")
+    return pd.DataFrame({"time": times, "zone": zones, "minutes": minutes}, index=times.index)
 
 
 def morning_of(times: pd.Series) -> pd.Series:
@@ -76,20 +100,10 @@ def morning_of(times: pd.Series) -> pd.Series:
     return local_hour_of_day(times, MORNING_FORECAST_HOUR)
 
 
-def local_hour_of_day(times: pd.Series, hour: int) -> pd.Series:
+def local_hour_of_day(times: pd.Series, hour: float) -> pd.Series:
     """An hour of each time's delivery day, in UTC; negative for the day before."""
     days = times.dt.tz_convert(CENTRAL_EUROPEAN_TIME).dt.tz_localize(None).dt.normalize()
-    return (days + pd.Timedelta(hours=hour)).dt.tz_localize(CENTRAL_EUROPEAN_TIME).dt.tz_convert("UTC")
-
-
-def _spacing_minutes(times: pd.Series) -> np.ndarray:
-    """The finest step, but 60 where the series runs hourly: there a row is alone in its hour, as is a neighbour."""
-    minutes = times.dt.tz_localize(None).to_numpy().astype("datetime64[m]").astype("int64")
-    distinct = np.unique(minutes)
-    if len(distinct) > 2 and (coarse := np.gcd.reduce(np.diff(distinct))) > 60:
-        return np.full(len(minutes), coarse)
-    step = np.gcd.reduce(np.append(distinct, 60))
-    hours, counts = np.unique(distinct // 60, return_counts=True)
-    alone = hours[(counts == 1) & np.isin(hours * 60, distinct)]
-    hourly = alone[np.isin(alone - 1, alone) | np.isin(alone + 1, alone)]
-    return np.where(np.isin(minutes // 60, hourly), 60, step)
+    local = days + pd.Timedelta(hours=hour)
+    return local.dt.tz_localize(CENTRAL_EUROPEAN_TIME, ambiguous=False, nonexistent="shift_forward").dt.tz_convert(
+        "UTC"
+    )

@@ -1,6 +1,7 @@
 """`fdrl data`: make and inspect market tables."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,6 +40,9 @@ Forecast1h = Annotated[
 def import_(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders. Earlier ones hold.")],
     out: Table,
+    update: Annotated[
+        bool, typer.Option("--update", help="Merge new rows and corrections into TABLE, and keep the rest.")
+    ] = False,
     zones: Annotated[
         list[str] | None,
         typer.Option(
@@ -56,6 +60,10 @@ def import_(
     ] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="[FILE:]HEADER=VALUE", help="Read only these rows. Repeatable.")
+    ] = None,
+    own_columns: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B[=WHEN]", help="Columns of your own to keep, and when each is first known."),
     ] = None,
     forecast_1h: Forecast1h = False,
     late_trades: Annotated[
@@ -75,13 +83,18 @@ def import_(
     """
     from zones.market.files import check_destination
     from zones.sources.importer import import_files
+    from zones.sources.update import update_table
 
     check_destination(out)
-    if out.exists() and any(out.resolve().is_relative_to(file.resolve()) for file in files):
-        raise InputError(f"{out} is one of the files to import, and would be lost. Give --out another place.")
+    if not update and out.exists() and any(out.resolve().is_relative_to(file.resolve()) for file in files):
+        raise InputError(
+            f"{out} is one of the files to import, and would be lost. "
+            "Give --out another place, or merge the other files into it with --update."
+        )
     options = options_by_file(timezone, date_order, decimal, ignore_columns)
-    result = import_files(
+    result = (partial(update_table, out) if update else import_files)(
         files,
+        own_columns=listed_names(",".join(own_columns or ())),
         zones=listed_names(",".join(zones or ())),
         period_minutes=period,
         plant_mw=plant_mw,
@@ -94,7 +107,7 @@ def import_(
         options=options.pop(""),
         file_options=options,
     )
-    _write(result, out)
+    _write(result, out, is_written=update)
 
 
 @app.command()
@@ -140,11 +153,11 @@ def check(
     plant_mw: Annotated[
         float | None, typer.Option(metavar="MW", help="The most that the plant delivers. [default: by its past]")
     ] = None,
+    own_columns: Annotated[str, typer.Option(metavar="A,B", help="Columns of your own to check too.")] = "",
     timezone: Timezone = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
     ignore_columns: IgnoreColumns = "",
-    own_columns: Annotated[str, typer.Option(metavar="A,B", help="Columns of your own to check too.")] = "",
 ) -> None:
     """Show what a table covers, and warn of common mistakes."""
     from zones.market.files import read_table
@@ -203,10 +216,11 @@ def simulate(
     print(f"Wrote {len(table):,} periods of SIMULATED data to {out}.")
 
 
-def _write(result: "ImportResult", out: Path) -> None:
+def _write(result: "ImportResult", out: Path, is_written: bool = False) -> None:
     from zones.market.files import write_table
     from zones.sources.summary import describe
 
-    write_table(result.table, out)
+    if not is_written:
+        write_table(result.table, out)
     print(describe(result))
     print(f"Wrote {out}. Look it over with `fdrl data check`.")

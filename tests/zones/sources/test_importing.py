@@ -79,9 +79,10 @@ def test_json_of_energinet_and_nord_pool(load):
     ]
 
 
-def test_a_cut_off_export_is_refused(load):
-    with pytest.raises(InputError, match="line 15 has 3 cells"):
-        load(FILES["nordpool.csv"].rsplit(";", 3)[0])
+def test_a_cut_off_export_loses_its_last_row_aloud(load, caplog):
+    table = load(FILES["nordpool.csv"].rsplit(";", 3)[0]).table
+    assert "line 15 seems cut short" in caplog.text
+    assert table.equals(load("nordpool.csv").table[: len(table)])
 
 
 def test_an_incomplete_table_names_what_it_lacks(load):

@@ -134,6 +134,27 @@ def value(tmp_path, monkeypatch):
             "DK1 2025-06-17T10:00Z price_imbalance",
             20.5,
         ),
+        ("nordpool_data_api_day_ahead.json", "SE3 2024-06-17T10:00Z price_da", 12.75),
+        ("entsoe_api_prices.xml", "DK1 2025-06-17T10:00Z price_da", 32.5),
+        ("entsoe_file_library_prices.csv", "SE3 2025-06-17T10:00Z price_da", 12.75),
+        ("pvgis_hourly.csv --zones DK1 --map pv_actual=P", "DK1 2023-06-17T10:00Z pv_actual", 6.4),
+        (
+            "open_meteo_offset.csv --zones DK1 --map 'temperature=temperature_2m (°C)'",
+            "DK1 2025-01-15T10:00Z temperature",
+            3.5,
+        ),
+        (
+            f"fusionsolar_summer_time_suffix.xlsx --zones DK1 {LOCAL} --map 'time=Statistical Period' "
+            "--map 'pv_actual=PV Yield (kWh)'",
+            "DK1 2025-06-17T10:00Z pv_actual",
+            0.70225,
+        ),
+        (
+            "meter_changing_interval.csv --zones DK1 --map 'time=Date/time UTC' "
+            "--map 'pv_actual=Returned energy Wh (A)'",
+            "DK1 2025-06-17T10:00Z pv_actual",
+            0.003375,
+        ),
     ],
     ids=lambda value: str(value).split()[0],
 )
@@ -159,6 +180,14 @@ def test_a_sample_is_read_right(value, line, cell, expected):
             "",
             "SE3 2025-06-17T10:00Z price_da",
             12.75,
+        ),
+        (
+            "open_meteo_offset.csv --zones DK1 --map 'temperature=temperature_2m (°C)'",
+            LOCAL,
+            "is in UTC+2, not Europe/Copenhagen. Leave out --timezone",
+            "",
+            "DK1 2025-01-15T10:00Z temperature",
+            3.5,
         ),
         (
             "period_end_as_time.csv --zones DK1 --map pv_forecast_da=pv_estimate:kW --period 60",

@@ -56,14 +56,14 @@ def read(sheet: Sheet) -> Source:
                 source, sheet, periods, at, [other for other in names if "imbalanceprice" in names[other]]
             )
         elif old := _OLD_HEADER.fullmatch(name):
-            _take(source, periods, old[1], old[2], values[at])
+            take_generation(source, periods, old[1], old[2], values[at])
         else:
             vintage = "actual" if name == "generationmw" else name.removesuffix("mw")
             if kinds is None:
-                _take(source, periods, _technology(sheet), vintage, values[at])
+                take_generation(source, periods, _technology(sheet), vintage, values[at])
             else:
                 for technology in TECHNOLOGIES:
-                    _take(source, periods[kinds == technology], technology, vintage, values[at])
+                    take_generation(source, periods[kinds == technology], technology, vintage, values[at])
     return source
 
 
@@ -77,7 +77,7 @@ def _is_wanted(name: str) -> bool:
     return new or bool(price) or bool(_OLD_HEADER.fullmatch(name))
 
 
-def _take(source: Source, periods: pd.DataFrame, technology: str, series: str, values: pd.Series) -> None:
+def take_generation(source: Source, periods: pd.DataFrame, technology: str, series: str, values: pd.Series) -> None:
     prefix, part = TECHNOLOGIES[technology]
     if series != "intraday":
         source.take(periods, f"{prefix}_{SERIES[series]}", values, part)
@@ -85,21 +85,26 @@ def _take(source: Source, periods: pd.DataFrame, technology: str, series: str, v
         source.take(periods, "pv_forecast_intraday", values, issued=morning_of(periods["time"]))
 
 
+def take_deficit_prices(source: Source, periods: pd.DataFrame, deficit: pd.Series, surplus: pd.Series | None) -> None:
+    """They are kept on days that have two prices."""
+    if surplus is not None:
+        differs = ((deficit - surplus).abs() > 0)[periods.index]
+        days = differs.groupby([periods["zone"], periods["time"].dt.floor("D")], dropna=False)
+        periods = periods[days.transform("any")]
+    source.take(periods, "price_imbalance_short", deficit)
+
+
 def _take_imbalance_price(source: Source, sheet: Sheet, periods: pd.DataFrame, at: int, prices: list[int]) -> None:
-    """ "+" is the price of a surplus and "-" that of a deficit, which is kept on days that have two prices."""
+    """ "+" is the price of a surplus and "-" that of a deficit."""
 
     def is_deficit(at: int) -> bool:
         return bool(re.search(r"(?i)[-−–]\s*imbalance|price\s*\(?[-−–]\)?\s*[(\[]|negative", sheet.header[at]))
 
-    values = sheet.numbers(at)
     if not is_deficit(at):
-        source.take(periods, "price_imbalance", values)
-    elif surplus := [other for other in prices if other < at and not is_deficit(other)]:
-        differs = (values - sheet.numbers(surplus[-1])).abs() > 0
-        days = periods["time"].dt.floor("D")
-        source.take(periods[days.isin(days[differs])], "price_imbalance_short", values)
+        source.take(periods, "price_imbalance", sheet.numbers(at))
     else:
-        source.take(periods, "price_imbalance_short", values)
+        surplus = [sheet.numbers(other) for other in prices if other < at and not is_deficit(other)]
+        take_deficit_prices(source, periods, sheet.numbers(at), surplus[-1] if surplus else None)
 
 
 def _intervals(sheet: Sheet, at: int) -> pd.Series:

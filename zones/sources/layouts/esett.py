@@ -7,7 +7,8 @@ import pandas as pd
 from zones.errors import InputError
 from zones.reading.header import key
 from zones.reading.sheet import Sheet
-from zones.sources.series import Source, periods_of
+from zones.sources.series import Source
+from zones.sources.spacing import Spacing, spaced_periods
 
 KIND = "eSett"
 CLOCKS = {"timestampUTC": "UTC", "Date/Time UTC": "UTC", "Date/Time CET/CEST": "CET/CEST"}
@@ -27,7 +28,7 @@ def recognises(header: Sequence[str]) -> bool:
     return "mba" in keys and any(key(name) in keys for name in CLOCKS)
 
 
-def read(sheet: Sheet) -> Source:
+def read(sheet: Sheet, spacing: Spacing | None = None) -> Source:
     source = Source(sheet.name, KIND)
     time = next(name for name in CLOCKS if sheet.find(name) is not None)
     sheet.drop_totals(sheet.need(time))
@@ -37,7 +38,7 @@ def read(sheet: Sheet) -> Source:
             f"{sheet.name} holds the areas {zones[summed].iloc[0]} as one series, which eSett sums. "
             "Export each area by itself, and import the files together."
         )
-    periods = periods_of(zones, sheet.times(sheet.need(time), CLOCKS[time], series=zones))
+    periods = spaced_periods(zones, sheet.times(sheet.need(time), CLOCKS[time], series=zones), spacing or Spacing())
     _take_prices(source, sheet, periods)
     for column, parts in OUTPUT.items():
         found = [sheet.find(*names, *[f"{name} [MWh]" for name in names]) for names in parts]

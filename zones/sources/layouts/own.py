@@ -1,13 +1,21 @@
 """A user's own meter, forecast or order-book file, through a column map; or a market table, which needs none."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.columns import FIRST_KNOWN, GATE_COLUMN, GATE_MINUTES, KNOWN_AT_GATE, SIMULATED, VALUE_COLUMNS, Known
+from zones.market.columns import (
+    FIRST_KNOWN,
+    GATE_COLUMN,
+    GATE_MINUTES,
+    KNOWN_AT_GATE,
+    SIMULATED,
+    VALUE_COLUMNS,
+    parse_timing,
+)
 from zones.market.files import partitions, zone_names
 from zones.market.headers import column_named, is_index, known_columns, unit_of
 from zones.reading.header import columns_named, key
@@ -15,11 +23,11 @@ from zones.reading.sheet import Sheet
 from zones.sources.column_map import WHERE, Mapped
 from zones.sources.counters import counter_evidence, energy_per_period
 from zones.sources.layouts.own_times import OwnPeriods, read_periods
-from zones.sources.series import Source
+from zones.sources.series import MEASURED, Source
+from zones.sources.spacing import Spacing
 from zones.sources.units import UNITS_IN_ONE, as_unit, fits, is_energy, unit_in
 
 KIND = "your own columns"
-KNOWN_BY_THE_GATE = (Known.BEFORE_AUCTION, Known.DAY_BEFORE, Known.FOUR_HOURS_AHEAD, Known.GATE)
 WEATHER = ("ghi", "cloud_cover", "temperature")
 OUTPUT_WORDS = r"(?i)export|produ|sol|pv|feed|einspeis|2\.8\."
 UNIT_HEADER = r"units?(ofmeasure(ment)?)?|uom|(måle|mät)?enhe[dt]|einheit|currency|valuta"
@@ -28,34 +36,44 @@ ZONE_NAME = r"(?i)(?:dk|se|no)[-_ ]?\d|de[-_]?lu"
 ZONE_WORDS = r"(?i)zone|area|bzn|region|country"
 
 
-def recognises(header: Sequence[str], column_map: Sequence[Mapped] = ()) -> bool:
-    columns = {column_named(name) for name in header}
+def recognises(header: Sequence[str], column_map: Sequence[Mapped] = (), own_columns: Collection[str] = ()) -> bool:
+    columns = {column_named(name) for name in header} | {name for name in own_columns if columns_named(header, name)}
     columns |= {entry.column for entry in column_map if columns_named(header, entry.header)}
-    return (bool(columns & {"time", "end"}) or is_index(header)) and bool(columns & set(VALUE_COLUMNS))
+    return (bool(columns & {"time", "end"}) or is_index(header)) and bool(columns & {*VALUE_COLUMNS, *own_columns})
 
 
-def needs_no_map(header: Sequence[str]) -> bool:
+def needs_no_map(header: Sequence[str], own_columns: Collection[str] = ()) -> bool:
     """A meter may well have columns called Time and Temperature."""
     has_zone = "zone" in map(column_named, header)
-    return recognises([name for name in header if has_zone or column_named(name) not in WEATHER])
+    return recognises([name for name in header if has_zone or column_named(name) not in WEATHER], (), own_columns)
 
 
-def read(sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str]) -> Source:
+def read(
+    sheet: Sheet, column_map: Sequence[Mapped], zones: Sequence[str], spacing: Spacing, own_columns: Mapping[str, str]
+) -> Source:
+    """`own_columns` are a team's, each with when it is first known if that was given."""
     entries = {entry.column: entry for entry in column_map if entry.column != WHERE}
-    found, starts, ends = _columns(sheet, [entry for entry in column_map if entry.column != WHERE])
+    found, starts, ends = _columns(sheet, [entry for entry in column_map if entry.column != WHERE], list(own_columns))
     if "zone" not in found:
         _check_one_zone(sheet, zones)
     sheet.drop_totals(min(starts + ends))
-    columns = [column for column in VALUE_COLUMNS if column in found]
+    columns = [column for column in (*VALUE_COLUMNS, *own_columns) if column in found]
     labels = zone_names(sheet, found["zone"]) if "zone" in found else zones[0]
-    own = read_periods(sheet, starts, ends, labels, [found[column] for column in columns])
+    own = read_periods(sheet, starts, ends, labels, [found[column] for column in columns], spacing)
     issued = sheet.times(found["issued"], repeated="later") if "issued" in found else None
     _check_one_series(sheet, own, issued, [found[column] for column in columns])
-    source = Source(sheet.name, KIND, marks=own.marks)
+    source = Source(sheet.name, KIND, marks=own.marks, is_own=True)
     for column in columns:
         values, unit = _in_table_units(sheet, found[column], column, entries.get(column), own)
-        timed = FIRST_KNOWN[column] in KNOWN_BY_THE_GATE and column != "price_da"
-        source.take(own.periods, column, values, issued=issued if timed else None, unit=unit)
+        if "end" not in own.marks and _sums_the_hour_before(sheet, found[column]):
+            source.warnings.append(
+                f"{sheet.name}: Open-Meteo's '{sheet.label(found[column])}' is the mean of the period before its "
+                f"time. Import it by itself, with {sheet.flag('--map', f'end={sheet.label(own.columns[0])}')} in "
+                "place of time."
+            )
+        timing = own_columns.get(column, "")
+        timed = issued is not None and _is_forecast(sheet, column, timing)
+        source.take(own.periods, column, values, issued=issued if timed else None, unit=unit, timing=timing)
     if SIMULATED in found:
         source.simulated_zones = set(own.periods["zone"][sheet.truths(found[SIMULATED])])
     unmapped = [found[column] for column in KNOWN_AT_GATE if column in found and column not in entries]
@@ -74,6 +92,23 @@ def position(sheet: Sheet, entry: Mapped) -> int:
     return found[0]
 
 
+def _is_forecast(sheet: Sheet, column: str, timing: str) -> bool:
+    """Whether a value that was issued too late must be dropped."""
+    if column not in FIRST_KNOWN and not timing:
+        raise InputError(
+            f"{sheet.name} says when each {column} was issued, so late ones can be dropped. Say when it must be known, "
+            f"as in the setting `columns`, like --own-columns {column}=gate."
+        )
+    return column != "price_da" and (parse_timing(timing).known if timing else FIRST_KNOWN[column]) not in MEASURED
+
+
+def _sums_the_hour_before(sheet: Sheet, at: int) -> bool:
+    name = sheet.header[at]
+    return (
+        bool(re.match(r"(shortwave|direct|diffuse|global)_\w*(radiation|irradiance)", name)) and "_instant" not in name
+    )
+
+
 def _check_one_zone(sheet: Sheet, zones: Sequence[str]) -> None:
     """A file with no zone takes the one that was given, unless its folder names another."""
     for name, value in partitions(Path(sheet.name)).items():
@@ -90,7 +125,9 @@ def _check_one_zone(sheet: Sheet, zones: Sequence[str]) -> None:
         )
 
 
-def _columns(sheet: Sheet, entries: Sequence[Mapped]) -> tuple[dict[str, int], list[int], list[int]]:
+def _columns(
+    sheet: Sheet, entries: Sequence[Mapped], own_columns: Sequence[str]
+) -> tuple[dict[str, int], list[int], list[int]]:
     """Where each of our columns is, and apart from them, the columns of the periods' starts and ends."""
     mapped: dict[str, list[int]] = {}
     for entry in entries:
@@ -106,7 +143,7 @@ def _columns(sheet: Sheet, entries: Sequence[Mapped]) -> tuple[dict[str, int], l
     if "issued" not in mapped and (at := sheet.find("issued")) is not None:
         mapped["issued"] = [at]
         taken.append(at)
-    found = known_columns(sheet, taken) | {column: at for column, (at,) in mapped.items()}
+    found = known_columns(sheet, taken, own_columns) | {column: at for column, (at,) in mapped.items()}
     if not starts and not ends:
         starts = [found.get("time", 0)]
     return found, starts, ends
@@ -144,7 +181,7 @@ def _check_one_series(sheet: Sheet, own: OwnPeriods, issued: pd.Series | None, v
 
 def _in_table_units(sheet: Sheet, at: int, column: str, entry: Mapped | None, own: OwnPeriods) -> tuple[pd.Series, str]:
     """A column's values, and how they were read."""
-    values, target = sheet.numbers(at), unit_of(column)
+    values, target = sheet.numbers(at), unit_of(column) if column in FIRST_KNOWN else ""
     if target not in UNITS_IN_ONE:
         return values, target
     units, basis = _units(sheet, at, column, entry)
@@ -163,6 +200,11 @@ def _in_table_units(sheet: Sheet, at: int, column: str, entry: Mapped | None, ow
         )
     energy = units.isin([unit for unit in named if is_energy(unit)])
     way = " per period" * bool(energy.any())
+    if (guessed := own.periods["minutes"][energy & own.periods.get("guessed", False)]).any():
+        sheet.warnings.append(
+            f"{sheet.name} has too few rows to show how long they last, so '{sheet.label(at)}' is read as the energy "
+            f"of {guessed.iloc[0]:g} minutes. If that is wrong, give more rows, or both their starts and their ends."
+        )
     if entry and _is_counter(sheet, at, entry, own, values, named, basis == "assumed"):
         values, way = energy_per_period(own.periods, values, read_at_end="end" in own.marks), " on a running counter"
     hours = (own.periods["minutes"] / 60).where(energy, 1.0)
@@ -174,7 +216,13 @@ def _units(sheet: Sheet, at: int, column: str, entry: Mapped | None) -> tuple[pd
     given, target = entry.unit if entry else "", unit_of(column)
     rows = sheet.rows
     stated = None
-    if in_header := unit_in(sheet.header[at], only_if_sure=bool(given)):
+    in_header = unit_in(sheet.header[at], only_if_sure=bool(given))
+    if in_header.startswith("CURRENCY/"):
+        if (currency := sheet.find("currency")) is not None:
+            stated = sheet.text(currency).str.upper().astype(object) + in_header.removeprefix("CURRENCY")
+        elif not given:
+            stated = pd.Series(in_header, rows)
+    elif in_header:
         stated = pd.Series(in_header, rows)
     elif entry:
         stated = _unit_column(sheet, at, target, bool(given))

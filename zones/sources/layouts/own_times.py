@@ -12,6 +12,7 @@ from zones.reading.options import clock_named_in
 from zones.reading.sheet import Sheet
 from zones.reading.times import TIME_OF_DAY, Stamps, minutes_between, split_intervals
 from zones.sources.series import periods_of
+from zones.sources.spacing import LEAST_STEPS, Spacing, run_lengths, spaced_periods
 
 _NOUN = "(?:period|interval|hour|time|date|datum|dato|tid|zeit|aika)?"
 START_WORD = re.compile(rf"{_NOUN}(?:start(?:ing)?|beginn?(?:ing)?|from|fra|från|von|van|od|alku){_NOUN}")
@@ -32,7 +33,12 @@ class OwnPeriods(NamedTuple):
 
 
 def read_periods(
-    sheet: Sheet, starts: list[int], ends: list[int], zones: pd.Series | str, value_columns: Sequence[int]
+    sheet: Sheet,
+    starts: list[int],
+    ends: list[int],
+    zones: pd.Series | str,
+    value_columns: Sequence[int],
+    spacing: Spacing,
 ) -> OwnPeriods:
     """`starts` and `ends` are the mapped columns. Rows that are no periods are dropped from the sheet."""
     starts, ends = _completed(sheet, starts, ends)
@@ -46,7 +52,10 @@ def read_periods(
     if minutes is not None and (minutes <= LONGEST_PERIOD_MINUTES).any():
         sheet.leave_out(totals := minutes > LONGEST_PERIOD_MINUTES, "Such rows last over an hour, and sum up others")
         sheet.keep(~totals)
-        first, minutes = Stamps(first.wall[~totals], first.offset_minutes[~totals], first.clock), minutes[~totals]
+        first, minutes = (
+            first._replace(wall=first.wall[~totals], offset_minutes=first.offset_minutes[~totals]),
+            minutes[~totals],
+        )
     zones = zones if isinstance(zones, str) else zones[first.wall.index]
     by_end = minutes is None and not starts
     if by_end and len(ends) > 1:
@@ -57,14 +66,9 @@ def read_periods(
     if minutes is not None:
         return OwnPeriods(periods_of(zones, times, minutes), "start and end", starts + ends)
     times, cuts = _on_the_clock(sheet, times, values)
-    periods = periods_of(zones, times)
+    periods = spaced_periods(zones, times, spacing, ends=by_end)
     if by_end:
-        step = periods.groupby("zone")["minutes"].transform("min")
-        if (periods["minutes"] > step).any():
-            raise InputError(
-                f"{sheet.name} mixes period lengths and gives only their ends. Split it where they change."
-            )
-        periods["time"] -= pd.to_timedelta(step, unit="min")
+        periods["time"] -= pd.to_timedelta(periods["minutes"], unit="min")
     elif _look_like_ends(first.wall, periods["minutes"].min()) and not _side(sheet.header[starts[-1]]):
         sheet.warnings.append(
             f"{sheet.name} runs from just after midnight to midnight, as the ends of periods do. If its times are "
@@ -208,6 +212,15 @@ def _past_midnight(ends: Stamps) -> Stamps:
     return ends._replace(wall=wall.mask(midnight & (next(last) | next(last)), wall + pd.Timedelta(days=1)))
 
 
+def _in_fine_run(times: pd.Series) -> pd.Series:
+    """Rows that follow each other evenly at under 5 minutes, as a meter's newest ones may."""
+    minutes = times.dt.round("min")
+    distinct = minutes.dropna().drop_duplicates().sort_values()
+    steps = distinct.diff().iloc[1:] / pd.Timedelta(minutes=1)
+    fine = (steps < 5) & (run_lengths(steps.to_numpy()) >= LEAST_STEPS)
+    return minutes.isin(distinct.iloc[1:][fine.to_numpy()]) | minutes.isin(distinct.iloc[:-1][fine.to_numpy()])
+
+
 def _on_the_clock(sheet: Sheet, times: pd.Series, values: Sequence[pd.Series]) -> tuple[pd.Series, pd.Series]:
     """Loggers miss by a few seconds, and some forecasts add a row at sunrise and sunset.
 
@@ -215,7 +228,7 @@ def _on_the_clock(sheet: Sheet, times: pd.Series, values: Sequence[pd.Series]) -
     """
     if not times.drop_duplicates().sort_values().diff().median() >= pd.Timedelta(minutes=5) - JITTER:
         return times, times[:0]
-    nearest = times.dt.round("5min")
+    nearest = times.dt.round("min").where(_in_fine_run(times), times.dt.round("5min"))
     odd = (times - nearest).abs() > JITTER
     if odd.mean() > 1 / 3:
         return times, times[:0]
