@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from zones.errors import InputError
-from zones.reading.grid import Grid, NoHeaderError
+from zones.reading.grid import Grid, NoHeaderError, NoRowsError
 from zones.reading.header import SEARCH_ROWS, TOTAL_LABEL, IsHeader, find_header, key
 from zones.reading.last_line import split_line
 
@@ -75,7 +75,7 @@ def _body(path: Path, body: str, separator: str, header: list[str], first_line: 
     lines = (line[0] for line in re.finditer(r".*\n?", body))
     first = next((line for line in lines if not _is_filler(line)), None)
     if first is None:
-        raise InputError(f"{path} has a header and no rows. Give a file with data.")
+        raise NoRowsError(f"{path} has a header and no rows. Give a file with data.")
     named = max(at + 1 for at, name in enumerate(header) if name.strip())
     width = max(len(split_line(first, separator)), named)
     names = list(map(str, range(width)))

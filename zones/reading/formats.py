@@ -12,7 +12,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from zones.errors import InputError
 from zones.reading.delimited import delimited_grid
-from zones.reading.grid import Grid, NoHeaderError, as_text, grid_of_records, grid_of_rows
+from zones.reading.grid import Grid, NoHeaderError, NoRowsError, as_text, grid_of_records, grid_of_rows
 from zones.reading.header import SEARCH_ROWS, IsHeader, find_header
 from zones.reading.json_records import record_lists
 from zones.reading.limits import LIMIT_BYTES, check_unpacked_size, file_kind
@@ -38,7 +38,7 @@ def read_grid(
     else:
         text = read_rows(path, LIMIT_BYTES, live=live)
         if not text or text.isspace():
-            raise InputError(f"{path} is empty. Give a file with a header and rows.")
+            raise NoRowsError(f"{path} is empty. Give a file with a header and rows.")
         grid = (
             _json(path, text, is_header) if kind == "json" else delimited_grid(path, text, is_header, allows_short_rows)
         )

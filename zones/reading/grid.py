@@ -34,6 +34,10 @@ class Grid(NamedTuple):
         return self._replace(header=[*self.header, *new], cells=self.cells.assign(**columns))
 
 
+class NoRowsError(InputError):
+    """A text file is empty, or has only its header."""
+
+
 class NoHeaderError(InputError):
     """No row near the top is the header sought. `first_row` is the likeliest one."""
 

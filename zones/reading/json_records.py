@@ -16,12 +16,20 @@ def record_lists(text: str) -> dict[str, Records]:
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
-        document = [json.loads(line) for line in text.split("\n") if line.strip()]
+        document = list(_documents(text))
     lists = defaultdict(list)
     is_series = _by_time(document) or (isinstance(document, list) and _are_pairs(document))
     for name, record in _records({"value": document} if is_series else document, "", {}):
         lists[name].append(record)
     return lists
+
+
+def _documents(text: str) -> Iterator[Any]:
+    """Of a log: one to a line, or whole replies one after the other."""
+    decoder, content, end = json.JSONDecoder(), re.compile(r"\S"), 0
+    while start := content.search(text, end):
+        document, end = decoder.raw_decode(text, start.start())
+        yield document
 
 
 def _records(node: Any, name: str, inherited: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -129,21 +129,23 @@ class Sheet:
     def labels(self, at: int) -> pd.Series:
         """Text that no row may lack."""
         cells = self.text(at)
-        with self._blaming(at):
-            if (cells == "").any():
-                raise CellError(cells, cells == "", "is blank. Fill it in, or remove the row")
-            if (hidden := cells.str.contains(r"[\x00-\x1f]")).any():
-                raise CellError(cells, hidden, "holds a line break or another control character. Remove it")
+        self.refuse(at, cells == "", "is blank. Fill it in, or remove the row")
+        self.refuse(
+            at, cells.str.contains(r"[\x00-\x1f]"), "holds a line break or another control character. Remove it"
+        )
         return cells
+
+    def refuse(self, at: int, wrong: pd.Series, complaint: str) -> None:
+        """Stop at the first wrong cell of a column, and name it."""
+        if wrong.any():
+            with self._blaming(at):
+                raise CellError(self.text(at), wrong, complaint)
 
     def truths(self, at: int) -> pd.Series:
         if self._cells[at].dtype == bool:
             return self._cells[at]
-        cells = self.text(at)
-        truths = cells.str.lower().map(TRUTHS)
-        with self._blaming(at):
-            if truths.isna().any():
-                raise CellError(cells, truths.isna(), "is neither true nor false. Give one of them")
+        truths = self.text(at).str.lower().map(TRUTHS)
+        self.refuse(at, truths.isna(), "is neither true nor false. Give one of them")
         return truths.astype(bool)
 
     def numbers(self, at: int) -> pd.Series:
