@@ -61,9 +61,10 @@ FIRST_KNOWN: dict[str, Known] = {
     "available_mw": Known.GATE,
     "battery_available_mw": Known.GATE,
     "grid_actual": Known.METERED,
+    "pv_delivered": Known.METERED,
 }
 # Formats 1 and 2 left these out of a table, like any column that they did not know.
-SINCE_FORMAT_3 = ("price_forecast_da", "available_mw", "battery_available_mw", "grid_actual")
+SINCE_FORMAT_3 = ("price_forecast_da", "available_mw", "battery_available_mw", "grid_actual", "pv_delivered")
 BY_THE_DAY = (Known.BEFORE_AUCTION, Known.DAY_BEFORE)  # a whole day's values come at one time on the day before
 VALUE_COLUMNS = tuple(FIRST_KNOWN)
 KEY_COLUMNS = ("time", "zone")
@@ -128,6 +129,7 @@ class Publication(Record):
     gate_minutes: GateMinutes = GATE_MINUTES
     meter_delay_minutes: int = Field(default=0, ge=0, le=LONGEST_DELAY_MINUTES)
     imbalance_delay_minutes: int = Field(default=120, ge=0, le=LONGEST_DELAY_MINUTES)
+    job_lead_minutes: int = Field(default=0, ge=0, le=60)  # how long before each gate the job runs that decides
     columns: tuple[tuple[str, TimingText], ...] = ()  # a team's own; pairs, so that the record can be hashed
 
     @property
@@ -142,19 +144,22 @@ class Publication(Record):
         return FIRST_KNOWN.get(column) or self._own(column).known
 
     def known_after_minutes(self, column: str, period_minutes: int) -> int:
-        """Minutes from the start of delivery until the column's value is surely known; negative if before."""
-        known = self.known(column)
+        """Minutes from the start of delivery until a gate can count on the column's value; negative if before.
+
+        A job that runs early misses what is published after it, as if that were published so much later.
+        """
+        known, ended = self.known(column), period_minutes + self.job_lead_minutes
         if column not in FIRST_KNOWN and known is not Known.GATE:
-            return self._own(column).minutes + period_minutes * (known is Known.AFTER)
+            return self._own(column).minutes + (ended if known is Known.AFTER else self.job_lead_minutes)
         return {
             Known.BEFORE_AUCTION: -720,  # the day-ahead auction closes at 12:00
             # Day-ahead values are out by 18:00, so six hours ahead of any period of the day.
             Known.DAY_BEFORE: -360,
             Known.FOUR_HOURS_AHEAD: -FORECAST_5H_LEAD_MINUTES,
             Known.GATE: -self.gate_minutes,
-            Known.METERED: period_minutes + self.meter_delay_minutes,
-            Known.OBSERVED: period_minutes + OBSERVATION_DELAY_MINUTES,
-            Known.SETTLED: period_minutes + self.imbalance_delay_minutes,
+            Known.METERED: ended + self.meter_delay_minutes,
+            Known.OBSERVED: ended + OBSERVATION_DELAY_MINUTES,
+            Known.SETTLED: ended + self.imbalance_delay_minutes,
         }[known]
 
     def minutes_after_gate(self, column: str, period_minutes: int) -> int:

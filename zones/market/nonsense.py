@@ -17,7 +17,7 @@ INTRADAY_PRICES = ("id_price", "id_bid", "id_ask")
 IMBALANCE_PRICES = ("price_imbalance", "price_imbalance_short")
 OUTPUT = ("pv_actual", *FORECASTS_NEWEST_FIRST)
 AVAILABLE = ("available_mw", "battery_available_mw")
-POWER = (*OUTPUT, *AVAILABLE, "commitment", "grid_actual")
+POWER = (*OUTPUT, *AVAILABLE, "commitment", "grid_actual", "pv_delivered")
 MARKS = (-9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
 INTRADAY_MARKS = (-999.0, -999.9, -999.99)
 

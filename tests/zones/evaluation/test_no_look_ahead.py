@@ -28,7 +28,15 @@ HOURS_BEFORE_START = {"pv_forecast_5h": 4} | dict.fromkeys(
     ["pv_forecast_intraday", "pv_forecast_1h", "id_bid", "id_ask", "id_depth_bid", "id_depth_ask"], 1
 )
 HOURS_BEFORE_START |= {"id_price": 1, "id_volume": 1, "available_mw": 1, "battery_available_mw": 1}
-HOURS_AFTER_END = {"pv_actual": 0, "grid_actual": 0, "wind_actual": 1, "ghi": 1, "cloud_cover": 1, "temperature": 1}
+HOURS_AFTER_END = {
+    "pv_actual": 0,
+    "grid_actual": 0,
+    "pv_delivered": 0,
+    "wind_actual": 1,
+    "ghi": 1,
+    "cloud_cover": 1,
+    "temperature": 1,
+}
 HOURS_AFTER_END |= {"price_imbalance": 2, "price_imbalance_short": 2, "regulation_direction": 2}
 
 

@@ -123,3 +123,13 @@ def test_a_table_that_names_no_gate_is_for_sixty_minutes():
 def test_the_price_forecast_for_the_auction_is_known_at_noon_the_day_before():
     zone = align(plain_table(DAY))["DK1"]
     assert set(published_at(zone, "price_forecast_da", Publication())) == {pd.Timestamp("2024-05-31T10:00Z")}
+
+
+def test_a_job_that_runs_early_misses_what_is_published_at_the_gate():
+    columns = (("flow", "15 minutes after end"), ("nowcast", "60 minutes before start"), ("quote", "gate"))
+    names = "pv_actual", "price_imbalance", "flow", "nowcast", "quote", "id_price", "pv_forecast_5h", "price_da"
+    on_time = Publication(imbalance_delay_minutes=30, columns=columns)
+    early = on_time.model_copy(update={"job_lead_minutes": 5})
+    assert [on_time.lag(name, 15) for name in names] == [5, 7, 6, 0, 0, 0, 0, 0]
+    assert [early.lag(name, 15) for name in names] == [6, 8, 7, 1, 0, 0, 0, 0]
+    assert early.model_copy(update={"imbalance_delay_minutes": 20}).lag("price_imbalance", 15) == 7
