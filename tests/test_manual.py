@@ -1,4 +1,4 @@
-"""The tutorial and the guide to features, run from their own text."""
+"""The tutorial, run from its own text, and the guide to features, held against its example."""
 
 import re
 import shlex
@@ -8,9 +8,6 @@ import pytest
 from typer.testing import CliRunner
 
 from fdrl.cli import app
-from fdrl.study.inputs import load_study
-from tests.small_markets import full_table, periods
-from zones.signals.features import REGISTRY
 
 DOCS = Path(__file__).parents[1] / "docs"
 TERM = re.compile(r"  [+-]\d\.\d+  \w+ = ")  # which features lead depends on the weights' last digits
@@ -56,15 +53,8 @@ def test_the_tutorial_gives_the_output_that_it_shows(tmp_path, monkeypatch):
     assert "SIMULATED" in Path("runs/first/report.html").read_text()
 
 
-def test_the_guides_feature_reaches_the_policy(tmp_path):
-    for language, text in blocks("features.md"):
-        if language in ("python", "yaml"):
-            (tmp_path / text.splitlines()[0].removeprefix("# ")).write_text(text)
-    study, _ = load_study(tmp_path / "mine.yaml", None, full_table(periods("2025-01-01", "2025-03-01")))
-    try:
-        (window,) = study.settings.windows.windows()
-        signals = study.signals(window, "DK1", study.recipe("fdrl"))
-        assert signals.recipe.features[-1] == "price_trend"
-        assert signals.scaling.deviation[-1] > 0
-    finally:
-        del REGISTRY["price_trend"]
+def test_the_guide_to_features_quotes_its_example():
+    example = "".join(path.read_text() for path in DOCS.parent.glob("examples/nowcast.*"))
+    quoted = [text for language, text in blocks("features.md") if language in ("python", "yaml")]
+    assert quoted
+    assert [text for text in quoted if text not in example] == []

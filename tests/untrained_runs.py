@@ -10,7 +10,6 @@ from fdrl.settings.config_files import load_settings
 from fdrl.study.inputs import load_inputs
 from fdrl.study.plan import Study
 from fdrl.study.scores import score
-from zones.market.columns import VALUE_COLUMNS
 from zones.market.gate import published_at
 from zones.policy.actions import ActionSpace
 from zones.policy.live import load_policy
@@ -81,7 +80,8 @@ def cut_to_gate(run):
     """A function that gives the last four days of the run's table, with only what was published by a gate."""
     publication, zones = run.settings.publication, run.market.values()
     table = pd.concat(zone.frame.assign(zone=zone.zone) for zone in zones).rename_axis("time").reset_index()
-    values = table.filter(run.table("market").filter(VALUE_COLUMNS).columns)  # a zone's frame always has a commitment
+    given = run.table("market").filter(publication.value_columns)  # a zone's frame always has a commitment
+    values = table.filter(given.columns)
     published = np.column_stack(
         [np.concatenate([published_at(zone, name, publication).asi8 for zone in zones]) for name in values]
     )

@@ -15,6 +15,7 @@ _HOMES = {
     "check_table": "zones.sources.check",
     "feature": "zones.signals.features",
     "fetch_table": "zones.sources.fetcher",
+    "forecast": "zones.signals.own_forecasts",
     "import_files": "zones.sources.importer",
     "load_policy": "zones.policy.live",
     "read_table": "zones.market.files",

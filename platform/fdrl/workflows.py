@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -47,6 +48,7 @@ def run_study(
     study, table = load_study(config, changes, data)
     study.check()
     with start_run(out, "study", study.settings, table, study.market) as run, logging_to_wandb(run) as log:
+        study = replace(study, market=run.market)
         if retrain:
             discard_other_code(run)
         warn_of_other_code(run)
@@ -102,7 +104,7 @@ def run_sweep(
     settings = validation.settings
     with start_run(out, "sweep", settings, table, validation.market) as run, logging_to_wandb(run) as log:
         with Session(settings.compute, address, run.path / LOG) as session:
-            failures = search(validation, run, session, log.candidate)
+            failures = search(replace(validation, market=run.market), run, session, log.candidate)
         _report(run)
     if failures:
         raise TrialsFailed(failures)

@@ -20,9 +20,12 @@ class PricePaths:
 
     usual: Floats  # by period: the day-ahead price, plus the premium that is usual for its time and ramp
     news: Floats  # gates × inputs
-    weights: Floats  # periods ahead × inputs; the first row is for the next period
+    # Periods ahead × inputs; the first row is for the next period. None if the news is itself by periods ahead.
+    weights: Floats | None
 
     def at(self, gates: Ints, later: Ints) -> Floats:
+        if self.weights is None:
+            return self.usual[later] + self.news[gates, np.clip(later - gates - 1, 0, self.news.shape[1] - 1)]
         ahead = np.clip(later - gates - 1, 0, len(self.weights) - 1)
         return self.usual[later] + (self.news[gates] * self.weights[ahead]).sum(axis=-1)
 

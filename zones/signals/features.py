@@ -52,7 +52,6 @@ class Feature:
 
 
 REGISTRY = Registry[Feature]("feature")
-lookup = REGISTRY.__getitem__
 
 
 def feature(name: str, meaning: str, history_hours: int = 24) -> Callable[[Compute], Compute]:

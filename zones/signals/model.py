@@ -1,7 +1,7 @@
 """Everything that is fitted before a policy: both forecasts, and the features' scaling."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,14 @@ from zones.market.columns import FORECASTS_NEWEST_FIRST, Known, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
 from zones.plant.schedule import day_ahead_schedule
-from zones.plant.storage_value import StorageValue
+from zones.plant.storage_value import PricePaths, StorageValue
 from zones.records import Floats, Mask, Record
+from zones.signals import replacements
 from zones.signals.catalogue import zone_spreads
-from zones.signals.features import FeatureInputs, compute_features, lookup
+from zones.signals.features import REGISTRY, FeatureInputs, compute_features
 from zones.signals.intraday_forecast import IntradayForecast, Premiums
 from zones.signals.latest import METER_SERIES, SERIES, Latest
+from zones.signals.own_forecasts import FORECASTS, FittedForecast
 from zones.signals.persistence import REACH_HOURS, Persistence
 from zones.signals.price_forecast import PriceForecast, price_inputs
 from zones.signals.pv_forecast import Fallback, Forecasting, MeterErrors, PvForecast, no_newer_than, usual_kinds
@@ -51,10 +53,24 @@ class Recipe(Record):
 
     def history(self, period_minutes: int) -> pd.Timedelta:
         """How much of the table before a delivery period its decision may read."""
-        hours = FORECAST_HISTORY_HOURS + max(
-            lookup(name).history_hours for name in self.features + self.delivery_features
+        # Each step may look back over the results of the one before.
+        steps = [*(FORECASTS[name].features for name in self.forecast.own.values()), self.all_features]
+        hours = sum(max((REGISTRY[name].history_hours for name in names), default=0) for names in steps)
+        minutes = 2 * self.publication.embargo_minutes(period_minutes) + self.publication.own_lag_minutes(
+            period_minutes
         )
-        return pd.Timedelta(hours=hours, minutes=2 * self.publication.embargo_minutes(period_minutes))
+        return pd.Timedelta(hours=FORECAST_HISTORY_HOURS + hours, minutes=minutes)
+
+    @property
+    def all_features(self) -> tuple[str, ...]:
+        return self.features + self.delivery_features
+
+    def check_names(self) -> None:
+        """Refuse a feature, a forecast or a forecast's input that no loaded plugin has."""
+        for name in self.all_features:
+            REGISTRY[name]
+        for name in self.forecast.own.values():
+            FORECASTS[name].check(self.publication)
 
 
 class Sample(NamedTuple):
@@ -77,11 +93,14 @@ class Signals(Record):
     # For a plant that curtails or stores.
     at_delivery: "Signals | None" = None
     intraday: IntradayForecast | None = None
+    own: dict[str, FittedForecast] = Field(default_factory=dict)  # a team's, by the keys of `Forecasting.own`
 
     @model_validator(mode="after")
     def _one_scale_per_feature(self) -> "Signals":
         if len(self.scaling.mean) != len(self.recipe.features):
             raise ValueError("the scaling does not match the features")
+        if not self.own.keys() >= self.recipe.forecast.own.keys() - {"intraday"}:
+            raise ValueError("a forecast that the recipe names is missing")
         return self
 
     def observe(self, market: Market, sample: Sample, late: Mapping[Known, int] | None = None) -> MarketView:
@@ -97,10 +116,8 @@ class Signals(Record):
         schedule, terms = day_ahead_schedule(desk.plant, hours, days, price, commitment_mw, fixed, highs=highs)
         storage = None
         if desk.stores and self.intraday:
-            cost, paths = (
-                desk.execution.half_spread + desk.execution.exchange_fee,
-                self.intraday.paths(view.premiums(), rows),
-            )
+            cost = desk.execution.half_spread + desk.execution.exchange_fee
+            paths = view.price_paths(inputs, self.intraday, self.own.get("intraday"))
             storage = StorageValue(desk.plant.storage, hours, days, cost, terms, schedule.battery_mw, paths)
         return MarketView(
             desk=desk,
@@ -132,6 +149,7 @@ class Signals(Record):
         """What the features read, history included, and the span's price forecast and features."""
         latest = Latest(view.gate, self.dim_output_mw, self.persistence)
         inputs = view.feature_inputs(latest, view.forecast_mw(latest, self.pv, self.fallback), self.price)
+        inputs = view.with_own(self.own, inputs, self.pv, self.price)
         raw_features = compute_features(self.recipe.features, inputs)[view.in_span]
         return inputs, AtDelivery(
             inputs.imbalance_forecast[view.in_span], raw_features, self.scaling.apply(raw_features)
@@ -152,7 +170,12 @@ def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Si
     later = recipe.at_delivery(desk.period_minutes)
     at_delivery = _fit([_View.of(market, sample, later) for sample in samples], later)
     intraday = IntradayForecast.fit([(view.premiums(), view.in_span) for view in views]) if desk.plant.battery else None
-    return signals.model_copy(update={"at_delivery": at_delivery, "intraday": intraday})
+    own = dict(signals.own)
+    if intraday and recipe.forecast.intraday:
+        forecast = FORECASTS[recipe.forecast.intraday]
+        pairs = (view.pairs(signals._inputs(view)[0], intraday) for view in views)
+        own["intraday"] = replacements.fit_on(forecast, (each.examples(forecast) for each in pairs))
+    return signals.model_copy(update={"at_delivery": at_delivery, "intraday": intraday, "own": own})
 
 
 def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
@@ -177,19 +200,24 @@ def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
 
     zones = [(view, each, view.forecast_mw(each, pv, fallback)) for view, each in zip(views, latests, strict=True)]
     gaps = [(view, latest, forecast_mw - view.gate.known("commitment")) for view, latest, forecast_mw in zones]
-    gap_mw = training_rows([gap for _, _, gap in gaps])
-    premium = training_rows([Outcomes.of(view.zone).price_of(gap) - view.book.mid for view, _, gap in gaps])
-    # Nights would swamp the periods in which there is something to decide.
-    active = (np.abs(gap_mw) > dim_output_mw / 10) & np.isfinite(premium)
+
+    def active_rows(gaps_mw: Sequence[Floats]) -> tuple[Mask, Floats, Floats]:
+        """With the gaps and the premiums. Nights would swamp the periods in which there is something to decide."""
+        gap_mw = training_rows(gaps_mw)
+        premium = training_rows([view.imbalance_premium(gap) for view, gap in zip(views, gaps_mw, strict=True)])
+        return (np.abs(gap_mw) > dim_output_mw / 10) & np.isfinite(premium), gap_mw, premium
+
+    active, gap_mw, premium = active_rows([gap for _, _, gap in gaps])
     inputs = training_rows(
         [price_inputs(latest, view.book, gap, recipe.forecast.price_inputs) for view, latest, gap in gaps]
     )
     price = PriceForecast.fit(inputs[active], premium[active])
 
-    features = [
-        compute_features(recipe.features, view.feature_inputs(latest, forecast_mw, price))
-        for view, latest, forecast_mw in zones
-    ]
+    built_in = [view.feature_inputs(latest, forecast_mw, price) for view, latest, forecast_mw in zones]
+    own, known = _fit_own(recipe.forecast, list(zip(views, built_in, strict=True)), pv, price)
+    if "pv" in own:
+        active, gap_mw, _ = active_rows([x.gap_mw for x in known])
+    features = [compute_features(recipe.features, x) for x in known]
     return Signals(
         recipe=recipe,
         dim_output_mw=dim_output_mw,
@@ -199,7 +227,31 @@ def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
         scaling=Scaling.fit(training_rows(features)[active]),
         persistence=persistence,
         fallback=fallback,
+        own=own,
     )
+
+
+def _fit_own(
+    names: Forecasting, zones: Sequence[tuple["_View", FeatureInputs]], pv: PvForecast, price: PriceForecast
+) -> tuple[dict[str, FittedForecast], list[FeatureInputs]]:
+    """A team's PV forecast and then its imbalance forecast, and each zone's inputs with these in place."""
+    own = {}
+    if names.pv:
+        forecast = FORECASTS[names.pv]
+        examples = (
+            replacements.pv_examples(forecast, x, view.zone.values("pv_actual"), view.scored) for view, x in zones
+        )
+        own["pv"] = replacements.fit_on(forecast, examples)
+        zones = [(view, view.with_own({"pv": own["pv"]}, x, pv, price)) for view, x in zones]
+    if names.imbalance:
+        forecast = FORECASTS[names.imbalance]
+        examples = (
+            replacements.Examples(forecast.inputs_at(x)[view.scored], view.imbalance_premium(x.gap_mw)[view.scored])
+            for view, x in zones
+        )
+        own["imbalance"] = replacements.fit_on(forecast, examples)
+        zones = [(view, view.with_own({"imbalance": own["imbalance"]}, x, pv, price)) for view, x in zones]
+    return own, [x for _, x in zones]
 
 
 def _fit_persistence(views: Sequence["_View"], dim_output_mw: float) -> dict[str, Persistence]:
@@ -249,6 +301,20 @@ class _View:
     def premiums(self) -> Premiums:
         return Premiums.at(self.gate, self.book, self.zone.local_days)
 
+    def pairs(self, x: FeatureInputs, built_in: IntradayForecast) -> replacements.Pairs:
+        premiums = self.premiums()
+        paths = built_in.paths(premiums, np.ones(len(self.zone), bool))
+        return replacements.Pairs.of(x, premiums, paths, self.zone.local_days, self.in_span)
+
+    def price_paths(self, x: FeatureInputs, built_in: IntradayForecast, own: FittedForecast | None) -> PricePaths:
+        return (
+            self.pairs(x, built_in).paths(own, self.in_span) if own else built_in.paths(self.premiums(), self.in_span)
+        )
+
+    def imbalance_premium(self, gap_mw: Floats) -> Floats:
+        """Over the mid price. With hindsight, for fitting only."""
+        return Outcomes.of(self.zone).price_of(gap_mw) - self.book.mid
+
     def sale_edge(self) -> Floats:
         """With hindsight, for fitting only."""
         outcomes = Outcomes.of(self.zone)
@@ -263,3 +329,14 @@ class _View:
         premium = price.predict_premium(price_inputs(latest, self.book, gap_mw, self.forecasting.price_inputs))
         expected = self.book.mid + premium
         return FeatureInputs(self.gate, self.book, forecast_mw, expected, latest.dim_output_mw, self.peers, latest)
+
+    def with_own(
+        self, own: Mapping[str, FittedForecast], x: FeatureInputs, pv: PvForecast, price: PriceForecast
+    ) -> FeatureInputs:
+        """Each of a team's forecasts may read the built-in one that it replaces."""
+        if "pv" in own:
+            ceiling_mw = pv.ceiling_mw(self.gate.published_forecast()[0], self.desk.capacity_mw)
+            x = self.feature_inputs(x.latest, replacements.pv_mw(own["pv"], x, ceiling_mw), price)
+        if fitted := own.get("imbalance"):
+            x = replace(x, imbalance_forecast=x.book.mid + fitted.predict(fitted.registered.inputs_at(x)))
+        return x

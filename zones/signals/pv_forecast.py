@@ -29,6 +29,16 @@ class Forecasting(Record):
     inputs: Literal["meter", "extended"] = "meter"
     price_inputs: Literal["basic", "extended"] = "basic"  # of the imbalance price forecast
     money_weight: float = Field(default=0.0, ge=0, le=2)
+    # The names of a team's own forecasts, which replace the built-in ones.
+    pv: str | None = None
+    imbalance: str | None = None
+    intraday: str | None = None
+
+    @property
+    def own(self) -> dict[str, str]:
+        """Those names, by what they forecast."""
+        names = {"pv": self.pv, "imbalance": self.imbalance, "intraday": self.intraday}
+        return {target: name for target, name in names.items() if name is not None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +116,12 @@ class PvForecast(Record):
         return cls(weights=weights.tolist(), peak_mw=output_mw.max(initial=0))
 
     def predict_mw(self, errors: MeterErrors, capacity_mw: float) -> Floats:
+        corrected_mw = errors.published_mw + _correction_mw(np.asarray(self.weights), errors)
+        return corrected_mw.clip(0, self.ceiling_mw(errors.published_mw, capacity_mw))
+
+    def ceiling_mw(self, published_mw: Floats, capacity_mw: float) -> Floats:
         """A large error at dawn, scaled up to noon, must not promise more than the plant can give."""
-        ceiling_mw = np.minimum(np.maximum(self.peak_mw, HEADROOM * errors.published_mw), capacity_mw)
-        return (errors.published_mw + _correction_mw(np.asarray(self.weights), errors)).clip(0, ceiling_mw)
+        return np.minimum(np.maximum(self.peak_mw, HEADROOM * published_mw), capacity_mw)
 
 
 class Fallback(Record):

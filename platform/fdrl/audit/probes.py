@@ -107,5 +107,6 @@ def scrambled(market: Market, moment: pd.Timestamp, publication: Publication, ra
             values[unknown] = np.where(random.random(len(others)) < 0.05, np.nan, others)
             frame[column] = values
         tables.append(frame.rename_axis("time").reset_index().assign(zone=zone.zone, simulated=zone.simulated))
-    other = align(pd.concat(tables), timezones={name: zone.timezone for name, zone in market.items()}, required=())
+    timezones = {name: zone.timezone for name, zone in market.items()}
+    other = align(pd.concat(tables), timezones=timezones, required=(), own_columns=publication.own_columns)
     return {name: replace(zone, first_commitment=market[name].first_commitment) for name, zone in other.items()}

@@ -43,7 +43,7 @@ def decide(
         list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")
     ] = None,
     plugins: Annotated[
-        list[str] | None, typer.Option("--plugin", metavar="FILE", help="Python with your own features. Repeatable.")
+        list[str] | None, typer.Option("--plugin", metavar="FILE", help="A plugin of the study. Repeatable.")
     ] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,

@@ -20,7 +20,6 @@ from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window, scored_days
-from zones.market.columns import VALUE_COLUMNS
 from zones.market.table import Span
 from zones.policy.contents import Contents, Feed, PackedNetwork, ZonePolicy
 from zones.policy.file import is_policy_file, write_policy
@@ -74,6 +73,7 @@ def export_policy(
         else:
             strategy = _fitted_rule(study, own, zone, name)
         zones[zone] = _zone_policy(study, own, zone, strategy, backtest_eur, refit)
+    columns = study.settings.publication.value_columns
     contents = Contents(
         run_id=folder.manifest.run_id,
         variant=name,
@@ -82,7 +82,7 @@ def export_policy(
         created=datetime.now(UTC),
         fdrl_version=version("fdrl"),
         plugin_digests=tuple(folder.manifest.plugin_digests),
-        columns=tuple(table.filter(VALUE_COLUMNS)) if folder.settings.common_columns else VALUE_COLUMNS,
+        columns=tuple(table.filter(columns)) if folder.settings.common_columns else columns,
         feeds=_feeds(study, table),
         zones=zones,
         left_out=choice.left_out,

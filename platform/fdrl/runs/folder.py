@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from fdrl.runs.locks import LEASES, Lease, locked
-from fdrl.runs.manifest import FORMAT_VERSION, Kind, Manifest, differences
+from fdrl.runs.manifest import FORMAT_VERSION, Kind, Manifest, as_first_read, differences
 from fdrl.runs.policies import SavedPolicy
 from fdrl.s3 import Remote, is_remote
 from fdrl.settings.config_files import load_settings, to_yaml
@@ -204,11 +204,15 @@ def run_or_empty(location: str | Path) -> Iterator[Run]:
 def start_run(
     location: str | Path, kind: Kind, settings: Settings, table: pd.DataFrame, market: Market
 ) -> Iterator[Run]:
-    """Make a run folder, or go on with one that has the same settings and data, as its only writer."""
-    manifest = Manifest.of(kind, settings, market)
+    """Make a run folder, or go on with one that has the same settings and data, as its only writer.
+
+    Its `market` is the one to work on.
+    """
     with run_or_empty(location) as run:
         # The manifest comes first and marks the folder as ours, so that a start cut short can be taken up.
         stored = run.manifest if run.has(MANIFEST) else None
+        market = as_first_read(stored, market) if stored and run.has(MARKET) else market
+        manifest = Manifest.of(kind, settings, market)
         if not stored or {entry.name for entry in run.path.glob("[!.]*")} <= {MANIFEST, PLUGINS}:
             run.write_text(MANIFEST, manifest.model_dump_json(indent=2))
             run.manifest = manifest

@@ -2,6 +2,8 @@
 
 import hashlib
 import platform
+import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any, Literal
@@ -13,6 +15,7 @@ from fdrl.runs.versions import UNRECORDED, code_version
 from fdrl.settings.config_files import flattened
 from fdrl.settings.key_names import respelled_key
 from fdrl.settings.model import Settings
+from zones.market.columns import SINCE_FORMAT_3
 from zones.market.table import Market
 from zones.plugin_files import Plugin
 from zones.records import Record
@@ -70,6 +73,19 @@ def differences(stored: Manifest, stored_settings: Settings, given: Manifest, se
     if len(plugins) != len(stored.plugin_digests) or not all(map(Plugin.has_digest, plugins, stored.plugin_digests)):
         found.append("the plugin files have changed, or the modules beside them")
     return found
+
+
+def as_first_read(stored: Manifest, market: Market) -> Market:
+    """Formats 1 and 2 left out some columns that are read now. A run that was started without them goes on so."""
+    without = {
+        name: replace(zone, frame=zone.frame.drop(columns=list(SINCE_FORMAT_3), errors="ignore"))
+        for name, zone in market.items()
+    }
+    left_out = [column for column in SINCE_FORMAT_3 if any(column in zone.frame for zone in market.values())]
+    if not left_out or {name: _digest(zone.frame) for name, zone in without.items()} != stored.data_digests:
+        return market
+    print(f"Note: the run was started without {', '.join(left_out)}, and goes on without.", file=sys.stderr)
+    return without
 
 
 def _effective(settings: Settings, ignored: set[str]) -> dict[str, Any]:

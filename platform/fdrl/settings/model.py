@@ -43,6 +43,7 @@ class PolicyShape(Record):
 class Variant(Record):
     policy: PolicyShape
     training: Training
+    forecast: Forecasting
 
 
 class Compute(Record):
@@ -184,8 +185,8 @@ class Settings(Record):
         return self
 
     def variant(self, name: str) -> Variant:
-        """`policy` and `training`, with the variant's changes."""
-        return Variant(**merged(self.model_dump(include={"policy", "training"}), self.variant_changes.get(name, {})))
+        """`policy`, `training` and `forecast`, with the variant's changes."""
+        return Variant(**merged(self.model_dump(include=set(Variant.model_fields)), self.variant_changes.get(name, {})))
 
     def desk(self, zone: ZoneMarket) -> Desk:
         lead_periods, rest_minutes = divmod(self.gate_minutes, zone.period_minutes)

@@ -14,13 +14,13 @@ from fdrl.settings.model import Settings
 from fdrl.study.dates import with_test_dates
 from fdrl.study.plan import Study
 from zones.errors import InputError, suggestion
-from zones.market.columns import VALUE_COLUMNS
 from zones.market.files import read_table
 from zones.market.gate import check_gate, earliest_price_gate
 from zones.market.headers import COLUMNS
-from zones.market.table import Market, align
+from zones.market.table import Market, align, check_own_columns
 from zones.plugins import load_plugins
-from zones.signals.features import lookup
+from zones.signals.model import Recipe
+from zones.signals.pv_forecast import Forecasting
 from zones.sources.plausibility import repeats_hours
 
 Data: TypeAlias = str | Path | pd.DataFrame | None
@@ -66,18 +66,19 @@ def _stored_settings(config: Config | Run) -> Config:
 def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
     """The table's rows for the study's zones, and the same aligned. Loads the settings' plugins too."""
     load_plugins(settings.plugins)
-    for variant in settings.variants:
-        policy = settings.variant(variant).policy
-        for name in policy.feature_names + policy.delivery_features:
-            lookup(name)
-    table = _table(settings, data)
-    market = align(table, settings.zones, settings.timezones)
+    _check_names(settings)
+    table, own_columns = _table(settings, data), list(settings.columns)
+    market = align(table, settings.zones, settings.timezones, own_columns=own_columns)
     _check_zone_keys(settings, set(table["zone"].astype(str)))
     table = table[table["zone"].astype(str).isin(list(market))].reset_index(drop=True)
     if settings.common_columns:
-        in_every_zone = table.filter(VALUE_COLUMNS).notna().groupby(table["zone"], observed=True).any().all()
+        in_every_zone = (
+            table.filter(settings.publication.value_columns).notna().groupby(table["zone"], observed=True).any().all()
+        )
         table = table.drop(columns=in_every_zone.index[~in_every_zone])
-        market = align(table, settings.zones, settings.timezones)
+        market = align(table, settings.zones, settings.timezones, own_columns=own_columns)
+    else:
+        check_own_columns(table, own_columns)
     check_gate(table, settings.gate_minutes)
     if (minutes := earliest_price_gate(table)) and minutes > settings.gate_minutes:
         print(
@@ -88,12 +89,22 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
     return table, market
 
 
+def _check_names(settings: Settings) -> None:
+    wanted: list[tuple[tuple[str, ...], Forecasting]] = [(("gap",), settings.forecast)]  # by the rules
+    for variant in map(settings.variant, settings.variants):
+        wanted.append((variant.policy.feature_names + variant.policy.delivery_features, variant.forecast))
+    for features, forecast in wanted:
+        Recipe(features=features, forecast=forecast, publication=settings.publication).check_names()
+        if forecast.intraday and not settings.plant.stores:
+            raise InputError("Only a battery plans on forecast.intraday, and there is none. Leave the setting out.")
+
+
 def _table(settings: Settings, data: Data) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return _known_columns_of(data, settings)
     if data is not None:
         with local_copy(data) as path:
-            return read_table(path, settings.data)
+            return read_table(path, settings.data, own_columns=list(settings.columns))
     if not settings.simulate:
         raise InputError("No market table was given. Pass --data PATH, or try simulated data with --set simulate=true.")
     from zones.market.simulate import simulate  # it loads SciPy, which no worker needs
@@ -103,13 +114,14 @@ def _table(settings: Settings, data: Data) -> pd.DataFrame:
 
 def _known_columns_of(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """A misspelt `id_price` would silently leave the zone with the more flattering proxy book."""
+    columns = (*COLUMNS, *settings.columns)
     for name in map(str, table):
-        if name not in (*COLUMNS, *settings.data.ignore_columns):
+        if name not in (*columns, *settings.data.ignore_columns):
             raise InputError(
-                f"The market table has the unknown column '{name}'. {suggestion(name.lower(), COLUMNS)} "
-                "If it is not needed, drop it or list it in data.ignore_columns."
+                f"The market table has the unknown column '{name}'. {suggestion(name.lower(), columns)} "
+                "To use it, declare it in the setting `columns`. If not, drop it or list it in data.ignore_columns."
             )
-    return table.filter(COLUMNS).drop(columns=list(settings.data.ignore_columns), errors="ignore")
+    return table.filter(columns).drop(columns=list(settings.data.ignore_columns), errors="ignore")
 
 
 def _check_zone_keys(settings: Settings, zones: set[str]) -> None:

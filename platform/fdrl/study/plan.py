@@ -3,13 +3,17 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from fdrl.settings.model import Settings
 from zones.errors import InputError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window, scored_days
 from zones.market.table import Market
+from zones.records import Floats
 from zones.signals.catalogue import SINGLE_ZONE
 from zones.signals.model import Recipe, Sample, Signals, fit_signals
+from zones.trading.market_view import MarketView
 
 MOVE_THE_WINDOWS = "Move the windows with --set windows.first_test=DATE or windows.dates=latest, or give more data."
 
@@ -63,9 +67,10 @@ class Study:
         return Sample(self.settings.desk(self.market[zone]), window.test(self.market[zone]))
 
     def recipe(self, variant: str) -> Recipe:
-        policy = self.settings.variant(variant).policy
+        policy, forecast = (own := self.settings.variant(variant)).policy, own.forecast
         recipe = self._recipe(policy.feature_names, tuple(self.market) if policy.sharing == "pooled" else ())
-        return recipe.model_copy(update={"delivery_features": policy.delivery_features * self.settings.plant.given})
+        delivery_features = policy.delivery_features * self.settings.plant.given
+        return recipe.model_copy(update={"delivery_features": delivery_features, "forecast": forecast})
 
     def rule_recipe(self, rule: str) -> Recipe:
         """The least that a rule needs: only `imitation` reads features, and a recipe must have one."""
@@ -78,18 +83,20 @@ class Study:
         return self._fitted[window, zone, recipe]
 
     def rule_backtests(self, window: Window, zone: str) -> tuple[Backtest, Backtest]:
-        """Training and test. The forecasts are those of every variant; `imitation` gets the paper's features."""
+        """Training and test. They have the study's forecasts, and `imitation` gets the paper's features."""
         past, test = self.training_sample(window, zone), self.test_sample(window, zone)
         # A plant has no `imitation`, so its rules can use the signals that its policies have fitted.
-        shared = self.settings.plant.given and self.settings.variants
-        signals = self.signals(window, zone, self.recipe(shared[0]) if shared else self.rule_recipe("imitation"))
+        recipes = map(self.recipe, self.settings.variants * self.settings.plant.given)
+        shared = next((recipe for recipe in recipes if recipe.forecast == self.settings.forecast), None)
+        signals = self.signals(window, zone, shared or self.rule_recipe("imitation"))
         return Backtest.of(signals, self.market, past), Backtest.of(signals, self.market, test)
 
     def check(self, remedy: str = MOVE_THE_WINDOWS) -> None:
-        """Refuse a study in which no zone can run any window."""
+        """Refuse a study in which no zone can run any window, or whose own forecasts cannot be fitted and stored."""
         windows = self.settings.windows.windows()
-        if any(self.tested_zones(window) for window in windows):
-            return
+        for window in reversed(windows):  # the last has the most data, and so the largest models
+            if zones := self.tested_zones(window):
+                return self._try_own_forecasts(window, zones[0])
         reasons = [
             f"  {name} (data from {zone.local_days[0]} to {zone.local_days[-1]}): {self.obstacle(windows[0], name)}"
             for name, zone in self.market.items()
@@ -108,6 +115,26 @@ class Study:
                 units += [Unit(variant, window, zones, seed) for zones in portfolios for seed in range(settings.seeds)]
         return units
 
+    def _try_own_forecasts(self, window: Window, zone: str) -> None:
+        """Each worker fits for itself, so a second fit must give what the first did."""
+        training = self.training_sample(window, zone)
+        recipes = [self.rule_recipe("tracking"), *map(self.recipe, self.settings.variants)]
+        for recipe in {recipe.forecast: recipe for recipe in recipes if recipe.forecast.own}.values():
+            recipe.check_names()
+            fits = self.signals(window, zone, recipe), fit_signals(self.market, [training], recipe)
+            first, second = (_forecasts(signals.observe(self.market, training)) for signals in fits)
+            if not np.allclose(first, second, rtol=1e-9, atol=1e-9, equal_nan=True):
+                raise InputError(
+                    f"Fitted twice on the same data, {' or '.join(map(repr, recipe.forecast.own.values()))} gave two "
+                    "forecasts, so backtests and orders would disagree. Give the estimator a fixed seed."
+                )
+
     def _recipe(self, features: tuple[str, ...], peers: tuple[str, ...] = ()) -> Recipe:
         settings = self.settings
         return Recipe(features=features, publication=settings.publication, forecast=settings.forecast, peers=peers)
+
+
+def _forecasts(view: MarketView) -> Floats:
+    return np.column_stack(
+        [view.forecast_mw, view.imbalance_forecast, *([view.storage.prices.news] if view.storage else [])]
+    )

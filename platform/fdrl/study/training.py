@@ -13,6 +13,7 @@ from rllib_ext.portfolio import Portfolio
 from rllib_ext.progress import Progress
 from rllib_ext.settings import Training
 from zones.errors import InputError
+from zones.plugins import PluginError
 
 OnIteration = Callable[[int, list[dict[str, Progress]]], None]
 
@@ -35,6 +36,8 @@ def train_block(
     for unit in units:
         try:
             portfolios[unit] = portfolio_of(unit)
+        except PluginError:
+            raise  # all units would fail alike, and it is to be said once
         except InputError as error:
             results[unit] = Failure(str(unit), str(error))
 

@@ -23,27 +23,47 @@ FILES = {
     "configs/mine.yaml": """
         extends: base.yaml
         plugins: [../gate.py]
+        columns: {satellite_mw: gate}
+        forecast: {pv: blend}
         policy: {features: [paper, gated]}
         compute: {block_size: 1}
     """,
-    # A feature that waits while its host has /tmp/hold, so that the test decides when trials end.
     "gate.py": """
-import pathlib, time, zones
+import zones
+from blending import Blend
+
+zones.forecast("blend", inputs=["forecast", "satellite_mw"])(Blend)
 
 @zones.feature("gated", "the size of the gap")
 def gated(inputs):
+    from holding import wait  # on the worker, which has no such file
+    wait()
+    return abs(inputs.gap_mw)
+""",
+    "blending.py": """
+class Blend:
+    def fit(self, X, y):
+        self.weights = y.sum() / X.sum(axis=0) / 2
+
+    def predict(self, X):
+        return (X * self.weights).sum(axis=1)
+""",
+    # It waits while its host has /tmp/hold, so that the test decides when trials end.
+    "holding.py": """
+import pathlib, time
+
+def wait():
     time.sleep(0.5 * pathlib.Path("/tmp/slow").exists())
     while pathlib.Path("/tmp/hold").exists():
         pathlib.Path("/tmp/held").touch()
         time.sleep(0.1)
-    return abs(inputs.gap_mw)
 """,
 }
 
 
 @pytest.fixture(scope="module")
 def laptop(hosts, small_table):
-    small_table.to_csv(hosts.laptop.home / "table.csv", index=False)
+    small_table.assign(satellite_mw=1.1 * small_table.pv_actual).to_csv(hosts.laptop.home / "table.csv", index=False)
     (hosts.laptop.home / "configs").mkdir()
     for name, text in FILES.items():
         (hosts.laptop.home / name).write_text(text)
@@ -162,7 +182,7 @@ def test_a_sweep_job_that_loses_its_node_equals_one_run_on_the_head(hosts, lapto
     hosts.worker2.power_off()  # if it is still up
     checkout = hosts.head.home / "checkout"
     shutil.copytree(laptop.home / "configs", checkout / "configs", dirs_exist_ok=True)
-    for name in ("gate.py", "table.csv"):
+    for name in ("gate.py", "blending.py", "holding.py", "table.csv"):
         shutil.copy(laptop.home / name, checkout)
     output = hosts.head.run(f"cd checkout && {FDRL} {sweep} --address head:6379")
     assert f"3/3, the last on {hosts.worker1.address}" in output

@@ -123,3 +123,11 @@ def test_a_run_keeps_the_modules_beside_a_plugin_and_notices_a_change(location, 
         pass
     with start(location, {"plugins": open_run(location).settings.plugins}) as run:
         assert (run.path / "plugins/0/desk/tools.py").read_text() == "# first"
+
+
+def test_a_run_that_left_out_a_column_which_is_read_now_resumes_without_it(started, capsys):
+    with start(started, table=TABLE.assign(available_mw=1.0)) as run:
+        assert not any("available_mw" in zone.frame for zone in run.market.values())
+    assert "started without available_mw" in capsys.readouterr().err
+    with pytest.raises(InputError, match="other data"), start(started, table=TABLE.assign(available_mw=1, price_da=1)):
+        pass

@@ -8,7 +8,7 @@ import pandas as pd
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import local_midnight
 from zones.market.book import BOOK_KINDS
-from zones.market.columns import FORECASTS_NEWEST_FIRST, VALUE_COLUMNS
+from zones.market.columns import FORECASTS_NEWEST_FIRST
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
 from zones.policy.actor import AT_DELIVERY
@@ -38,7 +38,7 @@ def baseline_of(signals: Signals, market: Market, training: Sample, daily_uplift
     return Baseline(
         books=tuple(kind for kind, share in zip(BOOK_KINDS, book_shares, strict=True) if share >= USUAL_BOOK_SHARE),
         columns=tuple(last_days.dropna(axis=1, how="all")),
-        column_ranges=_ranges({column: zone.values(column) for column in VALUE_COLUMNS}),
+        column_ranges=_ranges({column: zone.values(column) for column in signals.recipe.publication.value_columns}),
         feature_ranges=_ranges(_features(signals, market_view, asked, asked)),
         daily_uplift_eur=tuple(round(eur, 2) for eur in daily_uplift_eur),
     )
@@ -120,6 +120,12 @@ def _late_cautions(policy: ZonePolicy, zone: ZoneMarket, now: int) -> Iterator[C
             f"The table lacks {column} for {stamp(zone.times[due])}, which the study took to be known at this gate. "
             + remedy,
         )
+    for column in signals.recipe.publication.own_columns:
+        if np.isnan(gate.known(column)[now]) and np.isfinite(zone.values(column)).any():
+            period = stamp(zone.times[now - gate.lag(column)])
+            yield Caution(
+                "late_input", f"The table lacks {column} for {period}. Inputs that need it get their medians."
+            )
     kinds = gate.published_forecast()[1]
     if signals.fallback:
         usual, weights = signals.fallback.usual_kinds[gate.local_times[now].hour], "weights that were fitted for it"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.columns import BY_THE_DAY, FIRST_KNOWN, KEY_COLUMNS, Publication
+from zones.market.columns import BY_THE_DAY, KEY_COLUMNS, Publication
 from zones.market.table import Span, ZoneMarket, align
 from zones.policy.contents import Contents, Feed
 from zones.policy.live.decision import Fault
@@ -57,7 +57,7 @@ class LiveTable:
             return Fault("no_data", f"The table has nothing for {name} around this gate.{extent}")
         rows = self._published(rows, period_minutes, publication)
         try:
-            zone = align(rows, timezones={name: feed.timezone}, required=())[name]
+            zone = align(rows, timezones={name: feed.timezone}, required=(), own_columns=publication.own_columns)[name]
         except InputError as error:
             return Fault("bad_data", str(error))
         if zone.period_minutes != period_minutes and len(rows) > 1:
@@ -76,11 +76,14 @@ class LiveTable:
         )
 
     def _published(self, rows: pd.DataFrame, period_minutes: int, publication: Publication) -> pd.DataFrame:
-        """Day-ahead values are out for the whole delivery day, which is as far as a decision reads."""
+        """Day-ahead values are out for the whole delivery day, which is as far as a decision reads.
+
+        `AtGate` hides those of a team's own that come after the day's first gates.
+        """
         age_minutes = ((self._gate - rows["time"]) / pd.Timedelta(minutes=1)).to_numpy()
         waits_minutes = [
             -np.inf
-            if column in KEY_COLUMNS or FIRST_KNOWN[column] in BY_THE_DAY
+            if column in KEY_COLUMNS or publication.known(column) in BY_THE_DAY
             else publication.known_after_minutes(column, period_minutes)
             for column in rows
         ]

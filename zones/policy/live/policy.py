@@ -1,6 +1,5 @@
 """An exported policy, ready to give orders."""
 
-import hashlib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -27,7 +26,6 @@ from zones.policy.live.gates import gate_at
 from zones.policy.live.live_table import KnownMarket, LiveTable
 from zones.policy.live.trader import Trader
 from zones.reading.options import ReadOptions
-from zones.signals.features import lookup
 
 Look = Callable[[Span], KnownMarket]  # the table as known at the gate, over a span and the history that it needs
 DAY_VOLUME_UNKNOWN = Fault(
@@ -37,17 +35,18 @@ DAY_VOLUME_UNKNOWN = Fault(
 
 
 def load_policy(path: str | Path, plugins: str | Path | Sequence[str | Path] = ()) -> "Policy":
-    """Open a file from `fdrl export`. `plugins` are the Python files with your own features, which are run."""
+    """Open a file from `fdrl export`. `plugins` are the Python files with your own features and forecasts,
+    which are run.
+    """
     contents = read_policy(Path(path))
     plugins = [plugins] if isinstance(plugins, str | Path) else plugins
-    load_plugins(plugins)
+    loaded = load_plugins(plugins)
     for zone in contents.zones.values():
-        for name in (*zone.signals.recipe.features, *zone.signals.recipe.delivery_features):
-            lookup(name)
+        zone.signals.recipe.check_names()
     cautions = [
-        Caution("other_plugin", f"The plugin {file} is not as it was in training, so its features may differ.")
-        for file in plugins
-        if hashlib.sha256(Path(file).read_bytes()).hexdigest() not in contents.plugin_digests
+        Caution("other_plugin", f"The plugin {plugin.path} is not as it was in training, so its results may differ.")
+        for plugin in loaded
+        if not any(map(plugin.has_digest, contents.plugin_digests))
     ]
     return Policy(contents, cautions)
 
@@ -92,7 +91,8 @@ class Policy:
             traded or {},
             traded_today or {},
         )
-        table = data if isinstance(data, pd.DataFrame) else read_table(data, reading)
+        own_columns = self._recipe.publication.own_columns
+        table = data if isinstance(data, pd.DataFrame) else read_table(data, reading, own_columns=own_columns)
         live, delivery = LiveTable(table, self._contents, gate), gate + pd.Timedelta(minutes=self.gate_minutes)
         check_gate(table[table["zone"].isin(list(self._contents.feeds))], self.gate_minutes)
         self._check_volumes(traded, traded_today)
