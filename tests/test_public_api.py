@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,46 @@ def test_every_public_name_loads_and_is_documented(package):
     for name in package.__all__:
         assert getattr(package, name).__name__ == name
         assert f"`{name}" in page
+
+
+@pytest.mark.parametrize("package", [fdrl, zones])
+def test_dir_lists_the_public_names(package):
+    assert dir(package) == sorted(package.__all__)
+
+
+def run_beside(hiding, tmp_path, *arguments, script=""):
+    (tmp_path / hiding).parent.mkdir(exist_ok=True)
+    (tmp_path / hiding).write_text("raise SystemExit('the file of a user was run')")
+    (tmp_path / "script.py").write_text(script)
+    return subprocess.run([sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("package", ["zones", "transfer", "rllib_ext", "tune_configs"])
+@pytest.mark.parametrize("ending", [".py", "/__init__.py"])
+def test_a_users_file_that_hides_a_package_is_named(tmp_path, package, ending):
+    done = run_beside(package + ending, tmp_path, "script.py", script="import fdrl\nfdrl.run_transfer")
+    path = tmp_path / (package + ending).removesuffix("/__init__.py")
+    assert f"ImportError: {path} hides fdrl's own package `{package}`. Rename it" in done.stderr
+
+
+def test_a_folder_of_data_hides_nothing(tmp_path):
+    assert run_beside("zones/notes.py", tmp_path, "script.py", script="import fdrl").returncode == 0
+
+
+@pytest.mark.slow
+def test_beside_a_users_transfer_py_each_name_either_loads_or_names_that_file(tmp_path):
+    script = """if True:
+        import fdrl
+        for name in fdrl.__all__:
+            try:
+                print(getattr(fdrl, name).__name__)
+            except ImportError as error:
+                assert "hides fdrl's own" in str(error)
+    """
+    done = run_beside("transfer.py", tmp_path, "script.py", script=script)
+    assert done.returncode == 0, done.stderr
+    assert {"open_run", "export_policy", "algorithm_config"} <= set(done.stdout.split())
+    assert "is no run folder" in run_beside("transfer.py", tmp_path, "-m", "fdrl", "transfer", "none").stderr
 
 
 def test_links_in_the_manual_lead_somewhere():

@@ -3,7 +3,7 @@
 Only the names in `__all__` are public; see docs/python.md.
 """
 
-from zones.exports import lazy_getattr
+from zones.exports import lazy_names
 
 _HOMES = {
     "Decision": "zones.policy.live",
@@ -23,4 +23,4 @@ _HOMES = {
     "write_table": "zones.market.files",
 }
 __all__ = list(_HOMES)
-__getattr__ = lazy_getattr(__name__, _HOMES)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -3,7 +3,13 @@
 Only the names in `__all__` are public; see docs/python.md.
 """
 
-from zones.exports import lazy_getattr
+from typing import Any
+
+from fdrl.hidden_packages import refuse_hidden
+
+refuse_hidden("zones", "rllib_ext", "tune_configs")
+
+from zones.exports import lazy_names  # noqa: E402
 
 _HOMES = {
     "Cluster": "fdrl.cluster.jobs",
@@ -25,4 +31,12 @@ _HOMES = {
     "write_report": "fdrl.report.page",
 }
 __all__ = list(_HOMES)
-__getattr__ = lazy_getattr(__name__, _HOMES)
+# Only these import `transfer`, so the other names work beside a user's transfer.py.
+_USERS_OF_TRANSFER = ("fdrl.workflows", "fdrl.report.", "fdrl.publishing.", "fdrl.cluster.submission")
+_find, __dir__ = lazy_names(__name__, _HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if _HOMES.get(name, "").startswith(_USERS_OF_TRANSFER):
+        refuse_hidden("transfer")
+    return _find(name)
