@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, Self
 
+import ray
 from pydantic import ValidationError
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
@@ -80,6 +81,10 @@ class IntradayPPOConfig(PPOConfig):
             section, _, name = key.rpartition(".")
             setattr(self, field, getattr(getattr(settings, section) if section else settings, name))
         return self
+
+    def with_resources(self, cores: int, gpus: float) -> Self:
+        """For the process that samples and learns."""
+        return self.resources(num_cpus_for_main_process=cores).learners(num_gpus_per_learner=gpus)
 
     def training(self, **fields: Any) -> Self:
         for name in OWN_FIELDS.keys() & fields.keys():
@@ -166,6 +171,9 @@ def config_for(portfolios: Sequence[Portfolio]) -> IntradayPPOConfig:
     settings = portfolios[0].training
     config = IntradayPPOConfig().with_settings(settings)
     config.environment(env_config={"portfolios": list(portfolios), "half_life_days": settings.half_life_days})
+    if ray.is_initialized() and (context := ray.get_runtime_context()).get_actor_id():  # as in a trial
+        given = context.get_assigned_resources()
+        config.with_resources(max(1, int(given.get("CPU", 1))), given.get("GPU", 0))
     if settings.sampler == "env":
         config.env_runners(**settings.model_dump(include={"num_env_runners", "num_envs_per_env_runner"}))
         config.debugging(seed=int(random_stream(portfolios[0].seed, "rllib").integers(2**30)))

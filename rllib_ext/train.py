@@ -62,9 +62,10 @@ def _train_stacked(portfolios: Sequence[Portfolio], on_iteration: OnIteration) -
     curves: dict[Portfolio, dict[str, list[Progress]]] = {
         portfolio: {zone.zone: [] for zone in portfolio.zones} for portfolio in portfolios
     }
-    # Parallel work is Tune's job, and threads change the order of sums.
-    with threadpool_limits(1), ExitStack() as running:
-        algorithms = [(running.enter_context(built(config_for(stack))), stack) for stack in _stacks(portfolios)]
+    configs = [(config_for(stack), stack) for stack in _stacks(portfolios)]
+    # A thread for each of the trial's cores. More than one changes the order of sums.
+    with threadpool_limits(configs[0][0].num_cpus_for_main_process), ExitStack() as running:
+        algorithms = [(running.enter_context(built(config)), stack) for config, stack in configs]
         for iteration in range(1, portfolios[0].training.iterations + 1):
             for algorithm, stack in algorithms:
                 result = algorithm.train()

@@ -33,7 +33,7 @@ def local_ray():
     from fdrl.compute.ray_start import start_local
 
     if not ray.is_initialized():
-        start_local(2)
+        start_local(2, gpus=1)  # only for Ray's bookkeeping: no test computes on a GPU
     yield
     ray.shutdown()
 

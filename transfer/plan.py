@@ -47,14 +47,14 @@ class Setup:
     desks: Mapping[str, Desk]
     recipe: Recipe
     training: Training
-    seeds: int
+    seeds: tuple[int, ...]
     portfolio_weights: Mapping[str, float]
 
     def policy_count(self, entry: Entry) -> int:
         """How many policies the entry scores."""
         points = len(self.settings.days)
         carried_over = len(entry.sources) - 1 + bool(entry.others)
-        return self.seeds * (1 + carried_over * points + points - 1)
+        return len(self.seeds) * (1 + carried_over * points + points - 1)
 
     def training_sample(self, window: Window, zone: str) -> Sample:
         return Sample(self.desks[zone], window.training(self.market, self.recipe.publication))

@@ -86,7 +86,11 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
     )
     scratch = trained([[each for days in counts for each in _from_scratch(setup, entry, days)] for entry in entries])
     return [
-        _scored(setup, entry, [*(policy for origin in own for policy in _zero_shot(origin)), *own_tuned, *own_scratch])
+        _scored(
+            setup,
+            entry,
+            [*(policy for origin in own for policy in _zero_shot(setup, origin)), *own_tuned, *own_scratch],
+        )
         for entry, own, own_tuned, own_scratch in zip(entries, origins, tuned, scratch, strict=True)
     ]
 
@@ -100,7 +104,7 @@ def _origins(
     origins = [list(entry.sources) for entry in entries]
     for place, (signals, portfolios) in pooled.items():
         entry = entries[place]
-        names = [entry_name(entry.window.start, entry.target)] * setup.seeds
+        names = [entry_name(entry.window.start, entry.target)] * len(setup.seeds)
         origins[place].append(
             Origin("others", NO_SOURCE, entry.others, signals, [next(weights) for _ in portfolios], names)
         )
@@ -118,13 +122,13 @@ def _pooled_on_others(setup: Setup, entry: Entry) -> tuple[Signals, list[Portfol
     ]
     portfolios = [
         Portfolio(zones, setup.training, f"{seed} {entry.window.name} {' '.join(market)}", pooled=True, zone_bias=False)
-        for seed in range(setup.seeds)
+        for seed in setup.seeds
     ]
     return signals, portfolios
 
 
-def _zero_shot(origin: Origin) -> Iterator[_Policy]:
-    for seed, (weights, name) in enumerate(zip(origin.weights, origin.names, strict=True)):
+def _zero_shot(setup: Setup, origin: Origin) -> Iterator[_Policy]:
+    for seed, weights, name in zip(setup.seeds, origin.weights, origin.names, strict=True):
         record = PolicyRecord(
             source=origin.source, start=origin.start, days=0, seed=seed, source_policy=name, scored_days=0, decisions=0
         )
@@ -137,7 +141,7 @@ def _fine_tuning(setup: Setup, entry: Entry, origin: Origin, days: int) -> Itera
     samples = [*(setup.training_sample(entry.window, zone) for zone in origin.zones), sample]
     signals = fit_signals(setup.visible(origin.zones, sample), samples, setup.recipe).with_scales_of(origin.signals)
     lesson = _Lesson(setup, entry, days, signals, setup.settings.fine_tuning(setup.training))
-    for policy, weights in zip(_zero_shot(origin), origin.weights, strict=True):
+    for policy, weights in zip(_zero_shot(setup, origin), origin.weights, strict=True):
         record = policy.record.model_copy(update=lesson.counts)
         yield _Policy(record, signals, weights.network, lesson.portfolio(record.seed, weights))
 
@@ -146,7 +150,7 @@ def _from_scratch(setup: Setup, entry: Entry, days: int) -> Iterator[_Policy]:
     sample = setup.target_sample(entry, days)
     signals = fit_signals(setup.visible((), sample), [sample], setup.recipe)
     lesson = _Lesson(setup, entry, days, signals, setup.settings.from_scratch(setup.training))
-    for seed in range(setup.seeds):
+    for seed in setup.seeds:
         record = PolicyRecord(source=NO_SOURCE, start="scratch", seed=seed, source_policy=None, **lesson.counts)
         yield _Policy(record, signals, _untrained(setup, entry), lesson.portfolio(seed, None))
 

@@ -54,7 +54,7 @@ def transfer_policies(
                 "variant": options.transfer.variant,
                 "window": ", ".join(dict.fromkeys(entry.window.name for entry in block)),
                 "zones": list(dict.fromkeys(entry.target for entry in block)),
-                "seeds": list(range(setup.seeds)),
+                "seeds": list(setup.seeds),
             },
             size=setup.policy_count,
             label="Transferring policies",
@@ -116,7 +116,7 @@ def plan_transfer(run: Run, settings: TransferSettings) -> tuple[Setup, list[Ent
         desks={name: run.settings.desk(zone) for name, zone in run.market.items()},
         recipe=study.recipe(variant),
         training=run.settings.variant(variant).training,
-        seeds=run.settings.seeds,
+        seeds=run.settings.seed_numbers,
         portfolio_weights=run.settings.portfolio_weights,
     )
     entries = []
@@ -129,7 +129,7 @@ def plan_transfer(run: Run, settings: TransferSettings) -> tuple[Setup, list[Ent
 
 
 def _origin(run: Run, variant: str, window: Window, zone: str) -> Origin:
-    names = [policy_name(variant, window.start, [zone], seed) for seed in range(run.settings.seeds)]
+    names = [policy_name(variant, window.start, [zone], seed) for seed in run.settings.seed_numbers]
     for name in names:
         if not run.has(f"{name}.json"):
             raise InputError(f"{run.location} lacks the policy {name}. Finish the study by giving its command again.")

@@ -239,6 +239,13 @@ def test_tune_searches_the_config(config, tmp_path):
     assert results.get_best_result().config["lr"] == 0.01
 
 
+def test_the_config_has_the_resources_of_a_studys_trial(table):
+    config = fdrl.algorithm_config(
+        {"extends": "paper", **TOY, "compute": {"cpus_per_trial": 3, "gpus_per_trial": 1}}, data=table
+    )
+    assert (config.num_cpus_for_main_process, config.num_gpus_per_learner) == (3, 1)
+
+
 def test_the_window_and_the_variant_can_be_chosen(table):
     config = fdrl.algorithm_config("paper", data=table, window="2024-05-01", changes=TOY | {"variants": ["pooled"]})
     (portfolio,) = config.env_config["portfolios"]

@@ -45,7 +45,7 @@ class Leak(NamedTuple):
 def probe_block(study: Study, probes: Sequence[Probe]) -> list[list[Leak]]:
     """The work of one trial: probes of one window."""
     window = probes[0].window
-    units = [unit for unit in study.units() if unit.window == window and unit.seed == 0]
+    units = [unit for unit in study.units() if unit.window == window and unit.seed == study.settings.seed_numbers[0]]
     zones = study.tested_zones(window)
     original = list(_traces(study, window, units, zones, study.market, probes[0].gate))
     found = []

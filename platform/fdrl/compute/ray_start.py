@@ -26,13 +26,16 @@ TOKEN_REMEDY = "Copy the head's ~/.ray/auth_token to the same place here, or set
 SUBMIT_REMEDY = "Run the command on the head with --address auto, or send it from here with `fdrl submit`."
 
 
-def start_local(cores: int | None) -> None:
-    """A Ray that listens on loopback only, and whose processes write to this one's standard error."""
+def start_local(cores: int | None, gpus: int | None = 0) -> None:
+    """A Ray that listens on loopback only, and whose processes write to this one's standard error.
+
+    For `cores` or `gpus` of None, it takes all that it finds.
+    """
     with loopback_only(), environment(LOG_TO_STDERR | dict(os.environ)):  # the user's own values hold
         ray.init(
             "local",
             num_cpus=cores,
-            num_gpus=0,
+            num_gpus=gpus,
             include_dashboard=False,
             logging_level=logging.WARNING,
             _system_config={
@@ -81,8 +84,12 @@ def join(address: str, stack: ExitStack) -> None:
         raise InputError(f"The cluster at {address} could not be joined: {reason}. {SUBMIT_REMEDY}") from error
 
 
-def cores_now() -> int:
-    return int(ray.cluster_resources().get("CPU", 0))
+def resources_now(name: str) -> float:
+    return ray.cluster_resources().get(name, 0)
+
+
+def most_on_a_node(name: str) -> float:
+    return max((node["Resources"].get(name, 0) for node in ray.nodes() if node["Alive"]), default=0)
 
 
 def _check_reachable(address: str) -> None:

@@ -3,13 +3,15 @@
 import os
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, chdir, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import TextIO
 
 from fdrl.compute.watchdog import watchdog
+from fdrl.hidden_packages import hides_a_package
 from fdrl.settings.model import Compute
 from zones.errors import InputError
 
@@ -22,6 +24,9 @@ ENVIRONMENT = {
 }
 NO_WORKER = "Waiting for a worker to join the cluster. `ray status` on the head says why none has."
 UNKNOWN_CORES = 32  # assumed of an empty cluster: an autoscaler adds nodes only for trials that wait
+
+Bundles = list[dict[str, float]]  # a trial's resources, process by process
+ONE_CORE: dict[str, float] = {"CPU": 1}
 
 
 class Session:
@@ -48,19 +53,36 @@ class Session:
     def workers(self) -> int:
         """How many trials to have work for. `compute.workers` may exceed the cores that a cluster has so far."""
         self.terminal  # noqa: B018
-        from fdrl.compute.ray_start import cores_now
+        from fdrl.compute.ray_start import resources_now
 
-        return self.compute.workers or cores_now() or UNKNOWN_CORES
+        (trial,) = self.bundles(1)
+        room = min(int(resources_now(name) / amount) for name, amount in trial.items())
+        return self.compute.workers or room or UNKNOWN_CORES
 
-    def check_cores(self, cores: int) -> None:
-        """A trial that asks for more than there are would wait for ever, unless the cluster grows."""
-        from fdrl.compute.ray_start import cores_now
+    def bundles(self, processes: int) -> Bundles:
+        """For a trial that trains: its own process gets what `compute` says, and each env runner one core."""
+        cores, gpus = self.compute.cpus_per_trial, self.compute.gpus_per_trial
+        return [{"CPU": cores, "GPU": gpus} if gpus else {"CPU": cores}, *[ONE_CORE] * (processes - 1)]
 
-        if cores > max(1, cores_now()):
-            lack = f"A trial and its env runners need {cores} cores, and Ray has {cores_now()}."
-            if not self._address:
-                raise InputError(f"{lack} Lower training.num_env_runners, or raise compute.workers.")
-            print(f"{lack} Waiting for more to join.", file=self.terminal, flush=True)
+    def check_room(self, bundles: Bundles) -> None:
+        """A trial that asks for more than there is would wait for ever, unless the cluster grows."""
+        from fdrl.compute.ray_start import most_on_a_node, resources_now
+
+        own, cores = bundles[0], sum(bundle["CPU"] for bundle in bundles)
+        if own.get("GPU", 0) > (most := most_on_a_node("GPU")):
+            lack = f"A trial needs {own['GPU']:g} GPU, and Ray's largest node has {most:g}."
+            remedy = "Lower compute.gpus_per_trial, or check that nvidia-smi lists the GPU."
+        elif own["CPU"] > max(1, most := most_on_a_node("CPU")):
+            lack = f"A trial needs {own['CPU']} cores, and Ray's largest node has {most:g}."
+            remedy = "Lower compute.cpus_per_trial."
+        elif cores > max(1, resources_now("CPU")):
+            lack = f"A trial and its env runners need {cores} cores, and Ray has {resources_now('CPU'):g}."
+            remedy = "Lower training.num_env_runners, or raise compute.workers."
+        else:
+            return
+        if not self._address:
+            raise InputError(f"{lack} {remedy}")
+        print(f"{lack} Waiting for more to join.", file=self.terminal, flush=True)
 
     def _connect(self) -> TextIO:
         for name, value in ENVIRONMENT.items():
@@ -68,7 +90,7 @@ class Session:
         self._terminal = self._stack.enter_context(_output_to(self._log))
         import ray
 
-        from fdrl.compute.ray_start import cores_now, join, start_local
+        from fdrl.compute.ray_start import join, resources_now
 
         if not ray.is_initialized():
             if not self._address:
@@ -78,10 +100,20 @@ class Session:
                 if self._address:
                     join(self._address, self._stack)
                 else:
-                    start_local(self.compute.workers)
-        if not cores_now():
+                    self._start_local()
+        if not resources_now("CPU"):
             print(NO_WORKER, file=self._terminal, flush=True)
         return self._terminal
+
+    def _start_local(self) -> None:
+        from fdrl.compute.ray_start import start_local
+
+        compute, folder = self.compute, Path.cwd()
+        if hides_a_package(folder):  # Ray's workers import from the folder that it was started in
+            folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="fdrl-start-")))
+        with chdir(folder):
+            cores = compute.workers and compute.workers * compute.cpus_per_trial
+            start_local(cores, gpus=None if compute.gpus_per_trial else 0)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Work as blocks of units, one Tune trial each."""
 
 import math
+import re
 import traceback
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from itertools import accumulate, groupby
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from fdrl.compute.progress import ProgressBars
-from fdrl.compute.session import Session
+from fdrl.compute.session import ONE_CORE, Session
 from zones.errors import InputError, RunError
 
 # RLlib costs the same for a minibatch of any size, so wide stacks are cheap. Wider ones gain little, and need memory.
@@ -46,7 +47,7 @@ class Stage(Generic[SharedT, UnitT, ResultT]):
     stacks_with: Callable[[UnitT], Hashable]  # neighbours for which it is equal may share a block
     size: Callable[[UnitT], int] = lambda unit: 1  # in policies
     stays_with: Callable[[UnitT], Hashable] = id  # neighbours for which it is equal are parted last
-    cores: Callable[[UnitT], int] = lambda unit: 1  # that its trial needs
+    cores: Callable[[UnitT], int] | None = None  # if it trains: one for its trial, and one for each env runner
     largest_block: int = LARGEST_BLOCK
     config: Callable[[Sequence[UnitT]], dict[str, Any]] = lambda block: {"units": list(map(str, block))}
     on_iteration: Callable[[dict[str, Any], dict[str, Any], bool], None] = lambda config, metrics, last: None
@@ -175,11 +176,24 @@ def _run_blocks(
     work = _Work(shared, [(stage.work, units) for stage, units in blocks], compute.retries)
     at_a_time = compute.workers or max(session.workers, MOST_WAITING)
     name = "_".join(blocks[0].stage.label.lower().split())
-    cores = [stage.cores(units[0]) for stage, units in blocks]
-    session.check_cores(max(cores))
+    bundles = [session.bundles(stage.cores(units[0])) if stage.cores else [ONE_CORE] for stage, units in blocks]
+    session.check_room(max(bundles, key=lambda each: (len(each), sum(each[0].values()))))
     search = listed(configs, at_a_time)
-    run_experiment(name, compute, _block_trial, work, on_result, lambda config: cores[config["block"]], **search)
+    run_experiment(
+        name, compute, _block_trial, work, on_result, lambda config: bundles[config["block"]], trial_name, **search
+    )
     return list(outstanding.values())
+
+
+def trial_name(config: Mapping[str, Any]) -> str:
+    """Like `fdrl_2024-03-01_DK1+SE3_block-0`. Of many windows or zones, it has the first and the last."""
+    windows, zones = config.get("window", "").split(", "), config.get("zones", [])
+    spans = [
+        f"{names[0]}..{names[-1]}" if len(names) > most else "+".join(names)
+        for names, most in ((windows, 2), (zones, 4))
+    ]
+    parts = [config.get("variant", "scoring" * ("scores" in config)), *spans, f"block-{config['block']}"]
+    return "_".join(re.sub(r"[^\w.+-]", "-", part).encode()[:70].decode(errors="ignore") for part in parts if part)
 
 
 def _block_trial(work: _Work, config: dict[str, Any]) -> None:

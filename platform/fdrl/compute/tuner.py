@@ -14,6 +14,7 @@ from ray import cloudpickle, tune
 from ray.tune.logger import CSVLoggerCallback, JsonLoggerCallback, TBXLoggerCallback
 from ray.tune.search import ConcurrencyLimiter, Searcher
 
+from fdrl.compute.session import Bundles
 from fdrl.settings.model import Compute
 from zones.plugins import Parcel
 
@@ -49,12 +50,14 @@ def run_experiment(
     trial: Callable[[Any, TrialConfig], None],
     shared: Any,
     on_result: Callable[[TrialResult], None],
-    cores: Callable[[TrialConfig], int],
+    bundles: Callable[[TrialConfig], Bundles],
+    trial_name: Callable[[TrialConfig], str],
     **tune_config: Any,
 ) -> None:
     """Call `trial(shared, config)` on the cluster for each config of the `search_alg` in `tune_config`.
 
     `shared` goes to each node once. An error in `on_result`, like a full disk, ends the experiment and is raised.
+    `trial_name` names a trial's folder, and so its run in TensorBoard.
     """
     logging.getLogger("ray.tune.analysis").setLevel(logging.ERROR)  # it misses the files of Tune's own loggers
     receiver = _Receiver(on_result)
@@ -64,10 +67,10 @@ def run_experiment(
         trainable = tune.with_parameters(_run_trial, trial=trial, stored=stored)
         trainable.__name__ = name  # Tune names the experiment and its trials after it
         tune.Tuner(
-            tune.with_resources(trainable, lambda config: tune.PlacementGroupFactory([{"CPU": 1}] * cores(config))),
+            tune.with_resources(trainable, lambda config: tune.PlacementGroupFactory(bundles(config))),
             # A reused actor has torch imported already.
             tune_config=tune.TuneConfig(
-                reuse_actors=True, trial_dirname_creator=lambda each: each.trial_id, **tune_config
+                reuse_actors=True, trial_dirname_creator=lambda each: trial_name(each.config), **tune_config
             ),
             run_config=tune.RunConfig(
                 storage_path=str(Path(compute.tune_dir or scratch).expanduser().resolve()),

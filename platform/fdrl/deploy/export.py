@@ -110,16 +110,16 @@ def _check_period(run: Run, study: Study) -> None:
 
 
 def _variant_and_seeds(run: Run, variant: str | None, seed: int | None) -> tuple[str, tuple[int, ...]]:
-    variants, count = run.settings.variants, run.settings.seeds
+    variants, seeds = run.settings.variants, run.settings.seed_numbers
     if not variants:
         raise InputError(f"{run.location} trained no variant. Export a rule, with --rule NAME or --rule best.")
     if variant is None:
         variant = MAIN_VARIANT if MAIN_VARIANT in variants or len(variants) != 1 else variants[0]
     if variant not in variants:
         raise InputError(f"{run.location} has no variant '{variant}' for --variant. {suggestion(variant, variants)}")
-    if seed is not None and not 0 <= seed < count:
-        raise InputError(f"{run.location} has no seed {seed}. Give --seed a number from 0 to {count - 1}.")
-    return variant, tuple(range(count)) if seed is None else (seed,)
+    if seed is not None and seed not in seeds:
+        raise InputError(f"{run.location} has no seed {seed}. Give --seed one of {', '.join(map(str, seeds))}.")
+    return variant, seeds if seed is None else (seed,)
 
 
 def _rule_name(daily: Daily, rule: str) -> str:

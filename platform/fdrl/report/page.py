@@ -28,6 +28,7 @@ from fdrl.results.daily import Daily
 from fdrl.results.study import StudyFigures
 from fdrl.results.sweep import SweepResults
 from fdrl.runs.folder import Run, edit_run
+from fdrl.settings.model import seed_numbers
 
 PAGE, TABLES = "report.html", "report"
 SECTIONS = (
@@ -94,7 +95,7 @@ def _study_top(study: StudyFigures) -> dict[str, Any]:
         "heading": "Intraday trading of solar output",
         "zones": list(daily.books),
         "subject": f"strategy {daily.main}",
-        "seeds": daily.run.settings.seeds,
+        "seeds": len(daily.run.settings.seed_numbers),
         "cautions": [*verdict.banners(daily), *verdict.cautions(study), *daily.table_warnings],
         "answers": verdict.answers(study),
         "cites_paper": study.cites_paper,
@@ -107,7 +108,7 @@ def _sweep_top(results: SweepResults) -> dict[str, Any]:
         "heading": "A search of settings",
         "zones": list(results.run.market),
         "subject": "validation windows only",
-        "seeds": results.run.settings.sweep.seeds,
+        "seeds": len(seed_numbers(results.run.settings.sweep.seeds)),
         "cautions": list(sweep.cautions(results)),
         "answers": sweep.answers(results),
         "cites_paper": False,

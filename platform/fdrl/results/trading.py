@@ -54,7 +54,7 @@ def missing_policies(daily: Daily) -> pd.DataFrame:
         (variant, zone, window, seed)
         for variant in settings.variants
         for zone, window in daily.uplift.index.droplevel("day").unique()
-        for seed in range(settings.seeds)
+        for seed in settings.seed_numbers
         if (variant, seed, zone, window) not in present
     ]
     return pd.DataFrame(rows, columns=["variant", "zone", "window", "seed"])

@@ -17,18 +17,25 @@ from zones.errors import InputError, suggestion
 
 SHIPPED = Path(str(files("tune_configs")))
 
-Config = str | Path | Settings
+Config = str | Path | Mapping[str, Any] | Settings
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def load_settings(config: Config, changes: Mapping[str, Any] | None = None) -> Settings:
-    """`config` is a YAML file, a shipped name or settings. `changes` maps dotted keys to values."""
+    """`config` is a YAML file, a shipped name or settings. `changes` maps dotted keys to values.
+
+    A `config` may also be a dict of what a file would hold, whose keys may be dotted too.
+    """
+    given = list((changes or {}).items())
     if isinstance(config, Settings):
         values = config.model_dump()
+    elif isinstance(config, Mapping):
+        own = {str(key): value for key, value in config.items()}
+        parent = next((own.pop(key) for key in list(own) if key.lower() == "extends"), None)
+        values, given = _read_at(str(parent)) if parent else {}, [*own.items(), *given]
     else:
-        with local_copy(config) as path:
-            values = _read(_locate(path if is_remote(config) else config, Path()), ())
-    for dotted, value in (changes or {}).items():
+        values = _read_at(config)
+    for dotted, value in given:
         for key in reversed(dotted.split(".")):
             value = {key: value}
         check_size(value, f"The setting {_brief(dotted)}")
@@ -121,6 +128,11 @@ def _locate(config: str | Path, folder: Path) -> Path:
     if str(config).lower() in shipped:
         return shipped[str(config).lower()]
     raise InputError(f"'{config}' is no file and no shipped config. {suggestion(str(config), shipped)}")
+
+
+def _read_at(location: str | Path) -> dict[str, Any]:
+    with local_copy(location) as path:
+        return _read(_locate(path if is_remote(location) else location, Path()), ())
 
 
 def _read(path: Path, extended_by: tuple[Path, ...]) -> dict[str, Any]:

@@ -2,10 +2,22 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from rllib_ext.settings import Training
 from zones.errors import InputError, suggestion
@@ -24,7 +36,29 @@ from zones.trading.desk import Desk, Execution, Orders, Positive
 MAIN_VARIANT = "fdrl"
 AVERAGE_SUFFIX = "_average"  # the strategy that averages a variant's seeds
 
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+_Name = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
+Names = Annotated[tuple[_Name, ...], BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)]
+
+
+def seed_numbers(seeds: int | tuple[int, ...]) -> tuple[int, ...]:
+    """A count of seeds stands for those from 0."""
+    return tuple(range(seeds)) if isinstance(seeds, int) else seeds
+
+
+def _checked_seeds(given: Any) -> int | tuple[int, ...]:
+    """Each set of seeds gets one form, so that a run resumes however they are written."""
+    try:
+        seeds = TypeAdapter(PositiveInt | list[NonNegativeInt]).validate_python(given)
+    except ValidationError:
+        seeds = []
+    if isinstance(seeds, int):
+        return seeds
+    if not seeds or len(set(seeds)) < len(seeds) or max(seeds) >= 2**31:
+        raise ValueError("give how many seeds, like 5, or a list of different whole numbers below 2^31, like [7, 8]")
+    return len(seeds) if max(seeds) == len(seeds) - 1 else tuple(sorted(seeds))
+
+
+Seeds = Annotated[int | tuple[int, ...], BeforeValidator(_checked_seeds)]
 
 
 class PolicyShape(Record):
@@ -47,9 +81,11 @@ class Variant(Record):
 
 
 class Compute(Record):
-    """None of these changes a result, but for which candidates a sweep draws and stops."""
+    """None of these changes a result, but for rounding and for which candidates a sweep draws and stops."""
 
-    workers: int | None = Field(default=None, ge=1)  # trials at a time; null: one per core
+    workers: int | None = Field(default=None, ge=1)  # trials at a time; null: as many as there is room for
+    cpus_per_trial: int = Field(default=1, ge=1)  # of a trial that trains
+    gpus_per_trial: float = Field(default=0, ge=0, le=1)  # for its Learner, which uses one at most
     block_size: int | None = Field(default=None, ge=1)  # policies per trial; null: so that every core has work
     retries: int = Field(default=3, ge=0)
     tune_dir: str | None = None  # where Tune keeps its own logs, for TensorBoard; null: nowhere
@@ -90,7 +126,7 @@ class Sweep(Record):
     keep: float = Field(default=0.5, gt=0, le=1)  # the share of candidates that goes on after each window
     windows: int = Field(default=1, ge=1)
     months: int = Field(default=6, ge=1)
-    seeds: int = Field(default=3, ge=1)
+    seeds: Seeds = 3
     search_seed: int = Field(default=0, ge=0)
     metric: Literal["without_top_day", "uplift"] = "without_top_day"
     min_linear_share: float = Field(default=0.0, ge=0, le=1)
@@ -98,7 +134,7 @@ class Sweep(Record):
 
 class Settings(Record):
     zones: Names | None = Field(default=None, min_length=1)
-    seeds: int = Field(default=5, ge=1)
+    seeds: Seeds = 5
     windows: WalkForward = WalkForward()
     variants: Names = (MAIN_VARIANT,)
     simulate: bool = False  # whether simulated data is used when no table is given
@@ -183,6 +219,10 @@ class Settings(Record):
                     f"orders are limited to {largest_mw:g}. Raise orders.order_cap_mw or orders.capacity_mw"
                 )
         return self
+
+    @property
+    def seed_numbers(self) -> tuple[int, ...]:
+        return seed_numbers(self.seeds)
 
     def variant(self, name: str) -> Variant:
         """`policy`, `training` and `forecast`, with the variant's changes."""

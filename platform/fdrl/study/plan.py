@@ -112,7 +112,7 @@ class Study:
             single = settings.variant(variant).policy.sharing == "single"
             for window, all_zones in trainable.items():
                 portfolios = [(zone,) for zone in tested[window]] if single else [all_zones]
-                units += [Unit(variant, window, zones, seed) for zones in portfolios for seed in range(settings.seeds)]
+                units += [Unit(variant, window, zones, seed) for zones in portfolios for seed in settings.seed_numbers]
         return units
 
     def _try_own_forecasts(self, window: Window, zone: str) -> None:

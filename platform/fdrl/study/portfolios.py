@@ -44,7 +44,7 @@ class Portfolios:
 def algorithm_config(
     config: Config, *, data: Data = None, window: str | date | None = None, changes: Mapping[str, Any] | None = None
 ) -> "IntradayPPOConfig":
-    """The AlgorithmConfig with which a study trains seed 0 of a window, by default the first that the table allows.
+    """The AlgorithmConfig with which a study trains a window's first seed. By default, it is the first window.
 
     It is for the variant `fdrl`, or for the one that `changes={"variants": [...]}` names first.
     """
@@ -56,10 +56,11 @@ def algorithm_config(
     if not variants:
         raise InputError("The settings name no variant to train. Put one in `variants`.")
     variant = MAIN_VARIANT if MAIN_VARIANT in variants and "variants" not in (changes or {}) else variants[0]
-    units = [unit for unit in study.units() if unit.variant == variant and unit.seed == 0]
+    units = [unit for unit in study.units() if unit.variant == variant and unit.seed == study.settings.seed_numbers[0]]
     names = list(dict.fromkeys(unit.window.name for unit in units))
     name = names[0] if window is None else str(window)
     if name not in names:
         raise InputError(f"No window that can be tested starts on {window}. Give one of {', '.join(names)}.")
     portfolios = Portfolios(study, variant)
-    return config_for([portfolios.of(unit) for unit in units if unit.window.name == name])
+    rllib_config = config_for([portfolios.of(unit) for unit in units if unit.window.name == name])
+    return rllib_config.with_resources(study.settings.compute.cpus_per_trial, study.settings.compute.gpus_per_trial)

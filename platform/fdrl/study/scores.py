@@ -108,7 +108,7 @@ def actors_of(study: Study, window: Window, zone: str, policies: Iterable[SavedP
     for variant in study.settings.variants:
         by_seed = {policy.record.seed: policy.actor(zone) for policy in own if policy.record.variant == variant}
         actors |= {(variant, seed): by_seed[seed] for seed in sorted(by_seed)}
-        if len(by_seed) == study.settings.seeds:
+        if len(by_seed) == len(study.settings.seed_numbers):
             actors[variant + AVERAGE_SUFFIX, 0] = averaged([by_seed[seed] for seed in sorted(by_seed)])
     return actors
 

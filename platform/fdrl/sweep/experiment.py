@@ -98,8 +98,8 @@ def _run_trials(
         else:
             bars.show_under_way(LABEL, number, len(window.figures) / sweep.windows)
 
-    cores = most_cores(run.settings)
-    session.check_cores(cores)
+    bundles = session.bundles(most_cores(run.settings))
+    session.check_room(bundles)
     resumed = [number for number in due if number in candidates]
     paths = [path for number in resumed for path in run.path.glob(f"{candidate_folder(number)}/*/*.parquet")]
     names = [path.relative_to(run.path).with_suffix("").as_posix() for path in paths]
@@ -111,7 +111,8 @@ def _run_trials(
             _candidate_trial,
             shared,
             on_result,
-            lambda config: cores,
+            lambda config: bundles,
+            lambda config: f"candidate-{config[NUMBER]}",
             search_alg=ConcurrencyLimiter(searcher, min(sweep.batch, workers)),
             scheduler=SuccessiveHalving(sweep, candidates),
             num_samples=len(due),

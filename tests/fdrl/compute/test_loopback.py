@@ -58,9 +58,14 @@ def local_start(tmp_path_factory):
     """The folder and the ended process of a program that starts a Ray of its own."""
     folder = tmp_path_factory.mktemp("local")
     (folder / "sitecustomize.py").write_text(GUARD)
+    # Ray's workers look in the current folder first. The command `fdrl` does not, and nor does `python -P`.
+    (folder / "work").mkdir()
+    (folder / "work" / "zones.py").write_text("raise SystemExit('the zones.py of a user')")
     variables = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     variables["PYTHONPATH"] = os.pathsep.join([str(folder), *filter(None, sys.path)])
-    done = subprocess.run([sys.executable, "-c", TRIAL], cwd=folder, env=variables, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-P", "-c", TRIAL], cwd=folder / "work", env=variables, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return folder, done
 
@@ -68,7 +73,7 @@ def local_start(tmp_path_factory):
 @pytest.mark.slow
 def test_a_workers_traceback_goes_to_the_log_and_not_to_the_terminal(local_start):
     folder, done = local_start
-    assert "ZeroDivisionError: division by zero" in (folder / "ray.log").read_text()
+    assert "ZeroDivisionError: division by zero" in (folder / "work" / "ray.log").read_text()
     assert all(line.startswith("Work: ") for line in done.stderr.splitlines())
     assert len(done.stdout.splitlines()) == 1
 

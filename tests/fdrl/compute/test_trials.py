@@ -10,10 +10,13 @@ from typer.testing import CliRunner
 from fdrl.cli import app
 from fdrl.compute.ray_start import join
 from fdrl.compute.session import Session
-from fdrl.compute.trials import LARGEST_BLOCK, Stage, TrialsFailed, run_units, split
+from fdrl.compute.trials import LARGEST_BLOCK, Stage, TrialsFailed, run_stages, run_units, split, trial_name
 from fdrl.report.console import study_summary
 from fdrl.runs.folder import open_run
 from fdrl.settings.model import Compute
+from rllib_ext.portfolio import Portfolio
+from rllib_ext.settings import Training
+from tests.toy_market import toy_table, zone_days
 from zones.errors import InputError
 
 
@@ -47,6 +50,64 @@ def test_an_empty_cluster_gets_many_trials_to_grow_for(local_ray, tmp_path, monk
         assert session.workers == 2
         monkeypatch.setattr("ray.cluster_resources", dict)
         assert len(blocks_of([40], session.workers)) == 32
+
+
+@pytest.mark.slow
+def test_a_trial_that_trains_gets_its_cores_and_gpu_and_so_does_rllibs_config(local_ray, tmp_path):
+    def work(shared, block):
+        import torch
+        from ray import tune
+
+        from rllib_ext.config import config_for
+        from rllib_ext.train import train
+
+        config, threads = config_for([shared]), []
+        config.validate()
+        if not config.num_gpus_per_learner:
+            train([shared], lambda *progress: threads.append(torch.get_num_threads()))
+        bundles = tune.get_context().get_trial_resources().bundles
+        return [(bundles, config.num_cpus_for_main_process, config.num_gpus_per_learner, threads)]
+
+    training, seen = Training(iterations=1, days=2), {}
+    portfolio = Portfolio([zone_days(toy_table(), training)], training, "0")
+    for gpus, units in (0.5, {"on a GPU": lambda unit: 1, "scoring": None}), (0, {"on cores": lambda unit: 1}):
+        stages = [Stage(unit, work, [unit], seen.__setitem__, id, cores=cores) for unit, cores in units.items()]
+        with Session(Compute(cpus_per_trial=2, gpus_per_trial=gpus, retries=0), None, tmp_path / "ray.log") as session:
+            assert session.workers == 1
+            assert not any(run_stages(session, portfolio, stages))
+    assert seen == {
+        "on a GPU": ([{"CPU": 2, "GPU": 0.5}], 2, 0.5, []),
+        "scoring": ([{"CPU": 1}], 1, 0, [1]),
+        "on cores": ([{"CPU": 2}], 2, 0, [2]),
+    }
+
+
+@pytest.mark.parametrize(
+    ("compute", "processes", "message"),
+    [
+        (Compute(gpus_per_trial=0.5), 1, "needs 0.5 GPU, and Ray's largest node has 0. Lower compute.gpus_per_trial"),
+        (Compute(cpus_per_trial=2), 1, "needs 2 cores, and Ray's largest node has 1. Lower compute.cpus_per_trial"),
+        (Compute(), 3, "need 3 cores, and Ray has 2. Lower training.num_env_runners"),
+    ],
+)
+def test_a_trial_that_would_wait_for_ever_is_refused(local_ray, tmp_path, monkeypatch, compute, processes, message):
+    monkeypatch.setattr("ray.nodes", lambda: [{"Alive": True, "Resources": {"CPU": 1}}] * 2)
+    with Session(compute, None, tmp_path / "ray.log") as session, pytest.raises(InputError, match=message):
+        session.check_room(session.bundles(processes))
+
+
+@pytest.mark.parametrize(
+    ("config", "name"),
+    [
+        ({"variant": "fdrl", "window": "2024-03-01", "zones": ["DK1", "SE3"]}, "fdrl_2024-03-01_DK1+SE3_block-2"),
+        ({"variant": "v", "window": "1, 2, 3", "zones": list("ABCDE")}, "v_1..3_A..E_block-2"),
+        ({"scores": ["rules"], "window": "1", "zones": ["../Själ land"]}, "scoring_1_..-Själ-land_block-2"),
+        ({"variant": "v", "window": "1", "zones": ["ä" * 300]}, f"v_1_{'ä' * 35}_block-2"),
+        ({"units": ["a"]}, "block-2"),
+    ],
+)
+def test_a_trials_folder_is_named_by_variant_window_and_zone(config, name):
+    assert trial_name(config | {"block": 2}) == name
 
 
 def run(tmp_path, units, keep):

@@ -65,7 +65,7 @@ def test_a_rule_for_one_window_and_refitted(finished_run, small_table, tmp_path)
     [
         ({"variant": "poled"}, "Did you mean 'pooled'"),
         ({"window": "2024-05-01"}, "one of 2024-03-01, 2024-04-01"),
-        ({"seed": 2}, "from 0 to 1"),
+        ({"seed": 2}, "one of 0, 1"),
         ({"refit": True, "window": "2024-04-01"}, "has no window"),
         ({"data": "newer.csv"}, "Add --refit"),
         ({"rule": "oracle"}, "needs hindsight"),

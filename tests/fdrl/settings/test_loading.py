@@ -62,6 +62,29 @@ def test_a_former_name_and_rllibs_overrule_each_other_everywhere(tmp_path, forme
         assert settings.variant_changes["mine"] == {"training": {name: 1}}
 
 
+def test_a_dict_is_read_as_a_file_would_be(tmp_path):
+    (tmp_path / "mine.yaml").write_text(TEXT, encoding="utf-8")
+    config = {
+        "extends": "paper",
+        "zones": ["NO", "Själland"],
+        "Windows": {"First_Test": "2024-01-01"},
+        "training.l2": 9,
+    }
+    assert load_settings(config, {"training.l2": 0.01}) == load_settings(tmp_path / "mine.yaml")
+    assert config["extends"] == "paper"
+    assert load_settings({"extends": tmp_path / "mine.yaml"}) == load_settings(tmp_path / "mine.yaml")
+    assert load_settings({"seeds": 2}) == Settings(seeds=2)
+    assert load_settings({"plugins": [tmp_path / "mine.py"]}).plugins == (str(tmp_path / "mine.py"),)
+    with pytest.raises(InputError, match="Did you mean 'seeds'"):
+        load_settings({"seed": 2})
+
+
+def test_seeds_are_a_count_or_a_list_in_any_order():
+    assert load_settings({"seeds": [8, 7]}).seed_numbers == (7, 8)
+    assert load_settings({"seeds": [7]}).seed_numbers == (7,)
+    assert load_settings({"seeds": [1, 0]}) == load_settings({"seeds": 2})
+
+
 def test_changes_reach_every_variant_that_does_not_set_them():
     settings = load_settings("paper", parse_changes(["training.days=7", "training.cvar.weight=0.5", "zones=DK1"]))
     assert settings.zones == ("DK1",)
@@ -82,6 +105,11 @@ def test_changes_reach_every_variant_that_does_not_set_them():
         ("variants=[poold]", "Did you mean 'pooled'?"),
         ("variant_changes.oracle={}", "'oracle' is taken"),
         ("seeds=0", "'seeds' cannot be 0"),
+        ("seeds=[7, 7]", "a list of different whole numbers"),
+        ("seeds=[]", "'seeds' cannot be []"),
+        ("seeds=[-1, 2]", "'seeds' cannot be [-1, 2]"),
+        ("sweep.seeds=[1.5]", "'sweep.seeds' cannot be [1.5]"),
+        ("compute.gpus_per_trial=2", "less than or equal to 1"),
         ("orders.kappa=1,000", "'orders.kappa' cannot be '1,000'"),
         ("training.l2=.nan", "finite"),
         ("windows.first_test=01/02/2024", "YYYY-MM-DD"),

@@ -55,6 +55,7 @@ def test_each_candidate_is_a_tune_trial_with_its_values_and_scores(finished_swee
     for log in logs:
         results = [json.loads(line) for line in log.read_text().splitlines()]
         config = results[0]["config"]
+        assert log.parent.name == f"candidate-{config['candidate']}"
         row = table.loc[str(config["candidate"])]
         assert config["training.lr"] == row["training.lr"]
         assert config["training.cvar"] == json.loads(row["training.cvar"])
