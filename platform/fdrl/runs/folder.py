@@ -15,9 +15,11 @@ import pandas as pd
 from fdrl.runs.locks import LEASES, Lease, locked
 from fdrl.runs.manifest import FORMAT_VERSION, Kind, Manifest, as_first_read, differences
 from fdrl.runs.policies import SavedPolicy
+from fdrl.runs.settings_check import Digests, checked_settings, settings_digests
 from fdrl.s3 import Remote, is_remote
-from fdrl.settings.config_files import load_settings, to_yaml
+from fdrl.settings.config_files import to_yaml
 from fdrl.settings.model import Settings
+from fdrl.settings.yaml_text import parse_yaml
 from zones.atomic import replacing
 from zones.errors import InputError, RunError
 from zones.market.table import Market, align
@@ -51,7 +53,17 @@ class Run:
 
     @cached_property
     def settings(self) -> Settings:
-        return load_settings(self.path / SETTINGS)
+        """Those that the results were made with. A file that has come to say otherwise is refused."""
+        kind, recorded = self.manifest.kind, self.manifest.settings_digests
+        remedy = "Restore it" + ", or give the run's first command again" * bool(recorded)
+        if not self.has(SETTINGS):
+            raise InputError(f"{self.location} has lost its {SETTINGS}. {remedy}.")
+        try:
+            return checked_settings(self.path / SETTINGS, kind, recorded)
+        except InputError as error:
+            raise InputError(
+                f"{self.location}/{SETTINGS} was cut or edited: {error} {remedy}. Other settings need a new --out."
+            ) from None
 
     @cached_property
     def market(self) -> Market:
@@ -103,13 +115,22 @@ class Run:
 
     def write_settings(self, name: str, settings: Settings, heading: str = "") -> None:
         """A config with copies of its plugins and their modules, so that it works wherever the folder goes."""
-        copies = []
         for place, plugin in enumerate(map(Plugin.read, settings.plugins)):
-            copies.append(f"{PLUGINS}/{place}/{plugin.path.name}")
             for file, source in {plugin.path.name: plugin.source, **plugin.modules}.items():
                 with self.writing(f"{PLUGINS}/{place}/{file}") as scratch:
                     scratch.write_bytes(source)
-        self.write_text(name, heading + to_yaml(settings.model_copy(update={"plugins": tuple(copies)})))
+        # The new digests come first and the old ones stay, so the run is whole between the two writes.
+        if name == SETTINGS and (digests := self._digests_of(settings)) not in self.manifest.settings_digests:
+            self._update_manifest(settings_digests=(*self.manifest.settings_digests, digests))
+        self.write_text(name, heading + _as_stored(settings))
+
+    def _digests_of(self, settings: Settings) -> Digests:
+        return settings_digests(parse_yaml(_as_stored(settings), SETTINGS), self.manifest.kind)
+
+    def _update_manifest(self, **changes: object) -> None:
+        manifest = self.manifest.model_copy(update=changes)
+        self.write_text(MANIFEST, manifest.model_dump_json(indent=2))
+        self.manifest = manifest
 
     def _refresh(self) -> None:
         """Make `path` hold what the run holds now."""
@@ -216,16 +237,15 @@ def start_run(
         if not stored or {entry.name for entry in run.path.glob("[!.]*")} <= {MANIFEST, PLUGINS}:
             run.write_text(MANIFEST, manifest.model_dump_json(indent=2))
             run.manifest = manifest
-        elif not run.has(SETTINGS):
-            raise InputError(f"{run.location} has lost its {SETTINGS}. Restore it, or give --out a new folder.")
-        elif found := differences(stored, run.settings, manifest, settings):
-            raise InputError(f"{run.location} holds another run: {'; '.join(found)}. Give --out a new folder.")
         else:
+            if run._digests_of(settings) in stored.settings_digests:
+                run.settings = settings  # whatever has become of the file
+            if found := differences(stored, run.settings, manifest, settings):
+                raise InputError(f"{run.location} holds another run: {'; '.join(found)}. Give --out a new folder.")
             if kind == "sweep":  # its candidates are stored under the keys of its space, as it first spelled them
                 settings = settings.model_copy(update={"sweep": run.settings.sweep})
             if stored.format_version < FORMAT_VERSION:  # an older fdrl cannot read what is written from here on
-                run.manifest = stored.model_copy(update={"format_version": FORMAT_VERSION})
-                run.write_text(MANIFEST, run.manifest.model_dump_json(indent=2))
+                run._update_manifest(format_version=FORMAT_VERSION)
         if kind == "sweep" and run.manifest.code != manifest.code:  # it keeps scores, and no policies to ask
             print(
                 f"Warning: {run.location} was started by {run.manifest.code}, and this is {manifest.code}. "
@@ -237,6 +257,11 @@ def start_run(
             run.write_table("market", table)
         run.settings, run.market = settings, market
         yield run
+
+
+def _as_stored(settings: Settings) -> str:
+    copies = tuple(f"{PLUGINS}/{place}/{Path(path).name}" for place, path in enumerate(settings.plugins))
+    return to_yaml(settings.model_copy(update={"plugins": copies}))
 
 
 def _run_at(location: str | Path) -> Run:

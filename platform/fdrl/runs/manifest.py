@@ -38,6 +38,8 @@ class Manifest(Record):
     plugin_digests: list[str]
     versions: dict[str, str]
     code: str = UNRECORDED  # that which started the run
+    # Of each settings.yaml that it has had, by top-level key. All give the same results. Formats 1 and 2 have none.
+    settings_digests: tuple[dict[str, str], ...] = ()
 
     @classmethod
     def of(cls, kind: Kind, settings: Settings, market: Market) -> "Manifest":

@@ -53,7 +53,9 @@ def _stored_settings(config: Config | Run) -> Config:
     """A run's delays have been raised for its table already, though format 1 does not say so."""
     if isinstance(config, str | Path) and Path(config).name == SETTINGS:
         folder = Path(config).parent
-        config = open_run(folder) if (folder / MANIFEST).is_file() and (folder / MARKET).is_file() else config
+        if (folder / MANIFEST).is_file() and (folder / MARKET).is_file():
+            config = open_run(folder)
+            config.settings = load_settings(folder / SETTINGS)  # as a config, the file may have been edited
     if not isinstance(config, Run):
         return config
     settings = config.settings

@@ -52,7 +52,7 @@ def test_the_delays_of_a_format_1_run_are_not_raised_again(repeated, tmp_path):
     settings, manifest = tmp_path / "settings.yaml", tmp_path / "run.json"
     stored = yaml.safe_load(settings.read_text())
     settings.write_text(yaml.safe_dump({key: stored[key] for key in stored.keys() - {"raised_delays", "gate_minutes"}}))
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 1}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 1, "settings_digests": []}))
     assert delays(settings, repeated) == delays(open_run(tmp_path), repeated) == (45, 165)
     with start_run(tmp_path, "study", study.settings, table, study.market):
         assert open_run(tmp_path).manifest.format_version == 2
