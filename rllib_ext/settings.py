@@ -27,11 +27,11 @@ class Training(Record):
 
     sampler: Literal["batched", "env"] = "batched"
     # For the `env` sampler: processes beside the trial's own, and the envs in each.
-    num_env_runners: int = Field(default=0, ge=0, validation_alias="env_runners")
-    num_envs_per_env_runner: int = Field(default=15, ge=1, validation_alias="envs_per_runner")
-    iterations: int = Field(default=30, ge=1)
-    days: int = Field(default=30, ge=1)  # drawn for each iteration
-    num_epochs: int = Field(default=4, ge=1, validation_alias="passes")
+    num_env_runners: int = Field(default=0, ge=0, le=10_000, validation_alias="env_runners")
+    num_envs_per_env_runner: int = Field(default=15, ge=1, le=10_000, validation_alias="envs_per_runner")
+    iterations: int = Field(default=30, ge=1, le=1_000_000)
+    days: int = Field(default=30, ge=1, le=100_000)  # drawn for each iteration
+    num_epochs: int = Field(default=4, ge=1, le=10_000, validation_alias="passes")
     minibatch_size: int = Field(default=256, ge=1, validation_alias="minibatch")
     clip_param: float = Field(default=0.2, gt=0, validation_alias="clip")
     gamma: float = Field(default=0.0, ge=0, le=1)  # the paper has 0.99, but a trade changes no later state
@@ -42,8 +42,8 @@ class Training(Record):
     mlp_l2: float = Field(default=0.0, ge=0)  # a further penalty on the MLP alone, which keeps the policy linear
     entropy_coeff: float = Field(default=0.05, ge=0, validation_alias="entropy")
     grad_clip: float = Field(default=1.0, gt=0, validation_alias="gradient_clip")
-    hidden_units: int = Field(default=32, ge=1)
-    critic_units: int = Field(default=64, ge=1)
+    hidden_units: int = Field(default=32, ge=1, le=10_000)
+    critic_units: int = Field(default=64, ge=1, le=10_000)
     action: Action = "mwh"
     initial_action: float = 0.0  # with the action `share`, 1 starts from tracking
     initial_std: float = Field(default=0.3, gt=0)

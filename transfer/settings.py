@@ -14,7 +14,7 @@ class TransferSettings(Record):
     variant: str | None = None  # whose policies are carried over; null: the first that trains each zone alone
     days: tuple[Annotated[int, Field(ge=0, le=MOST_DAYS, strict=True)], ...] = (0, 7, 30, 90)
     learning_rate_factor: float = Field(default=0.3, gt=0, le=1)  # of the study's, in fine-tuning
-    iterations: int | None = Field(default=None, ge=1)  # on the target days; null: as in the study
+    iterations: int | None = Field(default=None, ge=1, le=1_000_000)  # on the target days; null: as in the study
 
     @field_validator("days", mode="before")
     @classmethod
