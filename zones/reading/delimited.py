@@ -1,6 +1,7 @@
 """The cells of CSV and other delimited text."""
 
 import io
+import logging
 import re
 from itertools import islice
 from pathlib import Path
@@ -18,6 +19,8 @@ from zones.reading.last_line import split_line
 
 SEPARATORS = (",", ";", "\t", "|")
 
+logger = logging.getLogger(__name__)
+
 
 def delimited_grid(path: Path, text: str, is_header: IsHeader, allows_short_rows: IsHeader) -> Grid:
     top = [line[0] for line in islice(re.finditer(r".*\n?", text), SEARCH_ROWS)]
@@ -31,7 +34,7 @@ def delimited_grid(path: Path, text: str, is_header: IsHeader, allows_short_rows
     separator, body = separators[which], text[sum(map(len, top[: rows.stop])) :]
     if any(_unwrapped(line, separator) != line for line in lines[rows.start :]):
         body = _unwrapped(body, separator)
-    body = _first_table(body, separator, header, is_header)
+    body = _first_table(path, body, separator, header, is_header)
     if allows_short_rows(header):
         body = _padded(body, separator, len(header))
     cells = _body(path, body, separator, header, first_line=rows.stop + 1)
@@ -46,12 +49,14 @@ def _unwrapped(text: str, separator: str) -> str:
     return re.sub(wrapped, lambda row: row[1].replace('""', '"') if separator in row[1] else row[0], text)
 
 
-def _first_table(body: str, separator: str, header: list[str], is_header: IsHeader) -> str:
+def _first_table(path: Path, body: str, separator: str, header: list[str], is_header: IsHeader) -> str:
     """Without what follows an empty line and is no rows: another table, like sums by day, or a legend."""
     for gap in re.finditer(rf"\n[ {re.escape(separator)}]*\n(?=\"?[^\W\d])", body):
         lines = [line[0] for line in islice(re.compile(".+").finditer(body, gap.end()), SEARCH_ROWS)]
         first = split_line(lines[0], separator)
-        is_table = len(first) > 1 and key(first[0]) == key(header[0].split("\n")[0]) and not is_header(first)
+        same = [key(cell) == key(name.split("\n")[0]) for cell, name in zip(first, header, strict=False)]
+        if is_table := len(same) > 1 and same[0] and not all(same) and not is_header(first):
+            logger.warning("Warning: %s: a second table is not read. Its header is %r.", path, lines[0][:60])
         if is_table or (len(lines) < SEARCH_ROWS and all(_is_prose(line, separator) for line in lines)):
             return body[: gap.start() + 1]
     return body

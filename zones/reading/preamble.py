@@ -31,7 +31,8 @@ def clock_above(rows: Sequence[Sequence[str]]) -> str | None:
 
 def clock_of_offsets(seconds: Sequence[str]) -> str | None:
     """The clock that is this many seconds ahead of UTC, if all the cells agree."""
-    if len(set(seconds)) != 1 or not (whole := re.fullmatch(r"([+-]?)(\d{1,5})(?:[.,]0*)?", seconds[0].strip())):
+    given = {re.sub(r"[.,]0{0,2}$|[\s.,]", "", cell).replace("−", "-") for cell in seconds if re.search(r"\d", cell)}
+    if len(given) != 1 or not (whole := re.fullmatch(r"([+-]?)(\d{1,5})", given.pop())):
         return None
     hours, minutes = divmod(int(whole[2]) // 60, 60)
     return clock_named_in(f"UTC{whole[1] or '+'}{hours}:{minutes:02}")

@@ -57,7 +57,7 @@ def test_extracts_of_output_forecasts_and_imbalance_prices(run):
     table = run(
         a_csv=extract(
             COMMON + "ProductionType\tActualGenerationOutput[MW]\tActualConsumption[MW]",
-            "10:00|PT60M|BZN|DE_LU|Solar|800|3",
+            "10:00|PT60M|bzn|DE_LU|Solar|800|3",
             "10:00|PT60M|CTA|DE_LU|Solar|1|",
             "10:00|PT60M|BZN|DE_LU|Biomass|2|",
             "10:00|PT60M|BZN|DE_LU|Wind Onshore|100|",

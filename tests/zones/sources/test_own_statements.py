@@ -19,10 +19,11 @@ ROWS = "time,T\n2025-01-15T12:00,3.5\n2025-01-15T13:00,4.5\n"
         (PLACE.format(7200) + "\n" + ROWS, "15 10:00"),
         (PLACE.format(0) + "\n" + ROWS + "\ntime,T max,sunrise\n2025-01-15,5,2025-01-15T08:40\n", "15 12:00"),
         ((PLACE.format(-10800) + "\n" + ROWS).replace(",", ";"), "15 15:00"),
+        (PLACE.format('"7,200"') + "\n" + ROWS, "15 10:00"),
         ("# Time zone: UTC+1\n" + ROWS, "15 11:00"),
         ("Site,Roof\nTimezone,Europe/Helsinki\n\n" + ROWS + "\nT: air temperature (C), at 2 m\n", "15 10:00"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_a_clock_above_the_header_holds(run, text, first):
     done = run(WEATHER, a_csv=text)

@@ -21,7 +21,7 @@ GENERATION = {
     "IntradayGenerationForecast": "intraday",
 }
 # One code may name a bidding zone, a country and a control area, which need not be the same place.
-AREA_TYPES = ("BZN", "MBA|IPA|IBA|SCA", "CTY")
+AREA_TYPES = ("bzn", "mba|ipa|iba|sca", "cty")
 
 
 def recognises(header: Sequence[str]) -> bool:
@@ -31,9 +31,10 @@ def recognises(header: Sequence[str]) -> bool:
 
 def keep_usable_rows(sheet: Sheet) -> None:
     """Each area once, with its coupled day-ahead auction, and in EUR. This holds for a mapped file too."""
+    sheet.drop_totals(sheet.need(*TIME))
     if (at := sheet.find("AreaTypeCode")) is not None:
-        rank = sum(sheet.text(at).str.contains(types) * 2**-place for place, types in enumerate(AREA_TYPES))
-        sheet.keep(rank == pd.Series(rank).groupby(_areas(sheet)).transform("max"))
+        rank = sheet.text(at).map({name: _rank(name) for name in sheet.text(at).unique()})
+        sheet.keep(rank == rank.groupby(_areas(sheet)).transform("min"))
     if (at := sheet.find("ContractType")) is not None and (day_ahead := _is_day_ahead(sheet, at)).any():
         sheet.keep(day_ahead)
         if (at := sheet.find("Sequence")) is not None:
@@ -78,6 +79,10 @@ def read(sheet: Sheet) -> Source:
 def _areas(sheet: Sheet) -> pd.Series:
     """As the web exports spell them."""
     return sheet.labels(sheet.need(*AREA)).str.upper().str.replace("_", "-")
+
+
+def _rank(area_type: str) -> int:
+    return next((place for place, types in enumerate(AREA_TYPES) if re.search(types, key(area_type))), len(AREA_TYPES))
 
 
 def _is_day_ahead(sheet: Sheet, at: int) -> pd.Series:
