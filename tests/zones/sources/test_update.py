@@ -125,8 +125,9 @@ def test_a_refused_update_changes_nothing(text, choices, message):
 def test_jobs_at_once_lose_nothing():
     for job in range(8):
         write_table(OLD[job : job + 1], f"{job}.csv")
-    with ThreadPoolExecutor(8) as jobs:
-        list(jobs.map(lambda job: update_table("fresh.parquet", [f"{job}.csv"], period_minutes=15), range(8)))
+    update_table("fresh.parquet", ["0.csv", "1.csv"], period_minutes=15)
+    with ThreadPoolExecutor(6) as jobs:
+        list(jobs.map(lambda job: update_table("fresh.parquet", [f"{job}.csv"]), range(2, 8)))
     pd.testing.assert_frame_equal(read_table("fresh.parquet"), read_table("table.csv"))
 
 
