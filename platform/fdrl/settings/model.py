@@ -35,8 +35,10 @@ from zones.trading.desk import Desk, Execution, Orders, Positive
 
 MAIN_VARIANT = "fdrl"
 AVERAGE_SUFFIX = "_average"  # the strategy that averages a variant's seeds
+MOST_SEEDS = 1000
 
 _Name = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
+
 Names = Annotated[tuple[_Name, ...], BeforeValidator(lambda value: [value] if isinstance(value, str | Path) else value)]
 
 
@@ -51,6 +53,8 @@ def _checked_seeds(given: Any) -> int | tuple[int, ...]:
         seeds = TypeAdapter(PositiveInt | list[NonNegativeInt]).validate_python(given)
     except ValidationError:
         seeds = []
+    if (seeds if isinstance(seeds, int) else len(seeds)) > MOST_SEEDS:
+        raise ValueError(f"the limit is {MOST_SEEDS:,} seeds. A number counts them, and a list like [7, 8] names them")
     if isinstance(seeds, int):
         return seeds
     if not seeds or len(set(seeds)) < len(seeds) or max(seeds) >= 2**31:
@@ -83,8 +87,8 @@ class Variant(Record):
 class Compute(Record):
     """None of these changes a result, but for rounding and for which candidates a sweep draws and stops."""
 
-    workers: int | None = Field(default=None, ge=1)  # trials at a time; null: as many as there is room for
-    cpus_per_trial: int = Field(default=1, ge=1)  # of a trial that trains
+    workers: int | None = Field(default=None, ge=1, le=100_000)  # trials at a time; null: as many as there is room for
+    cpus_per_trial: int = Field(default=1, ge=1, le=10_000)  # of a trial that trains
     gpus_per_trial: float = Field(default=0, ge=0, le=1)  # for its Learner, which uses one at most
     block_size: int | None = Field(default=None, ge=1)  # policies per trial; null: so that every core has work
     retries: int = Field(default=3, ge=0)
@@ -121,11 +125,11 @@ class Sweep(Record):
 
     space: dict[str, Search] = Field(default_factory=dict)
     search: Literal["random", "optuna"] = "random"
-    candidates: int = Field(default=16, ge=1)
-    batch: int = Field(default=16, ge=1)  # the most that run at a time; Optuna learns only after as many
+    candidates: int = Field(default=16, ge=1, le=10_000)
+    batch: int = Field(default=16, ge=1, le=10_000)  # the most that run at a time; Optuna learns only after as many
     keep: float = Field(default=0.5, gt=0, le=1)  # the share of candidates that goes on after each window
-    windows: int = Field(default=1, ge=1)
-    months: int = Field(default=6, ge=1)
+    windows: int = Field(default=1, ge=1, le=600)
+    months: int = Field(default=6, ge=1, le=120)
     seeds: Seeds = 3
     search_seed: int = Field(default=0, ge=0)
     metric: Literal["without_top_day", "uplift"] = "without_top_day"

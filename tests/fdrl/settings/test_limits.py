@@ -98,3 +98,32 @@ def test_what_is_no_plain_number_is_refused_briefly(change, message):
     with pytest.raises(InputError, match=message) as refusal:
         load_settings("paper", parse_changes([change]))
     assert len(str(refusal.value)) < 400
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "seeds",
+        "sweep.seeds",
+        "sweep.candidates",
+        "sweep.batch",
+        "sweep.windows",
+        "sweep.months",
+        "compute.workers",
+        "training.iterations",
+        "training.days",
+        "training.passes",
+        "training.hidden_units",
+        "training.num_env_runners",
+        "variant_changes.a.training.days",
+    ],
+)
+def test_a_count_that_could_never_be_worked_through_is_refused(key):
+    with pytest.raises(InputError, match=r"cannot be 1000000000: .*(the limit is|less than or equal to) \d"):
+        load_settings("paper", {key: 10**9})
+
+
+def test_a_list_of_seeds_has_the_same_limit():
+    assert load_settings("paper", {"seeds": [10**9]}).seeds == (10**9,)
+    with pytest.raises(InputError, match="limit is 1,000 seeds"):
+        load_settings("paper", {"seeds": list(range(1, 1002))})
