@@ -16,6 +16,7 @@ from zones.plugin_files import PACKAGES
 ROOT = Path(__file__).parents[3]
 DESK_COMMANDS = ("bid", "decide", "settle")
 LOADED_BY_NAME = {"highspy"}  # by Pyomo
+ONLY_TO_FIT = {"onnxmltools", "skl2onnx", "sklearn"}  # a policy file holds a team's fitted model as ONNX
 
 
 def pins(name):
@@ -48,7 +49,7 @@ def test_the_file_has_what_the_desks_commands_import_at_the_tested_versions():
     listed = pins("deploy/desk-requirements.txt")
     modules = {name.partition(".")[0] for name in imported_by_the_commands()} - {*PACKAGES, *sys.stdlib_module_names}
     homes = packages_distributions()
-    needed = with_dependencies([*listed, *LOADED_BY_NAME, *(homes[module][0] for module in modules)])
+    needed = with_dependencies([*listed, *LOADED_BY_NAME, *(homes[module][0] for module in modules - ONLY_TO_FIT)])
     assert needed - set(listed) == set()
     assert not needed & {"ray", "torch"}
     assert listed.items() <= pins("constraints.txt").items()
