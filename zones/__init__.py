@@ -20,6 +20,7 @@ _HOMES = {
     "load_policy": "zones.policy.live",
     "read_table": "zones.market.files",
     "simulate": "zones.market.simulate",
+    "update_table": "zones.sources.update",
     "write_table": "zones.market.files",
 }
 __all__ = list(_HOMES)

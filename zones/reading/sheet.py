@@ -167,7 +167,7 @@ class Sheet:
             return cells.convert_dtypes() if cells.dtype.kind in "iub" else cells
         if not cells.str.match(r"0\d|\+|\d{16}").any() and len(tidy(cells)) == (cells != "").sum():
             with suppress(InputError):
-                return self.numbers(at).convert_dtypes(convert_floating=False)
+                return self.numbers(at).astype("Int64" if cells.str.fullmatch(r"(-?\d+)?").all() else "float64")
         return cells
 
     def total(self, columns: Sequence[int]) -> pd.Series:

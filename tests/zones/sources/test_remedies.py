@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from zones.errors import InputError
+from zones.sources.check import check_table
 
 FLAG = r"--late-trades|--[a-z-]+ (?:'[^']+'|[^\s;,]+?)(?=[.,;]?(?:\s|$))"
 METER = "--zones DK1 --map pv_actual=E:MW"
@@ -116,3 +117,25 @@ def test_radiation_that_ends_at_its_time(run):
     flags = "--zones DK1 --map 'ghi=shortwave_radiation (W/m²)'"
     warned = run(f"{flags} --map time=time", a_csv=text).output.partition("Warning")[2]
     assert run(f"{flags} {advice(warned, '')}", a_csv=text).times == ["17 09:00", "17 10:00"]
+
+
+def test_a_flag_that_fits_two_files_is_aimed_at_one(run):
+    files = {
+        "a_csv": "time,E\n2025-06-17T10:00Z,1\n2025-06-17T11:00Z,7\n",
+        "b_csv": "time,P\n2025-06-17T10:00Z,5\n",
+    }
+    with pytest.raises(InputError) as refusal:
+        run(f"{METER} --map price_da=P --map end=time", **files)
+    done = run(f"{METER} --map price_da=P {advice(str(refusal.value), '--map end=time')}", **files)
+    assert done.table.iloc[-1][["price_da", "pv_actual"]].tolist() == [5, 7]
+
+
+def test_what_check_advises_for_a_table(run):
+    times = pd.date_range("2025-06-15", periods=30, freq="h", tz="UTC")
+    times = times.append(pd.date_range(times[-1] + pd.Timedelta(hours=1), periods=8, freq="15min"))
+    table = pd.DataFrame({"time": times, "zone": "DK1", "pv_actual": 7000.0})
+    with pytest.raises(InputError, match="fdrl data import --period"):
+        check_table(table)
+    hourly = run("--period 60", a_csv=table.to_csv(index=False)).table
+    flag = advice(" ".join(check_table(hourly)[0].warnings), "").replace("HEADER", "pv_actual")
+    assert run(flag, a_csv=hourly.to_csv(index=False)).table["pv_actual"].tolist() == [7] * 32
