@@ -23,7 +23,7 @@ from transfer.tables import window_totals
 from transfer.training import enter_all
 from zones.errors import InputError, RunError
 from zones.evaluation.windows import Window
-from zones.plugins import load_plugins
+from zones.plugins import PluginError, load_plugins
 
 LARGEST_BLOCK = 300  # larger than a study's, as its policies train in three rounds of several stacks each
 
@@ -78,6 +78,8 @@ def _enter_block(setup: Setup, entries: Sequence[Entry]) -> list[EntryResult | F
 
     try:
         results = enter_all(setup, entries, report)
+    except PluginError:
+        raise  # so that it is said once, and not for each entry
     except (InputError, RunError) as error:
         if len(entries) == 1:
             return [Failure(str(entries[0]), str(error))]
