@@ -10,6 +10,7 @@ from zones.market.columns import Publication
 from zones.market.table import Span, align
 from zones.plant.battery import Battery
 from zones.plant.settings import Plant
+from zones.plant.tariffs import Tariffs
 from zones.signals.model import Recipe, Sample, fit_signals
 from zones.trading.desk import Desk, Execution, Orders
 from zones.trading.rolling import Fixed, Shifts
@@ -45,7 +46,7 @@ def sunny_table(start, days, minutes, seed, zone="SE3"):
     )
 
 
-def plant_history(table, plant, recipe=RECIPE, gate_minutes=60, execution=(), orders=()):
+def plant_history(table, plant, recipe=RECIPE, gate_minutes=60, execution=(), orders=(), tariffs=()):
     """A one-zone table's whole span with the signals fitted on it. `plant` is the fields of a Plant, or None."""
     market = align(table)
     (zone,) = market.values()
@@ -54,6 +55,7 @@ def plant_history(table, plant, recipe=RECIPE, gate_minutes=60, execution=(), or
         period_minutes=zone.period_minutes,
         execution=Execution(**dict(execution)),
         orders=Orders(**dict(orders)),
+        tariffs=Tariffs(**dict(tariffs)),
         plant=None if plant is None else Plant(lead_periods=gate_minutes // zone.period_minutes, **plant),
     )
     last_day = pd.Timestamp(zone.local_days[-1]) + pd.Timedelta(days=1)

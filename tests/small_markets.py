@@ -47,6 +47,8 @@ def backtest(gap, *, error=None, expected=40.0, minutes=60, start="2024-06-01", 
     gate, rows = AtGate(zone, Publication()), slice(len(eve), None)
     book = best_book(gate, desk.execution.half_spread, desk.execution.depth_mw)
     market_view = MarketView(
+        available_mw=gate.available_mw()[rows],
+        battery_available_mw=gate.available_mw("battery_available_mw")[rows],
         desk=desk,
         times=times,
         days=zone.local_days[rows],

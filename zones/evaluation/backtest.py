@@ -10,7 +10,7 @@ from zones.evaluation.oracle import oracle
 from zones.market.book import BOOK_KINDS
 from zones.market.table import Market
 from zones.plant.controller import Dispatch, Setting, dispatch
-from zones.records import Floats
+from zones.records import Floats, Mask
 from zones.signals.model import Sample, Signals, outcomes_of
 from zones.trading.bidding import with_perfect_bids
 from zones.trading.execution import Fills
@@ -42,19 +42,28 @@ class Backtest:
     @classmethod
     def of(cls, signals: Signals, market: Market, sample: Sample) -> "Backtest":
         market_view = signals.observe(market, sample)
-        return cls(market_view, outcomes_of(market, sample).under(market_view))
+        return cls._under(market_view, outcomes_of(market, sample))
+
+    @classmethod
+    def _under(cls, market_view: MarketView, outcomes: Outcomes) -> "Backtest":
+        outcomes = outcomes.under(market_view)
+        if market_view.desk.stores and np.isfinite(market_view.battery_available_mw).any():
+            # After an outage, even a battery that does not trade cannot keep to its schedule.
+            done = play(Rule(name="spot"), market_view, outcomes).flows.delivery.dispatch
+            outcomes = outcomes.after(done, market_view)
+        return cls(market_view, outcomes)
 
     def trades(self, strategy: Strategy) -> pd.DataFrame:
         """One row per scored period, with the columns of trades.parquet that do not name the strategy."""
         flows = play(strategy, self.market_view, self.outcomes).flows
         forecast_mw = strategy.sees(self.market_view).forecast_mw
-        return self._ledger(flows.gate.placed, flows.delivery.dispatch, forecast_mw, flows)
+        return self._ledger(flows.gate.placed, flows.delivery.dispatch, flows.gate.fallback, forecast_mw, flows)
 
     @cached_property
     def with_perfect_bids(self) -> "Backtest":
         """The same plant, if it knew each day's day-ahead prices when it bid."""
         market_view = with_perfect_bids(self.market_view, self.outcomes.price_da)
-        return Backtest(market_view, self.outcomes.under(market_view))
+        return self._under(market_view, self.outcomes)
 
     def oracle_trades(self) -> pd.DataFrame:
         """Where the plant bids, the oracle does so with the prices known. It is still held against `spot`."""
@@ -86,7 +95,9 @@ class Backtest:
     def rule_trades(self, training: "Backtest") -> dict[str, pd.DataFrame]:
         return {rule.name: self.trades(rule) for rule in training.fitted_rules()} | {"oracle": self.oracle_trades()}
 
-    def _ledger(self, placed: Placed, done: Dispatch, forecast_mw: Floats, flows: Flows | None = None) -> pd.DataFrame:
+    def _ledger(
+        self, placed: Placed, done: Dispatch, fallback: Mask, forecast_mw: Floats, flows: Flows | None = None
+    ) -> pd.DataFrame:
         market_view, outcomes, desk = self.market_view, self.outcomes, self.market_view.desk
         extra_mwh, tariffs_eur, cost_eur = beyond_schedule(done, outcomes, desk)
         schedule, produced_mw = market_view.schedule, outcomes.output_mw - done.curtailed_mw
@@ -129,6 +140,7 @@ class Backtest:
             revenue_fees=statement.fees_eur,
             revenue_certificates=statement.certificates_eur,
             revenue_wear=statement.wear_eur,
+            fallback=fallback if schedule.fallback is None else fallback | schedule.fallback,
         )
         # Sums of flows leave dust, which would show as a negative charge or as an uplift of `spot`.
         dusty = ["fees", "uplift", "curtailed", "battery", "stored", *SOURCES]

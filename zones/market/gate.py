@@ -91,8 +91,12 @@ class AtGate:
         overdue = self.overdue(column)
         return trailing(self.known(column, self.lag(column) + overdue), periods - overdue)
 
+    def available_mw(self, column: str = "available_mw", lag: int = 0) -> Floats:
+        """The power that an outage leaves. Blank means that there is none, and gives infinity."""
+        return np.fmin(self.known(column, lag), np.inf)
+
     def published_forecast(self, lag: int = 0) -> tuple[Floats, Ints]:
-        """The newest published PV forecast in MW, and its place in FORECASTS_NEWEST_FIRST."""
+        """The newest published PV forecast in MW, as far as available, and its place in FORECASTS_NEWEST_FIRST."""
         if lag < 0:
             raise InputError(f"A forecast at lag {lag} is not known at the gate. Use a lag of 0 or more.")
         forecast_mw, kind = self._newest_forecast
@@ -102,7 +106,7 @@ class AtGate:
     def _newest_forecast(self) -> tuple[Floats, Ints]:
         forecasts = np.stack([self.known(column) for column in FORECASTS_NEWEST_FIRST])
         kind = np.isfinite(forecasts).argmax(axis=0)
-        return forecasts[kind, np.arange(len(self))], kind
+        return np.minimum(forecasts[kind, np.arange(len(self))], self.available_mw()), kind
 
 
 def shifted(values: Floats, lag: int) -> Floats:

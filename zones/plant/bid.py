@@ -8,7 +8,7 @@ import pandas as pd
 from zones.plant.auction import Auction
 from zones.plant.schedule import Schedule, day_grid
 from zones.plant.settings import Plant
-from zones.records import Arrays, Floats
+from zones.records import Arrays, Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +19,13 @@ class Bid(Arrays):
     battery_mw: Floats  # at any price, as a part of a battery's plan could not be delivered
     run_price: Floats  # −inf for a park that cannot curtail
     price_forecast: Floats  # on which the battery was planned
+    fallback: Mask | None = None  # as in the schedule
 
     def cleared(self, price: Floats, auction: Auction) -> Schedule:
         """What the curves win. The park's step is one tick wide, and a price within it fills a part."""
         share = ((price - self.run_price) / auction.tick + 1).round(6).clip(0, 1)
         park_mw = auction.nearest_lots(share * self.park_mw)
-        return Schedule(park_mw, self.battery_mw, off=(share < 1) & (park_mw == 0))
+        return Schedule(park_mw, self.battery_mw, off=(share < 1) & (park_mw == 0), fallback=self.fallback)
 
     def points(self, times: pd.DatetimeIndex, days: np.ndarray, auction: Auction) -> pd.DataFrame:
         """`time`, `price` and `mw`, from the lowest price to the highest. A period without a PV forecast has none."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zones.plant.battery import Battery
 from zones.plant.settings import Plant
 from zones.records import Arrays, Floats, Mask
 
@@ -46,10 +47,9 @@ class Dispatch(Arrays):
 
 
 def battery_help(
-    plant: Plant, hours: float, flow_mw: Floats, more_mwh: Floats, less_mwh: Floats
+    battery: Battery, hours: float, flow_mw: Floats, more_mwh: Floats, less_mwh: Floats
 ) -> tuple[Floats, Floats]:
     """`store_mw` and `cover_mw`, if the period may end with so much more or less energy than `flow_mw` leaves."""
-    battery = plant.storage
     change_mwh = battery.soc_change_mwh(flow_mw, hours)
     lowest_mw = np.maximum(battery.flow_for(change_mwh + more_mwh.clip(0), hours), -battery.power_mw)
     highest_mw = np.minimum(battery.flow_for(change_mwh - less_mwh.clip(0), hours), battery.power_mw)

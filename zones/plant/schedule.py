@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from zones.plant.models import plan_battery
-from zones.plant.planner import Terms, best_plan_mw
+from zones.plant.planner import Meter, Terms, best_plan_mw, is_concave
 from zones.plant.settings import Plant
+from zones.plant.tariffs import NO_TARIFFS, Tariffs
 from zones.records import Arrays, Floats, Ints, Mask
 
 
@@ -16,7 +17,8 @@ class Schedule(Arrays):
 
     park_mw: Floats
     battery_mw: Floats
-    off: Mask  # the park has sold nothing, as the price is negative, and will not run
+    off: Mask  # the park has sold nothing, as the price is too low, and will not run
+    fallback: Mask | None = None  # HiGHS stopped before it had proved the day's plan the best
 
     @property
     def commitment_mw(self) -> Floats:
@@ -46,6 +48,8 @@ def day_ahead_schedule(
     *,
     highs: bool = False,
     soc_mwh: float = 0.0,
+    seconds: float = 10.0,
+    tariffs: Tariffs = NO_TARIFFS,
 ) -> tuple[Schedule, Terms]:
     """`offered_mw` is the park's forecast, or, where `fixed`, a commitment that the table gives.
 
@@ -53,10 +57,11 @@ def day_ahead_schedule(
     """
     known = np.isfinite(price + offered_mw)
     price, battery = np.nan_to_num(price), plant.storage
-    off = plant.curtail & (price < 0) & (~fixed | (offered_mw <= 0))
+    pays = price >= tariffs.day_ahead_run_price
+    off = plant.curtail & ~pays & (~fixed | (offered_mw <= 0))
     wanted_mw = np.where(off, 0.0, offered_mw)
-    # At a positive price, the park makes way on the grid or gains from the room that charging leaves.
-    flexible = ~fixed & (price >= 0)
+    # At a price that pays, the park makes way on the grid or gains from the room that charging leaves.
+    flexible = ~fixed & pays
     free_mw = plant.export_mw - np.nan_to_num(wanted_mw)
     terms = Terms(
         bid=price,
@@ -65,13 +70,16 @@ def day_ahead_schedule(
         lowest_mw=-plant.power_mw * known,
         highest_mw=np.where(flexible, plant.power_mw, free_mw.clip(0, plant.power_mw)) * known,
         free_mw=np.where(flexible, free_mw, np.inf),
+        meter=Meter.of(tariffs, np.nan_to_num(wanted_mw)),
     )
-    battery_mw = np.zeros(len(price))
+    battery_mw, fallback = np.zeros(len(price)), np.zeros(len(price), bool)
     if battery.usable and len(price):
         rows = day_grid(days)
-        battery_mw[:] = best_plan_mw(on_grid(terms, rows), battery, hours, soc_mwh)[rows >= 0]
+        auction = replace(terms, meter=Meter.of(tariffs, np.nan_to_num(wanted_mw), tariffs.day_ahead_fee))
+        battery_mw[:] = best_plan_mw(on_grid(auction, rows), battery, hours, soc_mwh)[rows >= 0]
         # The array form solves the linear programme, which is not enough where a binary is needed.
-        for own in rows[highs | (battery.burns_energy_at(price)[rows] & (rows >= 0)).any(axis=1)]:
-            battery_mw[own[own >= 0]] = plan_battery(terms[own[own >= 0]], battery, hours, soc_mwh)
+        for day in rows[highs | (~is_concave(auction, battery, hours)[rows] & (rows >= 0)).any(axis=1)]:
+            own = day[day >= 0]
+            battery_mw[own], fallback[own] = plan_battery(auction[own], battery, hours, soc_mwh, seconds=seconds)
     park_mw = np.where(fixed, wanted_mw, np.minimum(wanted_mw, plant.export_mw - battery_mw))
-    return Schedule(park_mw, battery_mw + 0.0, off), terms
+    return Schedule(park_mw, battery_mw + 0.0, off, fallback), terms

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from zones.records import Floats, Record
+from zones.records import Floats, Mask, Record
 
 Fee = Annotated[float, Field(ge=0)]
 IMBALANCE_FEES_BY_COUNTRY = {"DK": 0.13, "FI": 1.15, "NO": 1.15, "SE": 1.15}
@@ -54,12 +54,19 @@ class Tariffs(Record):
         """The least day-ahead price at which that pays."""
         return self.run_price + self.day_ahead_fee
 
+    def marginal_cost(self, imports: Mask) -> Floats:
+        """Of one more MWh toward the grid. While the plant imports, that saves the cost of an import."""
+        return np.where(imports, -self.import_cost, self.export_cost)
+
     def grid_eur(self, grid_mwh: Floats) -> Floats:
         """The cost of a net flow to the grid."""
-        return np.abs(grid_mwh) * np.where(grid_mwh > 0, self.export_cost, self.import_cost)
+        return grid_mwh * self.marginal_cost(grid_mwh < 0)
 
     def certificates_eur(self, produced_mwh: Floats) -> Floats:
         return self.certificate * np.maximum(produced_mwh, 0) if self.certificate else np.zeros(produced_mwh.shape)
+
+
+NO_TARIFFS = Tariffs()
 
 
 class TariffSettings(Record):

@@ -82,6 +82,7 @@ class Series(NamedTuple):
 def _relative_error(latest: Latest, lag: int, forecast_mw: Floats) -> Floats:
     """In the dark, a reading that is missing would have said nothing new."""
     output_mw = latest.gate.known("pv_actual", lag)
+    forecast_mw = np.minimum(forecast_mw, latest.gate.available_mw(lag=lag))  # an outage says nothing of the weather
     output_mw = np.where(np.isnan(output_mw) & (forecast_mw == 0), 0.0, output_mw)
     return (output_mw - forecast_mw) / (np.abs(forecast_mw) + latest.dim_output_mw)
 

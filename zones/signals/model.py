@@ -12,7 +12,6 @@ from zones.market.book import Book, best_book
 from zones.market.columns import FORECASTS_NEWEST_FIRST, Known, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
-from zones.plant.schedule import day_ahead_schedule
 from zones.plant.storage_value import PricePaths, StorageValue
 from zones.records import Floats, Mask, Record
 from zones.signals import replacements
@@ -25,6 +24,7 @@ from zones.signals.persistence import REACH_HOURS, Persistence
 from zones.signals.price_forecast import PriceForecast, price_inputs
 from zones.signals.pv_forecast import Fallback, Forecasting, MeterErrors, PvForecast, no_newer_than, usual_kinds
 from zones.signals.scaling import Scaling
+from zones.trading.bidding import schedule_on
 from zones.trading.desk import Desk
 from zones.trading.market_view import AtDelivery, MarketView
 from zones.trading.quotes import no_order_status
@@ -112,8 +112,8 @@ class Signals(Record):
             count = len(self.recipe.delivery_features)
             _, later = self.at_delivery._inputs(_View.of(market, sample, self.at_delivery.recipe, late))
         price, commitment_mw = (view.gate.known(column)[rows] for column in ("price_da", "commitment"))
-        highs, hours, fixed = desk.orders.solver == "highs", desk.period_hours, view.zone.committed[rows]
-        schedule, terms = day_ahead_schedule(desk.plant, hours, days, price, commitment_mw, fixed, highs=highs)
+        hours, fixed = desk.period_hours, view.zone.committed[rows]
+        schedule, terms = schedule_on(desk, days, price, commitment_mw, fixed)
         storage = None
         if desk.stores and self.intraday:
             cost = desk.execution.half_spread + desk.execution.exchange_fee
@@ -129,6 +129,8 @@ class Signals(Record):
             day_ahead_forecast_mw=view.gate.known("pv_forecast_da")[rows],
             published_mw=view.gate.published_forecast()[0][rows],
             forecast_mw=inputs.forecast_mw[rows],
+            available_mw=view.gate.available_mw()[rows],
+            battery_available_mw=view.gate.available_mw("battery_available_mw")[rows],
             feature_names=self.recipe.features,
             **vars(at_gate),
             dim_output_mw=self.dim_output_mw,
@@ -325,6 +327,7 @@ class _View:
         return fallback.mend_mw(usual_mw, latest, self.forecasting, self.desk.capacity_mw) if fallback else usual_mw
 
     def feature_inputs(self, latest: Latest, forecast_mw: Floats, price: PriceForecast) -> FeatureInputs:
+        forecast_mw = np.minimum(forecast_mw, self.gate.available_mw())
         gap_mw = forecast_mw - self.gate.known("commitment")
         premium = price.predict_premium(price_inputs(latest, self.book, gap_mw, self.forecasting.price_inputs))
         expected = self.book.mid + premium

@@ -6,8 +6,9 @@ import numpy as np
 
 from zones.market.table import ZoneMarket
 from zones.plant.bid import Bid, in_whole_lots
-from zones.plant.schedule import day_ahead_schedule
-from zones.records import Floats
+from zones.plant.planner import Terms
+from zones.plant.schedule import Schedule, day_ahead_schedule
+from zones.records import Floats, Mask
 from zones.trading.desk import Desk
 from zones.trading.market_view import MarketView
 
@@ -26,15 +27,32 @@ def as_offered(zone: ZoneMarket, desk: Desk) -> ZoneMarket:
     return replace(zone, frame=frame, first_commitment=None)
 
 
+def schedule_on(
+    desk: Desk, days: np.ndarray, price: Floats, offered_mw: Floats, fixed: Mask, soc_mwh: float = 0.0
+) -> tuple[Schedule, Terms]:
+    """`day_ahead_schedule` with the desk's plant, tariffs and solver."""
+    return day_ahead_schedule(
+        desk.plant,
+        desk.period_hours,
+        days,
+        price,
+        offered_mw,
+        fixed,
+        highs=desk.orders.solver == "highs",
+        soc_mwh=soc_mwh,
+        seconds=desk.orders.solver_seconds,
+        tariffs=desk.tariffs,
+    )
+
+
 def make_bid(desk: Desk, days: np.ndarray, price_forecast: Floats, offered_mw: Floats, soc_mwh: float = 0.0) -> Bid:
     """For whole days that each start with `soc_mwh` in the battery. It stands still where an input is blank."""
     plant, auction, hours = desk.plant, desk.plant.bid, desk.period_hours
-    fixed, highs = np.zeros(len(days), bool), desk.orders.solver == "highs"
-    plan, _ = day_ahead_schedule(plant, hours, days, price_forecast, offered_mw, fixed, highs=highs, soc_mwh=soc_mwh)
+    plan, _ = schedule_on(desk, days, price_forecast, offered_mw, np.zeros(len(days), bool), soc_mwh)
     battery_mw = in_whole_lots(plan.battery_mw, days, plant, hours, soc_mwh)
     park_mw = np.minimum(offered_mw, auction.lots_down(plant.export_mw - battery_mw))
     run_price = auction.tick_up(desk.tariffs.day_ahead_run_price) if plant.curtail else -np.inf
-    return Bid(park_mw, battery_mw, np.full(len(days), run_price), price_forecast)
+    return Bid(park_mw, battery_mw, np.full(len(days), run_price), price_forecast, plan.fallback)
 
 
 def with_perfect_bids(market_view: MarketView, price_da: Floats) -> MarketView:

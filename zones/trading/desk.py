@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from zones.plant.settings import PLAIN_PARK, Plant
-from zones.plant.tariffs import IMBALANCE_FEES_BY_COUNTRY, Tariffs, country_of, for_zone
+from zones.plant.tariffs import IMBALANCE_FEES_BY_COUNTRY, NO_TARIFFS, Tariffs, country_of, for_zone
 from zones.records import Record
 
 NonNegative = Annotated[float, Field(ge=0)]
@@ -49,7 +49,7 @@ class Desk(Record):
     orders: Orders = Orders()
     # Formats 1 and 2 store a plain park as null.
     plant: Annotated[Plant, BeforeValidator(lambda plant: plant or PLAIN_PARK)] = PLAIN_PARK
-    tariffs: Tariffs = Tariffs()
+    tariffs: Tariffs = NO_TARIFFS
     bidding_zone: str | None = None  # null: the zone is one itself
 
     @property

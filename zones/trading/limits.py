@@ -1,7 +1,7 @@
 """The one place where wishes meet limits, so that no strategy can break the battery or plan an imbalance.
 
-Limits rank in this order: the battery's energy, the grid, the book. If the book cannot take the order that the first
-two force, the plan delivers less than was sold, and the rest is an imbalance.
+Limits rank in this order: the battery's energy, cycles and available power, the grid, the park's available power, the
+book. If the book cannot take the order that the others force, the rest is an imbalance.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ def limit(wish: Wish, market_view: MarketView, state: State) -> tuple[Placed, Pl
     desk, rows, filled_mw = market_view.desk, state.gate_row, state.filled_mw(market_view)
     if not desk.plant.flexible:
         order_mw, status = size_gap_orders(wish, market_view, rows, state.traded_mwh, filled_mw)
-        nothing = np.zeros(len(rows))
+        order_mw, nothing = _within_availability(order_mw, wish, market_view, state), np.zeros(len(rows))
         plan = Plan(state.position_mw[:, -1] + order_mw, nothing, nothing, nothing > 0)
     else:
         room = Room.after_the_park(wish, market_view, state)
@@ -36,13 +36,16 @@ def limit(wish: Wish, market_view: MarketView, state: State) -> tuple[Placed, Pl
     return place(order_mw, status, market_view, rows, wish.patience), plan
 
 
-def limit_setting(wish: Wish, desk: Desk, state: State, plans: Plan) -> Setting:
+def limit_setting(wish: Wish, market_view: MarketView, state: State, plans: Plan) -> Setting:
     """The controller's for the period that starts. It leaves alone the energy and the room that `plans` need."""
-    plant, hours = desk.plant, desk.period_hours
+    desk, flow_mw = market_view.desk, plans.battery_mw[:, 0]
+    plant, hours, available_mw = desk.plant, desk.period_hours, market_view.battery_available_mw[state.starting_row]
     soc_mwh = state.soc_mwh[:, None] + plant.storage.soc_change_mwh(plans.battery_mw, hours).cumsum(axis=1)
     room_mwh = plant.storage.energy_mwh - soc_mwh.max(axis=1)
-    store_mw, cover_mw = battery_help(plant, hours, plans.battery_mw[:, 0], room_mwh, soc_mwh.min(axis=1))
-    cover_mw = np.minimum(cover_mw, state.discharge_left_mwh(desk, plans) / hours - plans.battery_mw[:, 0].clip(max=0))
+    store_mw, cover_mw = battery_help(plant.storage, hours, flow_mw, room_mwh, soc_mwh.min(axis=1))
+    highest_mw = np.minimum(available_mw, flow_mw.clip(0) + state.discharge_left_mwh(desk, plans) / hours)
+    store_mw = np.minimum(store_mw, (flow_mw + available_mw).clip(0))
+    cover_mw = np.minimum(cover_mw, (highest_mw - flow_mw).clip(0))
     return Setting(
         store_mw=np.minimum(np.fmax(wish.store_mw, 0), store_mw) * state.delivers,
         cover_mw=np.minimum(np.fmax(wish.cover_mw, 0), cover_mw) * state.delivers,
@@ -73,8 +76,7 @@ class Room:
         desk, rows, hours = market_view.desk, state.gate_row, market_view.desk.period_hours
         plant, schedule, sides = desk.plant, market_view.schedule[rows], market_view.sides[rows]
         sold_mw, forecast_mw = np.nan_to_num(schedule.park_mw), np.nan_to_num(market_view.forecast_mw[rows])
-        cap_mwh = desk.orders.daily_cap_mwh
-        cap_mw = np.inf if cap_mwh is None else (cap_mwh - state.traded_mwh).clip(0) / hours
+        cap_mw = _cap_left_mw(desk, state)
         sale_room_mw, purchase_room_mw = (
             _lots_down(np.minimum(room_mw, cap_mw), desk) * wish.trades
             for room_mw in (sides.sale_room_mw, sides.purchase_room_mw)
@@ -83,8 +85,9 @@ class Room:
         # How far the battery's flow can move from its schedule, and how far it must.
         battery, soc_mwh = plant.storage, state.planned_soc_mwh(desk)
         room_mwh = (battery.energy_mwh - soc_mwh - state.carried_mwh).clip(0)
-        lowest_mw = np.maximum(battery.flow_for(room_mwh, hours), -plant.power_mw)
-        highest_mw = np.minimum(battery.flow_for(-soc_mwh.clip(0), hours), plant.power_mw)
+        power_mw = np.minimum(plant.power_mw, market_view.battery_available_mw[rows])
+        lowest_mw = np.maximum(battery.flow_for(room_mwh, hours), -power_mw)
+        highest_mw = np.minimum(battery.flow_for(-soc_mwh.clip(0), hours), power_mw)
         highest_mw = np.minimum(highest_mw, state.discharge_left_mwh(desk) / hours)
         least_mw = -_lots_down(schedule.battery_mw - lowest_mw, desk)
         most_mw = _lots_down(highest_mw - schedule.battery_mw, desk)
@@ -101,6 +104,9 @@ class Room:
         trade_mw = np.where(starts, start_mw, trade_mw) * wish.trades
         fits = (-purchase_room_mw - 1e-9 <= trade_mw + forced_mw) & (trade_mw + forced_mw <= sale_room_mw + 1e-9)
         trade_mw = np.minimum(trade_mw * fits, np.maximum(_lots_down(grid_room_mw, desk), -sold_mw))
+        if wish.trades:
+            buy_back_room_mw = (purchase_room_mw + forced_mw).clip(0)
+            trade_mw = np.minimum(trade_mw, _most_mw(market_view.available_mw[rows] - sold_mw, buy_back_room_mw, desk))
         offered_mw = np.where(schedule.off, np.inf, np.nan_to_num(market_view.commitment_mw[rows]))
 
         most_mw = np.minimum(most_mw, forced_mw + _lots_down(grid_room_mw - trade_mw, desk).clip(0))
@@ -131,6 +137,26 @@ class Room:
 
     def within_book(self, order_mw: Floats) -> Floats:
         return np.clip(order_mw, -self.purchase_room_mw, self.sale_room_mw)
+
+
+def _within_availability(order_mw: Floats, wish: Wish, market_view: MarketView, state: State) -> Floats:
+    """A plain park buys back what it cannot make, whatever the price, the wish or the meter."""
+    desk, rows = market_view.desk, state.gate_row
+    spare_mw = market_view.available_mw[rows] - state.position_mw[:, -1]
+    if not (wish.trades and (order_mw > spare_mw).any()):
+        return order_mw
+    cap_mw = (_cap_left_mw(desk, state) - np.abs(state.filled_mw(market_view))).clip(0)
+    return np.minimum(order_mw, _most_mw(spare_mw, np.minimum(market_view.sides.purchase_room_mw[rows], cap_mw), desk))
+
+
+def _most_mw(spare_mw: Floats, purchase_room_mw: Floats, desk: Desk) -> Floats:
+    """The largest sale that so much unsold capacity allows, or the purchase that a lack of it forces."""
+    return np.sign(spare_mw) * _lots_down(np.abs(np.maximum(spare_mw, -purchase_room_mw)), desk)
+
+
+def _cap_left_mw(desk: Desk, state: State) -> Floats:
+    cap_mwh = np.inf if desk.orders.daily_cap_mwh is None else desk.orders.daily_cap_mwh
+    return (cap_mwh - state.traded_mwh).clip(0) / desk.period_hours
 
 
 def _lots_down(size_mw: Floats, desk: Desk) -> Floats:

@@ -35,6 +35,8 @@ class MarketView:
     day_ahead_forecast_mw: Floats
     published_mw: Floats  # the newest published PV forecast
     forecast_mw: Floats  # the same, corrected by the meter
+    available_mw: Floats  # the most that the park can make; infinite without an outage
+    battery_available_mw: Floats
     imbalance_forecast: Floats
     feature_names: tuple[str, ...]
     raw_features: Floats  # periods × features, in their own units

@@ -77,19 +77,23 @@ def place(
     )
 
 
-def place_oracle(market_view: MarketView, outcomes: Outcomes) -> Placed:
-    """The same layer given the outcomes, with κ = 0 and the real gap as its limit."""
-    desk = market_view.desk
-    gap_quote = market_view.quote_for(np.where(outcomes.scored, outcomes.error_mwh, 0) / desk.period_hours)
+def place_oracle(market_view: MarketView, outcomes: Outcomes, forced_mwh: Floats | None = None) -> Placed:
+    """The same layer given the outcomes, with κ = 0 and the real gap as its limit.
+
+    `forced_mwh` are purchases that it must make. Its orders come on top of them.
+    """
+    desk, forced_mwh = market_view.desk, np.zeros(len(market_view)) if forced_mwh is None else forced_mwh
+    gap_mw = np.where(outcomes.scored, outcomes.error_mwh - forced_mwh, 0) / desk.period_hours
+    gap_quote, bought_mw = market_view.quote_for(gap_mw), -forced_mwh / desk.period_hours
     # A forecast never passes the plant's capacity, but a meter reading may.
-    most_mw = np.where(gap_quote.side > 0, np.maximum(desk.capacity_mw - market_view.commitment_mw, 0), np.inf)
+    spare_mw = np.maximum(np.minimum(desk.capacity_mw, market_view.available_mw) - market_view.commitment_mw, 0)
+    most_mw = np.where(gap_quote.side > 0, spare_mw, np.minimum(gap_quote.depth_mw, desk.largest_order_mw) - bought_mw)
     gap_quote, nothing = replace(gap_quote, room_mw=np.fmin(gap_quote.room_mw, most_mw)), np.zeros(len(market_view))
     problem = replace(_problem(nothing, outcomes.price_of(gap_quote.side), gap_quote, desk), kappa=0.0)
     if desk.orders.daily_cap_mwh is not None:
         problem = replace(problem, cap_mw=desk.orders.daily_cap_mwh / desk.period_hours)
-    return place(
-        *_signed(*_solve_days(problem, market_view.days, desk), gap_quote), market_view, np.arange(len(nothing))
-    )
+    solved = _solve_days(problem, market_view.days, desk, bought_mw)
+    return place(*_signed(*solved, gap_quote), market_view, np.arange(len(nothing)))
 
 
 def _problem(recommendation_mw: Floats | float, imbalance_price: Floats, gap_quote: GapQuote, desk: Desk) -> Problem:
@@ -133,15 +137,16 @@ def _solve(problem: Problem, desk: Desk) -> Solution:
     return Solution(closed_form(problem), Status.OK)
 
 
-def _solve_days(problem: Problem, days: np.ndarray, desk: Desk) -> tuple[Floats, Ints]:
-    """Whole days at once: right where periods are independent, or with hindsight."""
+def _solve_days(problem: Problem, days: np.ndarray, desk: Desk, used_mw: Floats | None = None) -> tuple[Floats, Ints]:
+    """Whole days at once: right where periods are independent, or with hindsight. `used_mw` counts against the cap."""
     status = np.zeros(len(days), dtype=np.int64)
     if desk.orders.solver == "closed_form" and np.isinf(problem.cap_mw):
         return closed_form(problem), status
     size_mw = np.zeros(len(days))
     for day in np.unique(days):
         rows = np.flatnonzero(days == day)
-        size_mw[rows], day_status = _solve(problem.part(rows), desk)
+        cap_mw = max(problem.cap_mw - (0 if used_mw is None else used_mw[rows].sum()), 0)
+        size_mw[rows], day_status = _solve(replace(problem.part(rows), cap_mw=cap_mw), desk)
         status[rows] = np.where(problem.room_mw[rows] > 0, day_status, Status.OK)
     return size_mw, status
 

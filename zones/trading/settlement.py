@@ -50,10 +50,12 @@ class Outcomes(Arrays):
         schedule, desk, count = market_view.schedule, market_view.desk, len(self.scored)
         plan = Plan(schedule.park_mw, schedule.battery_mw, np.zeros(count), schedule.off)
         done = dispatch(desk.plant, plan, Setting.passive(count), self.output_mw)
-        error_mw = self.output_mw - done.curtailed_mw + done.battery_mw - schedule.commitment_mw
-        return replace(
-            self, error_mwh=error_mw * desk.period_hours, scheduled=replace(done, battery_mw=plan.battery_mw)
-        )
+        return self.after(replace(done, battery_mw=plan.battery_mw), market_view)
+
+    def after(self, done: Dispatch, market_view: MarketView) -> "Outcomes":
+        """If this is what the plant does without trading."""
+        error_mw = self.output_mw - done.curtailed_mw + done.battery_mw - market_view.schedule.commitment_mw
+        return replace(self, error_mwh=error_mw * market_view.desk.period_hours, scheduled=done)
 
     def price_of(self, imbalance: Floats) -> Floats:
         """The price at which a surplus, or a deficit, is settled."""

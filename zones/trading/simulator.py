@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zones.plant.controller import Dispatch, Plan, Setting, dispatch
-from zones.records import Arrays, Floats, Ints
-from zones.trading.desk import Desk
+from zones.records import Arrays, Floats, Ints, Mask
 from zones.trading.limits import limit, limit_setting
 from zones.trading.market_view import MarketView
 from zones.trading.orders import Placed
@@ -29,6 +28,7 @@ class Gate(Arrays):
     plan: Plan
     uplift_eur: Floats
     imbalance_cut_mwh2: Floats  # how far the squared imbalance falls
+    fallback: Mask  # as in the wish
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def step(market_view: MarketView, outcomes: Outcomes, state: State, wish: Wish) 
     desk, gate = market_view.desk, _trade(market_view, outcomes[state.gate_row], state, wish)
     position_mw, plans = state.position_mw.copy(), state.plans.followed_by(gate.plan)
     position_mw[:, -1] += gate.placed.volume_mwh / desk.period_hours
-    delivery = _deliver(desk, outcomes, state, position_mw[:, 0], plans, wish)
+    delivery = _deliver(market_view, outcomes, state, position_mw[:, 0], plans, wish)
     following = replace(
         state,
         position_mw=np.roll(position_mw, -1, axis=1),
@@ -76,16 +76,21 @@ def _trade(market_view: MarketView, outcomes: Outcomes, state: State, wish: Wish
     passive = dispatch(desk.plant, plan, Setting.passive(len(state.row)), outcomes.output_mw)
     extra_mwh, _, cost_eur = beyond_schedule(passive, outcomes, desk)
     cut_mwh2 = outcomes.error_mwh**2 - (outcomes.error_mwh + extra_mwh - placed.volume_mwh) ** 2
-    gate = Gate(placed, plan, uplift_eur(placed.fills, outcomes, desk, extra_mwh) - cost_eur, cut_mwh2)
+    gain_eur = uplift_eur(placed.fills, outcomes, desk, extra_mwh) - cost_eur
+    gate = Gate(placed, plan, gain_eur, cut_mwh2, np.zeros(len(state.row), bool) | wish.fallback)
     return gate if state.at_gate.all() else gate.zeroed(~state.at_gate)
 
 
-def _deliver(desk: Desk, outcomes: Outcomes, state: State, position_mw: Floats, plans: Plan, wish: Wish) -> Delivery:
+def _deliver(
+    market_view: MarketView, outcomes: Outcomes, state: State, position_mw: Floats, plans: Plan, wish: Wish
+) -> Delivery:
+    desk = market_view.desk
     plant, hours, plan, idle = desk.plant, desk.period_hours, plans[:, 0], Setting.passive(len(state.row))
     if not plant.flexible:
         nothing = np.zeros(len(state.row))
         return Delivery(idle, Dispatch(nothing, nothing), nothing, nothing)
-    outcomes, battery, setting = outcomes[state.starting_row], plant.storage, limit_setting(wish, desk, state, plans)
+    outcomes, battery = outcomes[state.starting_row], plant.storage
+    setting = limit_setting(wish, market_view, state, plans)
     # Without a meter reading, the plant is taken to have kept to its plan.
     output_mw = np.where(np.isfinite(outcomes.output_mw), outcomes.output_mw, plan.park_mw)
     passive, actual = (dispatch(plant, plan, each, output_mw) for each in (idle, setting))

@@ -1,18 +1,16 @@
 """The deployment problem as a Pyomo model for HiGHS, which solves QP and MILP but refuses MIQP."""
 
-import logging
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from zones.highs import solve
 from zones.records import Floats
 from zones.trading.problem import Problem
 from zones.trading.quotes import Status
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
-
-logger = logging.getLogger(__name__)
 
 LARGEST_COEFFICIENT = 1e15  # from here on HiGHS drops the squares, and calls the optimum of what is left optimal
 
@@ -23,35 +21,15 @@ class Solution(NamedTuple):
 
 
 def solve_with_highs(problem: Problem, time_limit_seconds: float) -> Solution:
-    # Pyomo takes half a second to import, and most decisions never need it.
-    from pyomo.contrib.solver.common.results import TerminationCondition
-    from pyomo.contrib.solver.solvers.highs import Highs
-
     nothing = np.zeros(len(problem.room_mw))
     if not (np.abs([*problem.slope, problem.curvature]) < LARGEST_COEFFICIENT).all():
         return Solution(nothing, Status.SOLVER_FAILED)
     if not problem.room_mw.any():
         return Solution(nothing, Status.OK)
     model = _model(problem)
-    try:
-        result = Highs().solve(
-            model,
-            time_limit=time_limit_seconds,
-            threads=1,
-            rel_gap=0.0,
-            abs_gap=0.0,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            solver_options={"qp_regularization_value": 0.0},
-        )
-    except (RuntimeError, ValueError) as error:
-        logger.warning("HiGHS failed: %s", error)
-        return Solution(nothing, Status.SOLVER_FAILED)
-    if result.termination_condition is TerminationCondition.maxTimeLimit:
-        return Solution(nothing, Status.SOLVER_TIMEOUT)
-    if result.termination_condition is not TerminationCondition.convergenceCriteriaSatisfied:
-        return Solution(nothing, Status.SOLVER_FAILED)
-    result.solution_loader.load_vars()
+    solved = solve(model, time_limit_seconds, mip_rel_gap=0.0, mip_abs_gap=0.0, qp_regularization_value=0.0)
+    if not solved.optimal:
+        return Solution(nothing, Status.SOLVER_TIMEOUT if solved.timed_out else Status.SOLVER_FAILED)
     amounts = np.array([variable.value or 0.0 for variable in model.amount.values()])
     size_mw = np.rint(amounts) * problem.lot_mw if problem.lot_mw else amounts.clip(0, problem.room_mw)
     return Solution(size_mw, Status.OK)

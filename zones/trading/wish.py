@@ -32,6 +32,7 @@ class Wish:
     literal: bool = True  # if not, the order layer weighs `trade_mw` against the forecast prices
     trades: bool = True  # if not, no order is made, even where a limit asks for one
     memory: Floats | None = None  # lanes × anything; the strategy finds it in the state at its next gate
+    fallback: Mask | bool = False  # a solver stopped before it had proved `battery_mw` the best
 
     def take(self, lanes: Ints) -> "Wish":
         return replace(self, **{name: values[lanes] for name, values in vars(self).items() if np.ndim(values)})

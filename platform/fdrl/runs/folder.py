@@ -67,7 +67,9 @@ class Run:
 
     @cached_property
     def market(self) -> Market:
-        return align(self.table("market"), timezones=self.settings.timezones, own_columns=list(self.settings.columns))
+        return align(
+            self.table("market"), timezones=self.settings.zone_timezones, own_columns=list(self.settings.columns)
+        )
 
     def has(self, name: str) -> bool:
         return (self.path / name).is_file()

@@ -85,7 +85,7 @@ def _against_the_report(folder: Path, stored: Mapping[Any, Any]) -> Iterator[str
 def _against_the_trades(folder: Path, settings: Settings) -> Iterator[str]:
     try:
         trades = pd.read_parquet(folder / "trades.parquet", filters=[("strategy", "in", ["spot", "tracking"])])
-        market = align(pd.read_parquet(folder / "market.parquet"), timezones=settings.timezones)
+        market = align(pd.read_parquet(folder / "market.parquet"), timezones=settings.zone_timezones)
         by_zone = {name: trades[trades["zone"] == name].set_index("time") for name in market}
     except (OSError, ValueError, KeyError, InputError):  # whatever needs these files will say what is wrong with them
         return

@@ -27,6 +27,7 @@ from zones.market.columns import GATE_MINUTES, GateMinutes, Publication, TimingT
 from zones.market.simulation.settings import Simulation
 from zones.market.table import ZoneMarket
 from zones.plant.settings import PlantSettings
+from zones.plant.tariffs import TariffSettings
 from zones.reading.options import ReadOptions
 from zones.records import Record
 from zones.signals.catalogue import CROSS_ZONE, SINGLE_ZONE
@@ -145,6 +146,7 @@ class Settings(Record):
     simulation: Simulation = Simulation()
     common_columns: bool = False  # use only the columns that all zones have, to compare like with like
     data: ReadOptions = ReadOptions()
+    bidding_zones: dict[str, str] = Field(default_factory=dict)  # of the table's zones that are named after a park
     timezones: dict[str, str] = Field(default_factory=dict)
     gate_minutes: GateMinutes = GATE_MINUTES
     columns: dict[str, TimingText] = Field(default_factory=dict)  # a team's own, and when each is first known
@@ -153,6 +155,7 @@ class Settings(Record):
     execution: Execution = Execution()
     orders: Orders = Orders()
     plant: PlantSettings = PlantSettings()
+    tariffs: TariffSettings = TariffSettings()
     forecast: Forecasting = Forecasting()
     policy: PolicyShape = PolicyShape()
     training: Training = Training()
@@ -232,6 +235,12 @@ class Settings(Record):
         """`policy`, `training` and `forecast`, with the variant's changes."""
         return Variant(**merged(self.model_dump(include=set(Variant.model_fields)), self.variant_changes.get(name, {})))
 
+    @property
+    def zone_timezones(self) -> dict[str, str]:
+        """A park has its bidding zone's, unless it has its own."""
+        inherited = {park: self.timezones[zone] for park, zone in self.bidding_zones.items() if zone in self.timezones}
+        return inherited | self.timezones
+
     def desk(self, zone: ZoneMarket) -> Desk:
         lead_periods, rest_minutes = divmod(self.gate_minutes, zone.period_minutes)
         if rest_minutes and self.plant.stores:
@@ -246,6 +255,8 @@ class Settings(Record):
             execution=self.execution,
             orders=self.orders,
             plant=self.plant.of(zone.zone, lead_periods),
+            tariffs=self.tariffs.of(zone.zone, self.bidding_zones.get(zone.zone, zone.zone)),
+            bidding_zone=self.bidding_zones.get(zone.zone),
         )
 
 

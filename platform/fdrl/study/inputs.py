@@ -18,6 +18,7 @@ from zones.market.files import read_table
 from zones.market.gate import check_gate, earliest_price_gate
 from zones.market.headers import COLUMNS
 from zones.market.table import Market, align, check_own_columns
+from zones.plant.tariffs import IMBALANCE_FEES_BY_COUNTRY, VOLUME_FEES_BY_COUNTRY, country_of, for_zone
 from zones.plugins import load_plugins
 from zones.signals.model import Recipe
 from zones.signals.pv_forecast import Forecasting
@@ -70,7 +71,7 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
     load_plugins(settings.plugins)
     _check_names(settings)
     table, own_columns = _table(settings, data), list(settings.columns)
-    market = align(table, settings.zones, settings.timezones, own_columns=own_columns)
+    market = align(table, settings.zones, settings.zone_timezones, own_columns=own_columns)
     _check_zone_keys(settings, set(table["zone"].astype(str)))
     table = table[table["zone"].astype(str).isin(list(market))].reset_index(drop=True)
     if settings.common_columns:
@@ -78,9 +79,10 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
             table.filter(settings.publication.value_columns).notna().groupby(table["zone"], observed=True).any().all()
         )
         table = table.drop(columns=in_every_zone.index[~in_every_zone])
-        market = align(table, settings.zones, settings.timezones, own_columns=own_columns)
+        market = align(table, settings.zones, settings.zone_timezones, own_columns=own_columns)
     else:
         check_own_columns(table, own_columns)
+    _warn_of_unknown_fees(settings, market)
     check_gate(table, settings.gate_minutes)
     if (minutes := earliest_price_gate(table)) and minutes > settings.gate_minutes:
         print(
@@ -126,18 +128,42 @@ def _known_columns_of(table: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     return table.filter(columns).drop(columns=list(settings.data.ignore_columns), errors="ignore")
 
 
+def _warn_of_unknown_fees(settings: Settings, market: Market) -> None:
+    """A fee that is left to the zone's country is 0 where that is unknown, which flatters results."""
+    for key, given, by_country in (
+        ("execution.imbalance_fee", settings.execution.imbalance_fee, IMBALANCE_FEES_BY_COUNTRY),
+        ("tariffs.volume_fee", settings.tariffs.volume_fee, VOLUME_FEES_BY_COUNTRY),
+    ):
+        places = {zone: settings.bidding_zones.get(zone, zone) for zone in market}
+        unknown = [
+            zone
+            for zone, place in places.items()
+            if for_zone(given, zone, place) is None and country_of(place) not in by_country
+        ]
+        if unknown:
+            print(
+                f"Warning: {key} is taken to be 0 for {', '.join(unknown)}, as fdrl knows it only for bidding zones "
+                f"in {', '.join(by_country)}. Say where each is, like bidding_zones.{unknown[0]}=SE3, or set the fee.",
+                file=sys.stderr,
+            )
+
+
 def _check_zone_keys(settings: Settings, zones: set[str]) -> None:
     """A mistyped zone would silently get the default."""
     by_zone = {
-        "timezones": settings.timezones,
+        "bidding_zones": settings.bidding_zones,
         "portfolio_weights": settings.portfolio_weights,
-        "execution.imbalance_fee": settings.execution.imbalance_fee,
         "orders.capacity_mw": settings.orders.capacity_mw,
         **dict(settings.plant.by_zone()),
     }
-    for key, values in by_zone.items():
+    by_bidding_zone = {
+        "timezones": settings.timezones,
+        "execution.imbalance_fee": settings.execution.imbalance_fee,
+        **dict(settings.tariffs.by_zone()),
+    }
+    for key, values in (by_zone | by_bidding_zone).items():
         for zone in values if isinstance(values, dict) else ():
-            if zone not in zones:
+            if zone not in zones and not (key in by_bidding_zone and zone in settings.bidding_zones.values()):
                 raise InputError(
                     f"The setting '{key}' names '{zone}', which the table lacks. {suggestion(zone, zones)}"
                 )

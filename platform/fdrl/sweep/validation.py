@@ -36,7 +36,7 @@ class Validation:
         settings = whole.settings
         check_space(settings)
         table = _before_tests(settings, table, whole.market)
-        market = align(table, timezones=settings.timezones, own_columns=list(settings.columns))
+        market = align(table, timezones=settings.zone_timezones, own_columns=list(settings.columns))
         unchanged = _study(settings, market, {})
         unchanged.check(
             "Shorten the validation with --set sweep.months=N, set a later windows.first_test, or give more data."

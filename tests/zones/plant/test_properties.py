@@ -8,18 +8,37 @@ import pytest
 from numpy.testing import assert_allclose
 
 from tests.plants import BATTERY, WildWishes, plant_history, sunny_table, wild_shifts
+from zones.evaluation.backtest import REVENUE_PARTS
 from zones.plant.battery import NO_BATTERY, Battery
 from zones.trading.rules import Rule
 from zones.trading.simulator import play
 
-SEEDS = range(16)
+SEEDS = range(32)  # the second half have tariffs, caps on cycles and outages
 DUST = 1e-6
+TARIFF_SPANS = {
+    "day_ahead_fee": (0, 1),
+    "volume_fee": (0, 3),
+    "grid_export": (-9, 4),
+    "grid_import": (-2, 15),
+    "certificate": (0, 25),
+}
+
+
+def with_outages(table, random):
+    def outages():
+        """Three hours at a time: none, or the whole power, or a part."""
+        blocks = (table.time - table.time.min()) // pd.Timedelta(hours=3)
+        return random.choice([np.nan, np.nan, 0, 1.37], blocks.max() + 1)[blocks]
+
+    table = table.assign(available_mw=outages(), battery_available_mw=outages())
+    return table.assign(pv_actual=np.fmin(table.pv_actual, table.available_mw))
 
 
 @cache
 def case(seed):
     """A plant, its table by period in MWh, and the trades of the rules and of two wild strategies."""
-    random, minutes = np.random.default_rng(seed), (60, 15)[seed % 2]
+    random, owner, seed = np.random.default_rng(seed), seed >= 16, seed % 16
+    minutes = (60, 15)[seed % 4 == 1 if owner else seed % 2]
     battery = Battery(
         power_mw=random.uniform(1, 6), energy_mwh=random.uniform(2, 12), efficiency=random.uniform(0.8, 1)
     )
@@ -35,7 +54,16 @@ def case(seed):
     if seed % 7 == 6:
         table = table.assign(price_imbalance_short=table.price_imbalance + 15, commitment=table.pv_forecast_da / 2)
     gate_minutes = (60, 0, 120)[seed % 3] if minutes == 60 else (60, 30, 15)[seed % 3]
-    _, test = plant_history(table, plant, gate_minutes=gate_minutes, execution={"impact": 0}, orders=orders)
+    tariffs = {}
+    if owner:
+        tariffs = {name: random.uniform(*span) for name, span in TARIFF_SPANS.items()}
+        if plant["battery"] and seed % 3 < 2:
+            plant["battery"] = battery.model_copy(update={"cycles_per_day": random.uniform(0.3, 1.2)})
+        if seed % 5 > 0 and plant["battery"]:
+            table = with_outages(table, random)
+    _, test = plant_history(
+        table, plant, gate_minutes=gate_minutes, execution={"impact": 0}, orders=orders, tariffs=tariffs
+    )
     trades = test.rule_trades(test) | {
         "wild 0": test.trades(wild_shifts(test, 0)),
         "wild 1": test.trades(WildWishes(test, 1)),
@@ -56,14 +84,20 @@ def test_energy_and_money_balance(seed):
         left = imbalance(table, trades)
         price = np.where(left < 0, table.get("price_imbalance_short", table.price_imbalance), table.price_imbalance)
         traded = trades.volume * trades.price.fillna(0) - 0.124 * trades.volume.abs()
-        return (
-            traded + left * price - desk.imbalance_fee * left.abs() - battery.wear_eur_per_mwh * trades.battery.clip(0)
-        )
+        produced, rates = table.output - trades.curtailed, desk.tariffs
+        grid, sold = produced + trades.battery, trades.commitment
+        fees = desk.imbalance_fee * left.abs() + rates.day_ahead_fee * sold.abs() + rates.volume_fee * grid.abs()
+        fees += rates.grid_export * grid.clip(0) + rates.grid_import * (-grid).clip(0)
+        wear = battery.wear_eur_per_mwh * trades.battery.clip(0)
+        return sold * table.price_da + traded + left * price + rates.certificate * produced - fees - wear
 
     for name, trades in all_trades.items():
         change = trades.battery.clip(upper=0) * -battery.efficiency - trades.battery.clip(0) / battery.efficiency
         assert_allclose(trades.stored, change.groupby(test.market_view.days).cumsum(), atol=DUST, err_msg=name)
         assert_allclose(trades.uplift, profit(trades) - profit(all_trades["spot"]), atol=1e-5, err_msg=name)
+        assert_allclose(trades.revenue, profit(trades), atol=1e-5, err_msg=name)
+        assert_allclose(trades.uplift, trades.revenue - all_trades["spot"].revenue, atol=1e-9, err_msg=name)
+        assert_allclose(trades[list(REVENUE_PARTS)].sum(axis=1), trades.revenue, atol=1e-9, err_msg=name)
         assert trades.commitment.equals(all_trades["spot"].commitment)
         if name != "oracle":
             assert_allclose(trades.filter(like="uplift_").sum(axis=1), trades.uplift, atol=DUST, err_msg=name)
@@ -81,6 +115,11 @@ def test_no_limit_is_passed(seed):
     for name, trades in all_trades.items():
         export = table.output - trades.curtailed + trades.battery
         assert trades.battery.abs().max() <= plant.storage.power_mw * hours + DUST, name
+        assert not (trades.battery.abs() > table.get("battery_available_mw", np.inf) * hours + DUST).any(), name
+        discharged = trades.battery.clip(0).groupby(test.market_view.days).sum()
+        assert discharged.max() <= plant.storage.daily_discharge_mwh + DUST, name
+        sold = trades.commitment + trades.volume
+        assert "commitment" in table or sold.abs().max() <= (plant.export_mw + desk.orders.lot_mw) * hours + DUST, name
         assert export.abs().max() <= plant.export_mw * hours + DUST, name
         assert trades.curtailed.between(0, table.output + DUST).all(), name
         assert plant.curtail or plant.grid_mw or not trades.curtailed.any(), name
@@ -98,18 +137,25 @@ def test_no_imbalance_is_planned(seed):
     test, table, all_trades = case(seed)
     desk, schedule = test.market_view.desk, test.market_view.schedule
     at_gate = table.output - test.market_view.forecast_mw * desk.period_hours
-    day_ahead = table.output - table.get("commitment", table.pv_forecast_da) * desk.period_hours
+    offered_mw = np.fmin(table.get("commitment", table.pv_forecast_da), table.get("available_mw", np.inf))
+    day_ahead = table.output - offered_mw * desk.period_hours
     errors = np.stack([0 * at_gate, at_gate, np.where(schedule.off, at_gate, day_ahead)])
     for name, trades in all_trades.items():
+        if name == "spot" and "available_mw" in table:
+            continue
+        # Where a limit leaves the battery one flow only, whole lots may not reach it.
+        odd_lots = (name == "oracle") + max(2 * ("available_mw" in table), bool(desk.plant.storage.cycles_per_day))
         left = imbalance(table, trades)
-        slack = DUST + (name == "oracle") * desk.orders.lot_mw * desk.period_hours
+        slack = DUST + odd_lots * desk.orders.lot_mw * desk.period_hours
         assert ((errors.min(axis=0) - slack <= left) & (left <= errors.max(axis=0) + slack)).all(), name
 
 
-@pytest.mark.parametrize("seed", SEEDS[:8])
+@pytest.mark.parametrize("seed", [*SEEDS[:8], *SEEDS[16:24]])
 def test_nothing_beats_the_oracle_on_any_day(seed):
-    test, _, all_trades = case(seed)
+    test, table, all_trades = case(seed)
     days = pd.DataFrame({name: test.by_day(trades.uplift) for name, trades in all_trades.items()})
+    if "available_mw" in table:
+        days = days.drop(columns="spot")  # it alone need not buy anything back
     assert (days.oracle + 0.01 >= days.max(axis=1)).all()
     assert days.oracle.sum() > 10
 
