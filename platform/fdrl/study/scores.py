@@ -1,6 +1,7 @@
 """Backtesting the rules and the policies in the trials, and joining their scores into the run's tables."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, Any, NamedTuple
 
@@ -129,6 +130,12 @@ def write_tables(run: Run, study: Study, policies: Sequence[SavedPolicy], scores
     tables, trades = _joined(study, policies, scores)
     for name, rows in tables.items():
         run.write_table(name, rows)
+    if "fallback" in trades.column_names and (count := np.count_nonzero(trades["fallback"])):
+        print(
+            f"Note: HiGHS stopped before it had proved a plan the best, so {count} of {len(trades)} rows of "
+            "trades.parquet rest on a fallback. Its column `fallback` marks them.",
+            file=sys.stderr,
+        )
     with run.writing("trades.parquet") as scratch:
         pq.write_table(trades, scratch, store_schema=False)  # so that readers get plain text
 
