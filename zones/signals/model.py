@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from zones.market import auction
 from zones.market.book import Book, best_book
 from zones.market.columns import FORECASTS_NEWEST_FIRST, Known, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
+from zones.plant.bid import Bid
 from zones.plant.storage_value import PricePaths, StorageValue
 from zones.records import Floats, Mask, Record
 from zones.signals import replacements
 from zones.signals.catalogue import zone_spreads
+from zones.signals.day_ahead_forecast import DayAheadForecast
 from zones.signals.features import REGISTRY, FeatureInputs, compute_features
 from zones.signals.intraday_forecast import IntradayForecast, Premiums
 from zones.signals.latest import METER_SERIES, SERIES, Latest
@@ -24,7 +27,7 @@ from zones.signals.persistence import REACH_HOURS, Persistence
 from zones.signals.price_forecast import PriceForecast, price_inputs
 from zones.signals.pv_forecast import Fallback, Forecasting, MeterErrors, PvForecast, no_newer_than, usual_kinds
 from zones.signals.scaling import Scaling
-from zones.trading.bidding import schedule_on
+from zones.trading.bidding import as_offered, make_bid, offer_mw, schedule_on
 from zones.trading.desk import Desk
 from zones.trading.market_view import AtDelivery, MarketView
 from zones.trading.quotes import no_order_status
@@ -93,6 +96,7 @@ class Signals(Record):
     # For a plant that curtails or stores.
     at_delivery: "Signals | None" = None
     intraday: IntradayForecast | None = None
+    day_ahead: DayAheadForecast | None = None  # for a battery that bids
     own: dict[str, FittedForecast] = Field(default_factory=dict)  # a team's, by the keys of `Forecasting.own`
 
     @model_validator(mode="after")
@@ -114,6 +118,8 @@ class Signals(Record):
         price, commitment_mw = (view.gate.known(column)[rows] for column in ("price_da", "commitment"))
         hours, fixed = desk.period_hours, view.zone.committed[rows]
         schedule, terms = schedule_on(desk, days, price, commitment_mw, fixed)
+        if bid := self.bid(market, sample) if desk.plant.bid.enabled else None:
+            schedule = bid.cleared(price, desk.plant.bid)
         storage = None
         if desk.stores and self.intraday:
             cost = desk.execution.half_spread + desk.execution.exchange_fee
@@ -138,7 +144,20 @@ class Signals(Record):
             schedule=schedule,
             at_delivery=AtDelivery(later.imbalance_forecast, later.raw_features[:, :count], later.features[:, :count]),
             storage=storage,
+            bid=bid,
         )
+
+    def bid(self, market: Market, sample: Sample, soc_mwh: float = 0.0) -> Bid:
+        """For the sample's periods, from what was known at noon the day before. Each day starts with `soc_mwh`."""
+        zone, known = _at_auction(market, sample, self.recipe)
+        rows, desk = zone.times >= sample.span.start, sample.desk
+        price = self.day_ahead.prices(known) if self.day_ahead else np.full(len(zone), np.nan)
+        offered_mw = offer_mw(desk, known.day_by_day("pv_forecast_da")[0])
+        return make_bid(desk, known.days[rows], price[rows], offered_mw[rows], soc_mwh)
+
+    def history(self, period_minutes: int) -> pd.Timedelta:
+        """How much of the table before a span `observe` may read."""
+        return max(self.recipe.history(period_minutes), auction.HISTORY * bool(self.day_ahead))
 
     def with_scales_of(self, other: "Signals") -> "Signals":
         """These forecasts, in the units that another's policy was trained in."""
@@ -160,7 +179,7 @@ class Signals(Record):
 
 def outcomes_of(market: Market, sample: Sample) -> Outcomes:
     """Hindsight for the same periods as `Signals.observe`."""
-    return Outcomes.of(market[sample.desk.zone].between(*sample.span), sample.desk.stores)
+    return Outcomes.of(as_offered(market[sample.desk.zone].between(*sample.span), sample.desk), sample.desk.stores)
 
 
 def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Signals:
@@ -177,7 +196,24 @@ def fit_signals(market: Market, samples: Sequence[Sample], recipe: Recipe) -> Si
         forecast = FORECASTS[recipe.forecast.intraday]
         pairs = (view.pairs(signals._inputs(view)[0], intraday) for view in views)
         own["intraday"] = replacements.fit_on(forecast, (each.examples(forecast) for each in pairs))
-    return signals.model_copy(update={"at_delivery": at_delivery, "intraday": intraday, "own": own})
+    day_ahead = _fit_day_ahead(market, samples, recipe) if desk.plant.battery and desk.plant.bid.enabled else None
+    return signals.model_copy(
+        update={"at_delivery": at_delivery, "intraday": intraday, "day_ahead": day_ahead, "own": own}
+    )
+
+
+def _at_auction(market: Market, sample: Sample, recipe: Recipe) -> tuple[ZoneMarket, auction.AtAuction]:
+    zone = market[sample.desk.zone].between(sample.span.start - auction.HISTORY, sample.span.end)
+    return zone, auction.AtAuction(zone, recipe.publication)
+
+
+def _fit_day_ahead(market: Market, samples: Sequence[Sample], recipe: Recipe) -> DayAheadForecast:
+    """Unscored periods count too, as which ones are scored is not yet known when the first test day is bid."""
+    stretches = []
+    for sample in samples:
+        zone, known = _at_auction(market, sample, recipe)
+        stretches.append((known, np.where(zone.times >= sample.span.start, zone.values("price_da"), np.nan)))
+    return DayAheadForecast.fit(stretches, samples[0].desk.plant.bid.forecast)
 
 
 def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
@@ -207,7 +243,9 @@ def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
         """With the gaps and the premiums. Nights would swamp the periods in which there is something to decide."""
         gap_mw = training_rows(gaps_mw)
         premium = training_rows([view.imbalance_premium(gap) for view, gap in zip(views, gaps_mw, strict=True)])
-        return (np.abs(gap_mw) > dim_output_mw / 10) & np.isfinite(premium), gap_mw, premium
+        has_gap = np.abs(gap_mw) > dim_output_mw / 10
+        battery_alone = views[0].desk.stores and not has_gap.any()
+        return (has_gap | battery_alone) & np.isfinite(premium), gap_mw, premium
 
     active, gap_mw, premium = active_rows([gap for _, _, gap in gaps])
     inputs = training_rows(
@@ -223,7 +261,7 @@ def _fit(views: Sequence["_View"], recipe: Recipe) -> Signals:
     return Signals(
         recipe=recipe,
         dim_output_mw=dim_output_mw,
-        typical_gap_mw=float(np.sqrt(np.mean(gap_mw[active] ** 2))) if active.any() else dim_output_mw,
+        typical_gap_mw=float(np.sqrt(np.mean(gap_mw[active] ** 2))) if gap_mw[active].any() else dim_output_mw,
         pv=pv,
         price=price,
         scaling=Scaling.fit(training_rows(features)[active]),
@@ -286,7 +324,7 @@ class _View:
     @classmethod
     def of(cls, market: Market, sample: Sample, recipe: Recipe, late: Mapping[Known, int] | None = None) -> "_View":
         desk, span = sample
-        zone = market[desk.zone].between(span.start - recipe.history(desk.period_minutes), span.end)
+        zone = as_offered(market[desk.zone].between(span.start - recipe.history(desk.period_minutes), span.end), desk)
 
         def at_gate(source: ZoneMarket) -> tuple[AtGate, Book]:
             gate = AtGate(source, recipe.publication, late or {})

@@ -58,7 +58,8 @@ def make_bid(desk: Desk, days: np.ndarray, price_forecast: Floats, offered_mw: F
 def with_perfect_bids(market_view: MarketView, price_da: Floats) -> MarketView:
     """With hindsight, as a yardstick."""
     desk, storage = market_view.desk, market_view.storage
-    schedule = make_bid(desk, market_view.days, price_da, market_view.commitment_mw).cleared(price_da, desk.plant.bid)
+    bid = make_bid(desk, market_view.days, price_da, market_view.commitment_mw)
+    schedule = bid.cleared(price_da, desk.plant.bid)
     return replace(
-        market_view, schedule=schedule, storage=storage and replace(storage, scheduled_mw=schedule.battery_mw)
+        market_view, bid=bid, schedule=schedule, storage=storage and replace(storage, scheduled_mw=schedule.battery_mw)
     )

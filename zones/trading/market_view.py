@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zones.market.book import Book
+from zones.plant.bid import Bid
 from zones.plant.schedule import Schedule
 from zones.plant.storage_value import StorageValue
 from zones.records import Arrays, Floats, Ints, Mask
@@ -46,6 +47,7 @@ class MarketView:
     schedule: Schedule  # what the park and the battery have sold day-ahead
     at_delivery: AtDelivery
     storage: StorageValue | None = None  # None without a battery
+    bid: Bid | None = None  # what won the schedule; None where it was made with the prices known
 
     def __len__(self) -> int:
         return len(self.times)

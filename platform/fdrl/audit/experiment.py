@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from fdrl.audit.probes import Leak, Probe, probe_block
 from fdrl.compute.session import Session
@@ -15,6 +16,7 @@ from fdrl.study.inputs import Data, load_study
 from fdrl.study.plan import Study
 from fdrl.study.training import trial_cores
 from zones.errors import InputError, RunError
+from zones.market.auction import auction_closes
 
 
 class Audit(NamedTuple):
@@ -59,7 +61,10 @@ def run_audit(
 
 
 def sample_probes(study: Study, per_window: int) -> list[Probe]:
-    """The first gate tests the gap after training. The others fall in daylight, where there are orders to move."""
+    """The first gate tests the gap after training. The others fall in daylight, where there are orders to move.
+
+    Where the plant bids, the auction before each of them is probed too.
+    """
     random, probes = np.random.default_rng(0), []
     gate_minutes = study.settings.gate_minutes
     for window in study.settings.windows.windows():
@@ -72,4 +77,8 @@ def sample_probes(study: Study, per_window: int) -> list[Probe]:
             zone = zone.between(*window.test(zone))
             odds = np.nan_to_num(zone.values("pv_forecast_da")).clip(min=0) + 1e-9
             probes.append(Probe(window, zone.times[random.choice(len(zone), p=odds / odds.sum())], gate_minutes))
+        if study.settings.plant.bid.enabled:
+            deliveries = pd.DatetimeIndex([probe.delivery for probe in probes if probe.window == window])
+            closes = auction_closes(tested[0].over(deliveries))
+            probes += [Probe(window, close, 0, auction=True) for close in closes]
     return list(dict.fromkeys(probes))

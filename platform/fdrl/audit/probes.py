@@ -14,6 +14,7 @@ from fdrl.study.training import train_block
 from zones.errors import RunError
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
+from zones.market.auction import published_to_bidder
 from zones.market.columns import Publication
 from zones.market.gate import published_at
 from zones.market.table import Market, align
@@ -25,6 +26,7 @@ class Probe(NamedTuple):
     window: Window
     delivery: pd.Timestamp
     gate_minutes: int
+    auction: bool = False  # the gate is the day-ahead auction's; no policy takes part in that, so none is trained
 
     @property
     def gate(self) -> pd.Timestamp:
@@ -47,12 +49,17 @@ def probe_block(study: Study, probes: Sequence[Probe]) -> list[list[Leak]]:
     window = probes[0].window
     units = [unit for unit in study.units() if unit.window == window and unit.seed == study.settings.seed_numbers[0]]
     zones = study.tested_zones(window)
-    original = list(_traces(study, window, units, zones, study.market, probes[0].gate))
-    found = []
+    units_at = {probe.auction: [] if probe.auction else units for probe in probes}
+    original = {
+        auction: list(_traces(study, window, own, zones, study.market, probes[0].gate))
+        for auction, own in units_at.items()
+    }
+    found, settings = [], study.settings
     for probe in probes:
         random = np.random.default_rng(probe.delivery.value % 2**63)
-        other = Study(study.settings, scrambled(study.market, probe.gate, study.settings.publication, random))
-        pairs = zip(original, _traces(other, window, units, zones, study.market, probe.gate), strict=True)
+        market = scrambled(study.market, probe.gate, settings.publication, random, bids=settings.plant.bid.enabled)
+        traces = _traces(Study(settings, market), window, units_at[probe.auction], zones, study.market, probe.gate)
+        pairs = zip(original[probe.auction], traces, strict=True)
         leaks = (Leak(a.what, zone, probe.gate) for (zone, a), (_, b) in pairs if _moved(a, b, probe))
         found.append(list(dict.fromkeys(leaks)))
     return found
@@ -72,7 +79,7 @@ def _traces(
         tested = truth[zone].between(*window.test(truth[zone]))
         return Tracer(tested, study.settings.publication, now)
 
-    for variant in study.settings.variants:
+    for variant in dict.fromkeys(unit.variant for unit in units):
         for policy in train_block(study, [unit for unit in units if unit.variant == variant]):
             if isinstance(policy, Failure):
                 raise RunError(f"{policy.unit}: {policy.reason}")
@@ -94,13 +101,15 @@ def _traces(
         yield from ((zone, each) for each in traces)
 
 
-def scrambled(market: Market, moment: pd.Timestamp, publication: Publication, random: np.random.Generator) -> Market:
+def scrambled(
+    market: Market, moment: pd.Timestamp, publication: Publication, random: np.random.Generator, *, bids: bool = False
+) -> Market:
     """Unknown cells get other cells' values, stretched, or go blank. So ranks, moments and gaps all change."""
-    tables = []
+    tables, published = [], published_to_bidder if bids else published_at
     for zone in market.values():
         frame = zone.frame.copy()
         for column in frame:
-            values, unknown = zone.values(column).copy(), published_at(zone, column, publication) > moment
+            values, unknown = zone.values(column).copy(), published(zone, column, publication) > moment
             others = random.choice(values[np.isfinite(values)], unknown.sum())
             if column != "regulation_direction":
                 others = others * random.uniform(1.5, 2.5, len(others)) + random.uniform(0.1, 0.2, len(others))

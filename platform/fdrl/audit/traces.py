@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from zones.evaluation.backtest import Backtest
+from zones.market.auction import auction_closes
 from zones.market.columns import Publication
 from zones.market.gate import published_at
 from zones.market.table import ZoneMarket
@@ -58,6 +59,11 @@ class Tracer:
         yield Trace(
             "the day-ahead schedule", published_at(self.truth, "price_da", self.publication), _columns(schedule)
         )
+        if bid := market_view.bid:
+            closes = auction_closes(self.truth)
+            yield Trace("the day-ahead price forecast", closes, bid.price_forecast)
+            yield Trace("the day-ahead bid", closes, np.column_stack([bid.park_mw, bid.battery_mw, bid.run_price]))
+            yield Trace("the battery's day-ahead sales", closes, schedule.battery_mw)
         if storage := market_view.storage:
             yield Trace("the forecast of later intraday prices", self.gates, _later_prices(market_view, storage.prices))
             soc_mwh = np.outer(SOC_SHARES, np.full(len(market_view), storage.battery.energy_mwh))

@@ -59,7 +59,7 @@ def decide(
         at,
         traded=_volumes("--traded", traded or []),
         traded_today=_volumes("--traded-today", traded_today or []),
-        charge=_charges(charge or []),
+        charge=parse_charges(charge or []),
         gated=gated,
         zones=zones,
         reading=read_options(timezone, date_order, decimal, ignore_columns),
@@ -78,7 +78,7 @@ def _volumes(flag: str, pairs: list[str]) -> dict[str, float]:
     return {zone: float(text) for zone, text in texts.items()}
 
 
-def _charges(pairs: list[str]) -> dict[str, float | None]:
+def parse_charges(pairs: list[str]) -> dict[str, float | None]:
     """A script whose reading failed still gets the park's order."""
     return {zone: _number(text) if text.strip() else None for zone, text in _by_zone("--charge", pairs).items()}
 

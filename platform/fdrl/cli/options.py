@@ -6,7 +6,10 @@ from typing import Annotated
 import typer
 
 Config = Annotated[
-    str, typer.Argument(metavar="CONFIG", help="A YAML file, or one of recommended, park, hybrid, paper and demo.")
+    str,
+    typer.Argument(
+        metavar="CONFIG", help="A YAML file, or one of recommended, merchant, hybrid, park, paper and demo."
+    ),
 ]
 RunFolder = Annotated[str, typer.Argument(metavar="RUN", help="A run folder.")]
 Data = Annotated[str | None, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")]

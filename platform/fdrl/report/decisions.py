@@ -9,6 +9,7 @@ from typing import Any
 from zones.escaping import inert_cell
 from zones.policy.contents import Contents
 from zones.policy.explanation import MoneyTerm, Reason, Term
+from zones.policy.live.bidding import DayAheadBid
 from zones.policy.live.decision import Decision, PlantDecision
 from zones.policy.live.gates import stamp
 
@@ -52,36 +53,36 @@ def as_table(decisions: Sequence[Decision]) -> str:
     for each in decisions:
         limit_price = "" if each.limit_price is None else f"{each.limit_price:.2f}"
         order = f"{each.order:.3f}", f"{each.order_mw:.3f}"
-        rows.append((stamp(each.time), _shown(each.zone), each.side, *order, limit_price, each.book or "", each.status))
+        rows.append((stamp(each.time), shown(each.zone), each.side, *order, limit_price, each.book or "", each.status))
     label = " (SIMULATED)" if decisions[0].simulated else ""
     gate = f" for the gate at {stamp(decisions[0].gate)}" if decisions[0].gate else ""
     lines = [f"Orders{gate}{label}: in MWh and in MW, sales positive, at EUR/MWh."]
-    lines += ["", *_aligned(rows, right=(3, 4, 5)), ""]
+    lines += ["", *aligned(rows, right=(3, 4, 5)), ""]
     for each in decisions:
         if each.reason:
-            lines.append(_shown(f"{each.zone}: no order. {each.reason}"))
+            lines.append(shown(f"{each.zone}: no order. {each.reason}"))
         if _has_volume_terms(each):
             wish = f"the forecast gap is {each.gap:+.3f} MWh, and the policy recommends {each.recommendation:+.3f}:"
-            lines.append(_shown(f"{each.zone}: {wish}"))
-            lines += _aligned([("", f"{term.mwh:+.3f}", _named(term), term.meaning) for term in each.terms], right=(1,))
+            lines.append(shown(f"{each.zone}: {wish}"))
+            lines += aligned([("", f"{term.mwh:+.3f}", _named(term), term.meaning) for term in each.terms], right=(1,))
         if each.plant:
-            lines += [_shown(f"{each.zone}: {line}") for line in _plant_lines(each.plant)]
+            lines += [shown(f"{each.zone}: {line}") for line in _plant_lines(each.plant)]
         for reason in each.reasons:
-            lines.append(_shown(f"{each.zone}, {reason.choice}: {reason.text}"))
+            lines.append(shown(f"{each.zone}, {reason.choice}: {reason.text}"))
             terms = [("", f"{term.eur_per_mwh:+.2f}", _named(term), term.meaning) for term in _notable(reason)]
-            lines += _aligned(terms, right=(1,))
+            lines += aligned(terms, right=(1,))
     if any(each.order and each.book != "quoted" for each in decisions):
         lines += ["", ASSUMED_BOOKS]
     return "\n".join(lines)
 
 
-def warning_lines(decisions: Sequence[Decision]) -> list[str]:
+def warning_lines(decisions: Sequence[Decision | DayAheadBid]) -> list[str]:
     """Each warning once, with its zones."""
     zones: dict[str, list[str]] = {}
     for decision in decisions:
         for caution in decision.warnings:
             zones.setdefault(caution.message, []).append(decision.zone)
-    return [_shown(f"Warning ({', '.join(names)}): {message}") for message, names in zones.items()]
+    return [shown(f"Warning ({', '.join(names)}): {message}") for message, names in zones.items()]
 
 
 def policy_summary(contents: Contents) -> str:
@@ -91,7 +92,7 @@ def policy_summary(contents: Contents) -> str:
     rows = [("zone", "window", "trained from", "until", "days", "book")]
     for name, zone in contents.zones.items():
         span = stamp(zone.trained_from), stamp(zone.trained_until), str(zone.training_days)
-        rows.append((_shown(name), str(zone.window or "refit"), *span, ", ".join(zone.baseline.books)))
+        rows.append((shown(name), str(zone.window or "refit"), *span, ", ".join(zone.baseline.books)))
     latest = max(zone.replace_by for zone in contents.zones.values())
     notes = [
         f"{name} has an older policy than the others, as its data ends earlier."
@@ -106,7 +107,7 @@ def policy_summary(contents: Contents) -> str:
         )
     if versions := dict.fromkeys(code for zone in contents.zones.values() for code in zone.trained_by):
         notes.append(f"Trained by {' and '.join(versions)}.")
-    return "\n".join([f"{what}{label}.", "", *_aligned(rows, (4,)), *map(_shown, notes)])
+    return "\n".join([f"{what}{label}.", "", *aligned(rows, (4,)), *map(shown, notes)])
 
 
 def _fields(decision: Decision) -> dict[str, Any]:
@@ -159,12 +160,12 @@ def _why(decision: Decision) -> str:
     return " | ".join(parts)
 
 
-def _shown(text: str) -> str:
+def shown(text: str) -> str:
     """A terminal would obey control characters in a zone's name."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
-def _aligned(rows: Sequence[Sequence[str]], right: Sequence[int]) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]], right: Sequence[int]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join((cell.rjust if at in right else cell.ljust)(widths[at]) for at, cell in enumerate(row)).rstrip()

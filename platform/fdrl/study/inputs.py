@@ -20,6 +20,7 @@ from zones.market.headers import COLUMNS
 from zones.market.table import Market, align, check_own_columns
 from zones.plant.tariffs import IMBALANCE_FEES_BY_COUNTRY, VOLUME_FEES_BY_COUNTRY, country_of, for_zone
 from zones.plugins import load_plugins
+from zones.signals.day_ahead_forecast import check_own_forecast
 from zones.signals.model import Recipe
 from zones.signals.pv_forecast import Forecasting
 from zones.sources.plausibility import repeats_hours
@@ -71,6 +72,9 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
     load_plugins(settings.plugins)
     _check_names(settings)
     table, own_columns = _table(settings, data), list(settings.columns)
+    if settings.plant.bid.enabled and "commitment" in table:
+        print("Note: the bid decides what is sold day-ahead, so the table's commitment is left out.", file=sys.stderr)
+        table = table.drop(columns="commitment")
     market = align(table, settings.zones, settings.zone_timezones, own_columns=own_columns)
     _check_zone_keys(settings, set(table["zone"].astype(str)))
     table = table[table["zone"].astype(str).isin(list(market))].reset_index(drop=True)
@@ -101,6 +105,10 @@ def _check_names(settings: Settings) -> None:
         Recipe(features=features, forecast=forecast, publication=settings.publication).check_names()
         if forecast.intraday and not settings.plant.stores:
             raise InputError("Only a battery plans on forecast.intraday, and there is none. Leave the setting out.")
+    if name := settings.plant.bid.forecast:
+        if not (settings.plant.bid.enabled and settings.plant.stores):
+            raise InputError("Only a battery that bids plans on plant.bid.forecast. Leave the setting out.")
+        check_own_forecast(name, settings.publication)
 
 
 def _table(settings: Settings, data: Data) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from fdrl.results.curves import curve_table
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, averaged
 from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
+from fdrl.study.bids import bid_tables, perfect_bid_tables
 from fdrl.study.late_inputs import late_input_days
 from fdrl.study.plan import Study
 from zones.evaluation.backtest import Backtest
@@ -76,8 +77,10 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
         training, test = study.rule_backtests(window, zone)
         impact = calibration.calibrate_impact(training.market_view, training.outcomes)
         surrogate_days = calibration.compare(test.market_view, test.outcomes, impact).assign(impact=impact)
-        for rule, trades in test.rule_trades(training).items():
-            add(rule, 0, trades, **({"surrogate_days": surrogate_days} if rule == "spot" else {}))
+        for rule in training.fitted_rules():
+            shared = {"surrogate_days": surrogate_days} | bid_tables(test) if rule.name == "spot" else {}
+            add(rule.name, 0, test.trades(rule), **shared, **perfect_bid_tables(test, rule))
+        add("oracle", 0, test.oracle_trades())
     tests: dict[str, Backtest] = {}  # seeds share their signals, and so do many variants
     for (strategy, seed), actor in actors.items():
         if (signals := actor.signals.model_dump_json()) not in tests:
@@ -93,6 +96,7 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
             weights=actor.weights(test.market_view.desk),
             linear_share=pd.DataFrame({"linear_share": [actor.linear_share(test.market_view, test.outcomes)]}),
             **late_inputs,
+            **(perfect_bid_tables(test, actor) if strategy.endswith(AVERAGE_SUFFIX) else {}),
         )
     return scores
 
@@ -157,6 +161,9 @@ def _joined(
         parts = {score.key: score.tables[name] for score in scores if name in score.tables}
         tables[name] = pd.concat(parts, names=POLICY_COLUMNS).reset_index(POLICY_COLUMNS).reset_index(drop=True)
     surrogate_days = _validation_days(tables["surrogate_days"].drop(columns=["strategy", "seed"]))
+    if "bids" in tables:
+        simulated = tables["bids"].zone.map(lambda zone: study.market[zone].simulated)
+        tables["bids"] = tables["bids"][["zone", "time", "price", "mw"]].assign(simulated=simulated)
     tables |= {
         "coverage": pd.DataFrame(_coverage(study)),
         "curves": curve_table(policies),

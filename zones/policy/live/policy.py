@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from zones.plugins import load_plugins
 from zones.policy.contents import Contents
 from zones.policy.file import read_policy
 from zones.policy.live import drift
+from zones.policy.live.bidding import Bidder, DayAheadBid, delivery_day
 from zones.policy.live.decision import Caution, Decision, Fault, PlantDecision
 from zones.policy.live.desk_state import DeskInputs
 from zones.policy.live.gated_plans import Gated, GatedRecord
@@ -97,14 +98,14 @@ class Policy:
         check_gate(table[table["zone"].isin(list(self._contents.feeds))], self.gate_minutes)
         self._check_volumes(traded, traded_today)
         charges, record = self._charges(charge or {}), GatedRecord(gated)
-        cautions = list(self._cautions)
-        if SIMULATED in table and table[SIMULATED].eq(True).any():
-            cautions.append(Caution("simulated", "The table holds SIMULATED data. Do not trade on it."))
+        cautions = self._cautions_with(table)
         simulated = any(caution.kind == "simulated" for caution in cautions)
 
         @cache
         def look(span: Span) -> KnownMarket:
-            start = span.start - self._recipe.history(self.period_minutes)
+            start = span.start - max(
+                zone.signals.history(self.period_minutes) for zone in self._contents.zones.values()
+            )
             return live.known(Span(start, span.end), self.period_minutes, self._recipe.publication)
 
         decisions = [
@@ -126,6 +127,45 @@ class Policy:
             )
             for each in decisions
         ]
+
+    def bid(
+        self,
+        data: str | Path | pd.DataFrame,
+        day: str | date | None = None,
+        *,
+        charge: Mapping[str, float | None] | None = None,
+        zones: Sequence[str] | None = None,
+        min_price: float | None = None,
+        max_price: float | None = None,
+        reading: ReadOptions | None = None,
+    ) -> list[DayAheadBid]:
+        """Each zone's day-ahead bid, from what the table held at noon the day before. Check each one's `status`.
+
+        Args:
+            data: The market table, with the day's `pv_forecast_da`. A battery needs the 14 days before it too.
+            day: The delivery day; by default tomorrow.
+            charge: By zone, the MWh expected in the battery at midnight. A zone that is not named starts empty.
+            zones: By default, all of the policy's.
+            min_price: The auction's lower limit in EUR/MWh, if it has moved since the study.
+            max_price: Its upper limit.
+            reading: How to read a file.
+        """
+        for name in zones or ():
+            if name not in self.zones:
+                raise InputError(f"The policy has no zone '{name}'. {suggestion(name, self.zones)}")
+        day, limits = delivery_day(day), (min_price, max_price)
+        bidders = [Bidder(self._contents, name, day, limits) for name in dict.fromkeys(zones or self.zones)]
+        charges = dict.fromkeys(charge or {}, math.nan) | self._charges(charge or {})
+        own_columns = self._recipe.publication.own_columns
+        table = data if isinstance(data, pd.DataFrame) else read_table(data, reading, own_columns=own_columns)
+        bids, cautions = [each.bid(table, charges.get(each.name, 0.0)) for each in bidders], self._cautions_with(table)
+        simulated = any(caution.kind == "simulated" for caution in cautions)
+        return [replace(bid, simulated=simulated, warnings=(*cautions, *bid.warnings)) for bid in bids]
+
+    def _cautions_with(self, table: pd.DataFrame) -> list[Caution]:
+        if SIMULATED in table and table[SIMULATED].eq(True).any():
+            return [*self._cautions, Caution("simulated", "The table holds SIMULATED data. Do not trade on it.")]
+        return self._cautions
 
     def _check_volumes(self, traded: Mapping[str, float], traded_today: Mapping[str, float]) -> None:
         """A volume under a mistyped zone would be traded again."""
