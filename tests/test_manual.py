@@ -19,7 +19,7 @@ def blocks(page):
 
 def without_figures(line):
     """What training gives may differ by machine. Words, dates, counts and shares may not."""
-    return " ".join(re.sub(r"[+-]?\d+\.\d+(?![\d%])", "#", line).split())
+    return " ".join(re.sub(r"[+-]?\d+\.\d+(?![\d%])|\d+%$", "#", line).split())
 
 
 def run(command):

@@ -10,6 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import quote, unquote
 
 KEY, ENTITY, NOW = "5ecre7" * 6 + "abcd", "desk", "2025-01-01T00:00:00"
+IDENTITY_TOKEN, ACCESS_TOKEN = "header.claims.signature", "access"
 
 
 @dataclass
@@ -186,8 +187,12 @@ class StandIn(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
+        if self.path == "/oidc/token":
+            known = f"assertion={IDENTITY_TOKEN}" in self._body().decode()
+            return self._reply({"access_token": ACCESS_TOKEN, "expires_in": 3600}, 200 if known else 401)
         server, body = self.server, json.loads(self._body())
-        if self.headers["Authorization"] != "Basic " + base64.b64encode(f"api:{KEY}".encode()).decode():
+        logins = "Basic " + base64.b64encode(f"api:{KEY}".encode()).decode(), f"Bearer {ACCESS_TOKEN}"
+        if self.headers["Authorization"] not in logins:
             return self._reply({"errors": [{"message": "user is not logged in"}]}, 401)
         if self.path.endswith("/file_stream"):
             with server.lock:

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from transfer.tables import curves_of
+from transfer.tables import Curve, curves_of
 from zones.records import Floats, Ints
 
 ALWAYS_JOINED_RATIO = 0.8
+DRAWS, BLOCK_DAYS = 1000, 7
 
 
 def zone_clusters(daily: pd.DataFrame) -> pd.DataFrame:
@@ -21,11 +22,8 @@ def zone_clusters(daily: pd.DataFrame) -> pd.DataFrame:
     placed = sorted(curve.target for curve in curves if curve.source == curve.target and curve.defined)
     table = pd.DataFrame({"cluster": pd.Series(dtype="Int64"), "support": pd.Series(dtype=float)})
     if len(placed) > 1:
-        # The first of each pair's ratios is the measured one, and the rest are its draws.
         by_pair = {
-            (placed.index(curve.source), placed.index(curve.target)): np.append(
-                curve.ratio(curve.uplift[0]).value, curve.ratio_draws(curve.uplift[0])
-            )
+            (placed.index(curve.source), placed.index(curve.target)): _ratios(curve)
             for curve in curves
             if curve.defined and {curve.source, curve.target} <= set(placed)
         }
@@ -37,6 +35,17 @@ def zone_clusters(daily: pd.DataFrame) -> pd.DataFrame:
         support = (together[1:] == together[0]).all(axis=2).mean(axis=0)
         table = pd.DataFrame({"cluster": pd.array(labels[0], "Int64"), "support": support}, index=placed)
     return table.reindex(zones).rename_axis("zone").reset_index()
+
+
+def _ratios(curve: Curve) -> Floats:
+    """The measured ratio, and then that of each draw of a circular block bootstrap of the test days."""
+    days = len(curve.in_zone)
+    block = max(1, min(BLOCK_DAYS, days // 4))  # a block of all days would draw each once, and so claim certainty
+    starts = np.random.default_rng(0).integers(days, size=(DRAWS, -(-days // block), 1))
+    drawn = np.vstack([np.arange(days), (starts + np.arange(block)).reshape(DRAWS, -1)[:, :days] % days])
+    abroad, in_zone = (eur.mean(axis=1)[drawn].sum(axis=1) for eur in (curve.uplift[0], curve.in_zone))
+    # A draw in which the in-zone policy loses must not flip the ratio's sign: it counts as an extreme.
+    return abroad / np.maximum(in_zone, 1e-9)
 
 
 def cluster_labels(ratios: Floats) -> Ints:

@@ -4,66 +4,76 @@ Amounts are EUR over the windows that a pair has in common, as the mean over see
 intervals. docs/transfer.md lists the columns.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
-from transfer.tables import UNDEFINED, Curve, Estimate, curves_of
+from transfer.tables import UNDEFINED, Curve, curves_of
+from zones.evaluation.statistics import Interval
 
 ENOUGH_RATIO = 0.95
+WAY = ["source", "target", "start"]
 
 
-def learning_curves(daily: pd.DataFrame) -> pd.DataFrame:
-    """A row for each source, target, start and number of target days."""
-    return pd.DataFrame([_point(curve, days) for curve in curves_of(daily) for days in curve.uplift])
+def learning_curves(daily: pd.DataFrame, rules: pd.DataFrame) -> pd.DataFrame:
+    """A row for each source, target, start and number of target days.
+
+    `rules` has the study's EUR by zone, window and day, with a column for each rule. A row is set beside the one that
+    did best in its target. Its intervals in EUR are corrected for the number of pairs of zones, times that of the
+    numbers of target days if it is fine-tuned.
+    """
+    curves, rows = list(curves_of(daily)), []
+    abroad = [
+        days for curve in curves if curve.start == "source" and curve.source != curve.target for days in curve.uplift
+    ]
+    for curve in curves:
+        rule = rules.loc[curve.target].sum().idxmax()
+        rule_eur = rules.loc[curve.target][rule].reindex(curve.test_days).to_numpy(float)[:, None]
+        for days, uplift in curve.uplift.items():
+            cases = sum(bool(days) == bool(other) for other in abroad)
+            rows.append(
+                {
+                    "source": curve.source,
+                    "target": curve.target,
+                    "start": curve.start,
+                    "days": days,
+                    "windows": len(curve.test_days.unique("window")),
+                    "test_days": len(uplift),
+                    **_columns("ratio", curve.ratio(uplift)),
+                    **_columns("uplift", curve.total(uplift, comparisons=cases), "_eur"),
+                    **_columns("in_zone", curve.in_zone_total, "_eur"),
+                    "rule": rule,
+                    "rule_eur": rule_eur.sum(),
+                    **_columns("over_rule", curve.total(uplift, rule_eur, cases), "_eur"),
+                    **_against_scratch(curve, days, cases),
+                }
+            )
+    return pd.DataFrame(rows)
 
 
-def transfer_matrix(daily: pd.DataFrame) -> pd.DataFrame:
-    """The zero-shot rows of `learning_curves`: one for each ordered pair, the diagonal too."""
-    return learning_curves(daily[(daily.start == "source") & (daily.days == 0)])
-
-
-def days_needed(daily: pd.DataFrame, enough: float = ENOUGH_RATIO) -> pd.DataFrame:
-    """For each pair and control, the fewest target days tried that give `enough` of the in-zone uplift.
+def days_needed(points: pd.DataFrame) -> pd.DataFrame:
+    """From `learning_curves`, for each pair and control: the fewest days tried that give ENOUGH_RATIO.
 
     `days_sure` asks the same of the interval's low end, and `days_scratch` of training from scratch, on the same
-    windows. They are blank if no number of days tried is enough, or if the ratio is not `defined`.
+    windows. They are blank if no number of days tried is enough, or if the ratio is not `defined`. `days_over_rule` are
+    the fewest at which the rule is clearly beaten.
     """
-
-    def fewest(ratios: Mapping[int, float]) -> int | None:
-        return min((days for days, ratio in ratios.items() if ratio >= enough), default=None)
-
-    rows = []
-    for curve in curves_of(daily):
-        if curve.source == curve.target:
-            continue
-        ratios = {days: curve.ratio(uplift) for days, uplift in curve.uplift.items()}
-        needed = fewest({days: ratio.value for days, ratio in ratios.items()})
-        sure = fewest({days: ratio.low for days, ratio in ratios.items()})
-        scratch = fewest({days: curve.ratio(uplift).value for days, uplift in curve.scratch.items()})
-        rows.append((curve.source, curve.target, curve.start, curve.defined, needed, sure, scratch))
-    counts = ["days_needed", "days_sure", "days_scratch"]
-    table = pd.DataFrame(rows, columns=["source", "target", "start", "defined", *counts])
-    return table.astype(dict.fromkeys(counts, "Int64"))
-
-
-def _point(curve: Curve, days: int) -> dict[str, Any]:
-    uplift = curve.uplift[days]
-    controlled = curve.start != "scratch" and days in curve.scratch
-    return {
-        "source": curve.source,
-        "target": curve.target,
-        "start": curve.start,
-        "days": days,
-        "windows": len(uplift.index.unique("window")),
-        "test_days": len(uplift),
-        **_columns("ratio", curve.ratio(uplift)),
-        **_columns("uplift", curve.total(uplift), "_eur"),
-        **_columns("in_zone", curve.in_zone_total, "_eur"),
-        **_columns("over_scratch", curve.total(uplift - curve.scratch[days]) if controlled else UNDEFINED, "_eur"),
+    points = points[points.source != points.target]
+    reached = {
+        "days_needed": points.ratio >= ENOUGH_RATIO,
+        "days_sure": points.ratio_low >= ENOUGH_RATIO,
+        "days_scratch": points.scratch_ratio >= ENOUGH_RATIO,
+        "days_over_rule": points.over_rule_low_eur > 0,
     }
+    days = {name: points.days.astype("Int64").where(enough) for name, enough in reached.items()}
+    return points[WAY].assign(defined=points.ratio.notna(), **days).groupby(WAY, as_index=False).min()
 
 
-def _columns(name: str, estimate: Estimate, unit: str = "") -> dict[str, float]:
-    return dict(zip((f"{name}{unit}", f"{name}_low{unit}", f"{name}_high{unit}"), estimate, strict=True))
+def _against_scratch(curve: Curve, days: int, cases: int) -> dict[str, float]:
+    scratch = curve.scratch.get(days)
+    controlled = scratch is not None and curve.start != "scratch"
+    ratio = scratch.mean() / curve.in_zone.mean() if scratch is not None and curve.defined else UNDEFINED.value
+    gain = curve.total(curve.uplift[days], scratch, cases) if controlled else UNDEFINED
+    return _columns("over_scratch", gain, "_eur") | {"scratch_ratio": ratio}
+
+
+def _columns(name: str, interval: Interval, unit: str = "") -> dict[str, float]:
+    return {f"{name}{unit}": interval.value, f"{name}_low{unit}": interval.low, f"{name}_high{unit}": interval.high}

@@ -43,6 +43,8 @@ class EntryRecord(Record):
     signals_of_policy: list[int]  # places in `signals`
     test_days: list[date]
     code: str | None = None  # the version that trained them, where the caller records it
+    # For each policy, the mean reward of a sampled target day by iteration. Formats 1 and 2 have none.
+    curves_eur: tuple[tuple[float, ...], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +63,23 @@ class EntryResult:
         """Its part of transfer_training.parquet."""
         rows = pd.DataFrame([policy.model_dump() for policy in self.record.policies])
         rows = rows.assign(target=self.record.target, window=self.record.window.isoformat())
-        return rows[[*POLICY_KEYS, "source_policy", "scored_days", "decisions"]]
+        rows = rows.assign(variant=self.record.settings.variant)
+        return rows[[*POLICY_KEYS, "source_policy", "scored_days", "decisions", "variant"]]
 
     def daily_rows(self) -> pd.DataFrame:
         """Its part of transfer_days.parquet."""
         days = pd.DataFrame({"day": np.array(self.record.test_days, "datetime64[s]")})
         rows = self.training_rows()[POLICY_KEYS].merge(days, how="cross")
-        return rows.assign(uplift=self.uplift_eur.ravel(), simulated=self.record.simulated)
+        return rows.assign(
+            uplift=self.uplift_eur.ravel(), simulated=self.record.simulated, variant=self.record.settings.variant
+        )
+
+    def curve_rows(self) -> pd.DataFrame:
+        """Its part of transfer_curves.parquet."""
+        rows = self.training_rows()[[*POLICY_KEYS, "variant"]]
+        rows = rows.assign(day_reward_eur=pd.Series(list(self.record.curves_eur), dtype=object))
+        rows = rows.explode("day_reward_eur").dropna().astype({"day_reward_eur": float})
+        return rows.assign(iteration=rows.groupby(level=0).cumcount() + 1)
 
     def write_arrays(self, path: Path) -> None:
         """Every array has the policies on its first axis. The weights are whole in single precision."""
@@ -91,6 +103,6 @@ class EntryResult:
             ) from error
 
 
-def entry_name(window: date, target: str) -> str:
+def entry_name(window: date, target: str, folder: str = "transfer") -> str:
     """Its path in the run, without the suffix."""
-    return f"transfer/{window}/{zone_file_stem(target)}"
+    return f"{folder}/{window}/{zone_file_stem(target)}"

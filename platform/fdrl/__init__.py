@@ -13,14 +13,16 @@ from zones.exports import lazy_names  # noqa: E402
 
 _HOMES = {
     "Cluster": "fdrl.cluster.jobs",
+    "Comparison": "fdrl.comparing",
     "IntradayEnv": "rllib_ext.env",
     "LinearHeadModule": "rllib_ext.module",
-    "Run": "fdrl.runs.folder",
+    "Run": "fdrl.report.notebook",
     "TrialsFailed": "fdrl.compute.trials",
     "algorithm_config": "fdrl.study.portfolios",
+    "compare": "fdrl.comparing",
     "export_policy": "fdrl.deploy.export",
     "fetch": "fdrl.cluster.submission",
-    "open_run": "fdrl.runs.folder",
+    "open_run": "fdrl.report.notebook",
     "publish_run": "fdrl.publishing.publisher",
     "run_audit": "fdrl.audit.experiment",
     "run_study": "fdrl.workflows",
@@ -32,7 +34,13 @@ _HOMES = {
 }
 __all__ = list(_HOMES)
 # Only these import `transfer`, so the other names work beside a user's transfer.py.
-_USERS_OF_TRANSFER = ("fdrl.workflows", "fdrl.report.", "fdrl.publishing.", "fdrl.cluster.submission")
+_USERS_OF_TRANSFER = (
+    "fdrl.workflows",
+    "fdrl.comparing",
+    "fdrl.report.page",
+    "fdrl.publishing.",
+    "fdrl.cluster.submission",
+)
 _find, __dir__ = lazy_names(__name__, _HOMES)
 
 

@@ -1,6 +1,6 @@
 """The transfer as an experiment: from a run's policies, through trials of the package `transfer`, to its tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from fdrl.compute.trials import Failure, report_iteration, run_units
 from fdrl.results.curves import trial_metrics
 from fdrl.runs.folder import LOG, Run
 from fdrl.runs.policies import policy_name
-from fdrl.runs.transfer_settings import load_options, store_settings
+from fdrl.runs.transfer_settings import load_options, store_settings, transfer_folder
 from fdrl.runs.versions import code_version
 from fdrl.study.plan import Study
 from fdrl.study.training import trial_cores
@@ -31,13 +31,18 @@ LARGEST_BLOCK = 300  # larger than a study's, as its policies train in three rou
 def transfer_policies(
     run: Run, address: str | None, changes: Mapping[str, Any]
 ) -> tuple[dict[str, pd.DataFrame], list[Failure]]:
-    """Train and score the entries that the run lacks, and give the tables of all that it then has."""
+    """Train and score the entries that the run lacks, and give the tables of all that it then has, of any variant."""
     if run.manifest.kind != "study":
         raise InputError(f"{run.location} holds a {run.manifest.kind}. Give the --out of a study.")
     options = load_options(run, changes)
     load_plugins(run.settings.plugins)
     setup, entries = plan_transfer(run, options.transfer)
-    for finished in _finished(run, entries):
+    folder = transfer_folder(run, options.transfer.variant)
+
+    def name(entry: Entry) -> str:
+        return entry_name(entry.window.start, entry.target, folder)
+
+    for finished in _finished(run, folder):
         _refuse_changes(run.location, finished.record.settings, options.transfer)
     store_settings(run, options.transfer)
     with Session(options.compute, address, run.path / LOG) as session:
@@ -45,9 +50,9 @@ def transfer_policies(
             session,
             _enter_block,
             setup,
-            [entry for entry in entries if not run.has(f"{_name(entry)}.json")],
-            keep=lambda entry, result: _keep(run, _name(entry), result),
-            stacks_with=lambda entry: setup.training.sampler == "batched" or _name(entry),
+            [entry for entry in entries if not run.has(f"{name(entry)}.json")],
+            keep=lambda entry, result: _keep(run, name(entry), result),
+            stacks_with=lambda entry: setup.training.sampler == "batched" or name(entry),
             largest_block=LARGEST_BLOCK,
             cores=lambda entry: trial_cores(setup.training),
             config=lambda block: {
@@ -59,7 +64,7 @@ def transfer_policies(
             size=setup.policy_count,
             label="Transferring policies",
         )
-    results = list(_finished(run, entries))
+    results = [*_finished(run, "transfer"), *_finished(run, "transfer/*")]
     return _tables(results) if results else {}, failures
 
 
@@ -94,19 +99,20 @@ def _keep(run: Run, name: str, result: EntryResult) -> None:
     run.write_text(f"{name}.json", result.record.model_dump_json())
 
 
-def _finished(run: Run, entries: Sequence[Entry]) -> Iterator[EntryResult]:
-    names = [f"{_name(entry)}.json" for entry in entries]
-    return (EntryResult.read(run.path / name) for name in names if run.has(name))
+def _finished(run: Run, folder: str) -> list[EntryResult]:
+    return [EntryResult.read(path) for path in sorted(run.path.glob(f"{folder}/*/zone-*.json"))]
 
 
 def _tables(results: Sequence[EntryResult]) -> dict[str, pd.DataFrame]:
     daily = pd.concat([result.daily_rows() for result in results], ignore_index=True)
     training = pd.concat([result.training_rows() for result in results], ignore_index=True)
-    return {"transfer_training": training, "transfer_days": daily, "transfer": window_totals(daily)}
-
-
-def _name(entry: Entry) -> str:
-    return entry_name(entry.window.start, entry.target)
+    curves = pd.concat([result.curve_rows() for result in results], ignore_index=True)
+    return {
+        "transfer_training": training,
+        "transfer_curves": curves,
+        "transfer_days": daily,
+        "transfer": window_totals(daily),
+    }
 
 
 def plan_transfer(run: Run, settings: TransferSettings) -> tuple[Setup, list[Entry]]:

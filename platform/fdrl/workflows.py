@@ -13,11 +13,13 @@ from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed
 from fdrl.publishing.publisher import logging_to_wandb
+from fdrl.report import notebook
 from fdrl.results.daily import Daily
 from fdrl.results.study import StudyFigures
 from fdrl.runs.candidates import BEST, CANDIDATES
 from fdrl.runs.folder import LOG, Run, edit_run, start_run
 from fdrl.runs.stale_policies import discard_other_code, warn_of_other_code
+from fdrl.runs.transfer_settings import load_options
 from fdrl.settings.config_files import Config
 from fdrl.study.experiment import train_and_score
 from fdrl.study.inputs import Data, load_study
@@ -39,7 +41,7 @@ def run_study(
     changes: Mapping[str, Any] | None = None,
     retrain: bool = False,
     on_summary: Callable[[str], None] | None = None,
-) -> Run:
+) -> notebook.Run:
     """Train and score a walk-forward study into the folder `out`, or finish the one that is there.
 
     `retrain` replaces the folder's policies that other code trained. `on_summary` gets the command's last screen.
@@ -60,7 +62,7 @@ def run_study(
         _report(run, on_summary)
     if failures:
         raise TrialsFailed(failures)
-    return run
+    return notebook.Run.of(run)
 
 
 def run_transfer(
@@ -69,8 +71,8 @@ def run_transfer(
     address: str | None = None,
     changes: Mapping[str, Any] | None = None,
     on_summary: Callable[[str], None] | None = None,
-) -> Run:
-    """Carry a study's policies to its other zones, or finish the transfer that the run holds.
+) -> notebook.Run:
+    """Carry a study's policies to its other zones, or finish that transfer. A run holds one for each variant.
 
     `changes` maps dotted keys, like `transfer.days`, to values. `on_summary` gets the command's last screen.
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is in the tables.
@@ -82,10 +84,10 @@ def run_transfer(
             with logging_to_wandb(folder):
                 for name, rows in tables.items():
                     folder.write_table(name, rows)
-                _report(folder, on_summary, of_transfer=True)
+                _report(folder, on_summary, transferred=load_options(folder, changes or {}).transfer.variant)
     if failures:
         raise TrialsFailed(failures)
-    return folder
+    return notebook.Run.of(folder)
 
 
 def run_sweep(
@@ -95,7 +97,7 @@ def run_sweep(
     data: Data = None,
     address: str | None = None,
     changes: Mapping[str, Any] | None = None,
-) -> Run:
+) -> notebook.Run:
     """Search `sweep.space` before the first test window, and write best.yaml, candidates.csv and a report to `out`.
 
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is written.
@@ -110,10 +112,10 @@ def run_sweep(
         raise TrialsFailed(failures)
     if not run.has(BEST):
         raise RunError(f"No candidate reached sweep.min_linear_share. See {CANDIDATES}; lower it, or raise mlp_l2.")
-    return run
+    return notebook.Run.of(run)
 
 
-def _report(run: Run, on_summary: Callable[[str], None] | None = None, *, of_transfer: bool = False) -> None:
+def _report(run: Run, on_summary: Callable[[str], None] | None = None, *, transferred: str | None = None) -> None:
     from fdrl.report.console import study_summary, transfer_summary
     from fdrl.report.page import report_on, section_count  # matplotlib would take memory from the workers
 
@@ -121,5 +123,8 @@ def _report(run: Run, on_summary: Callable[[str], None] | None = None, *, of_tra
     # On matrices this small, further threads only spin.
     with threadpool_limits(1), ProgressBars(sys.stderr, {REPORTING: section_count(run)}) as bars:
         report_on(run, on_section=lambda: bars.advance(REPORTING), study=study)
-        if on_summary:
-            on_summary((transfer_summary if of_transfer else study_summary)(run, study))
+        if on_summary and not transferred:
+            on_summary(study_summary(run, study))
+        for transfer in study.transfers if transferred else ():
+            if on_summary and transfer.variant == transferred:
+                on_summary(transfer_summary(transfer))

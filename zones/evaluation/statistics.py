@@ -1,91 +1,155 @@
-"""Tests, intervals and risk measures on daily results in EUR. Days are in order of time; undefined results are NaN."""
+"""Intervals, tests and risk measures on daily results in EUR. Days are in order of time; undefined results are NaN.
+
+docs/method.md explains the interval, and gives its coverage in simulation.
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from zones.records import Floats, Ints
+from zones.records import Floats, Mask
 
 DAYS_PER_YEAR = 365
-INTERVAL_QUANTILES = (0.025, 0.975)
+SIGNIFICANCE = 0.05  # what an interval may miss, on both sides together
+FEWEST_DAYS = 7
 
 Amount = TypeVar("Amount", float, Floats)
 
 
-class DieboldMariano(NamedTuple):
-    t: float
-    p: float  # one-sided: small when the mean difference is above zero
+class Interval(NamedTuple):
+    """A value with its 95% interval. It is clearly above zero exactly if `low` is, and then `t` is over `t_needed`."""
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+    t: float = math.nan
+    t_needed: float = math.nan
+
+    def times(self, factor: float) -> "Interval":
+        """In another unit. The `factor` is positive."""
+        return self._replace(value=self.value * factor, low=self.low * factor, high=self.high * factor)
 
 
-def diebold_mariano(differences: ArrayLike, lags: int = 5) -> DieboldMariano:
-    """Whether one strategy earns more than another, from their daily differences.
+class Luck(NamedTuple):
+    """One source of error in a mean."""
 
-    The error is Newey and West's, with Bartlett weights and no small-sample factor; p is from the normal law.
-    It needs more days than lags, and differences that vary.
-    """
-    values = np.asarray(differences, float)
-    if len(values) <= lags or not _varies(values):
-        return DieboldMariano(math.nan, math.nan)
-    centred = values - values.mean()
-    variance_of_sum = centred @ centred
-    for lag in range(1, lags + 1):
-        variance_of_sum += 2 * (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag])
-    t = float(values.sum() / math.sqrt(variance_of_sum))
-    return DieboldMariano(t, math.erfc(t / math.sqrt(2)) / 2)
+    error: float  # its standard error
+    freedom: float  # the degrees of freedom behind that
+    skew: float = 0.0  # of the mean, from -1 to 1
+
+    def margin(self, tail: float) -> float:
+        """How far below the estimate the truth may lie, but for a chance of `tail`.
+
+        Where a few days lost much, the sample has often seen too few of them. Johnson's (1978) term allows for that.
+        It only ever widens the margin, as the skew is itself uncertain.
+        """
+        from scipy.special import stdtrit  # slow to load, and `decide` needs no interval
+
+        t = float(stdtrit(self.freedom, 1 - tail))
+        return self.error * (t + max(0.0, -self.skew) * (2 * t**2 + 1) / 6)
 
 
-def bootstrap_means(
-    daily: ArrayLike, windows: ArrayLike, draws: int = 1000, block_days: int = 7, seed: int = 0
-) -> Floats:
-    """The mean of each draw of a circular block bootstrap in which every window keeps its number of days.
+@dataclass(frozen=True)
+class Estimate:
+    """A mean, and the independent sources of its error. It has none if there are too few days to tell."""
 
-    `windows` labels each day. A `daily` of days × series gives draws × series. The days drawn depend only on the
-    other arguments, so sums, differences and ratios of series are paired.
+    value: float
+    luck: tuple[Luck, ...] = ()
+
+    def interval(self, comparisons: int = 1) -> Interval:
+        """With Bonferroni's correction, so that all of so many `comparisons` hold together 95% of the time."""
+        if not self.luck:
+            return Interval(self.value)
+        tail, error = SIGNIFICANCE / 2 / max(1, comparisons), math.hypot(*(each.error for each in self.luck))
+        below, above = self._margin(tail), self._margin(tail, sign=-1)
+        tests = (self.value / error, below / error) if error else ()
+        return Interval(self.value, self.value - below, self.value + above, *tests)
+
+    @property
+    def p(self) -> float:
+        """One-sided: below 0.025 exactly if the uncorrected interval lies above zero."""
+        from scipy.optimize import brentq
+
+        if not any(each.error for each in self.luck):
+            return math.nan
+        sign, least = (1 if self.value > 0 else -1), 1e-12
+
+        def excess(log_tail: float) -> float:
+            return self._margin(math.exp(log_tail), sign) - abs(self.value)
+
+        if excess(math.log(0.5)) >= 0:
+            return 0.5
+        tail = math.exp(brentq(excess, math.log(least), math.log(0.5))) if excess(math.log(least)) > 0 else least
+        return tail if sign > 0 else 1 - tail
+
+    def _margin(self, tail: float, sign: int = 1) -> float:
+        """Margins add in squares (Banerjee, 1961), which holds also where one of them rests on two seeds."""
+        return math.hypot(*(each._replace(skew=sign * each.skew).margin(tail) for each in self.luck))
+
+
+def estimate_mean(daily: ArrayLike, windows: ArrayLike, seeds: Sequence[ArrayLike] = ()) -> Estimate:
+    """The mean of a series. For days × zones, it is the sum of the zones' own means; NaN is a day that one lacks.
+
+    `windows` labels each day. `seeds` has an entry for each trained strategy that enters `daily`, with its figure
+    for each of its seeds alone.
     """
     values, labels = np.asarray(daily, float), np.asarray(windows)
     if labels.shape != values.shape[:1]:
         raise ValueError(f"Give one window label per day: there are {labels.size} labels for {len(values)} days.")
-    if not len(values):
-        return np.full((draws, *values.shape[1:]), np.nan)
-    by_window = [values[labels == labels[first_day]] for first_day in np.sort(np.unique(labels, return_index=True)[1])]
-    counts = _draws(tuple(map(len, by_window)), draws, block_days, seed)
-    totals = np.zeros((draws, *values.shape[1:]))
-    for times_drawn, window in zip(counts, by_window, strict=True):
-        totals += times_drawn.astype(float) @ window
-    return totals / len(values)
+    values = values[:, None] if values.ndim == 1 else values
+    present = ~np.isnan(values)
+    values, labels = values[present.any(axis=1)][:, present.any(axis=0)], labels[present.any(axis=1)]
+    if not values.size:
+        return Estimate(math.nan)
+    means, present = np.nanmean(values, axis=0), ~np.isnan(values)
+    if len(values) < FEWEST_DAYS:
+        return Estimate(float(means.sum()))
+    shares = np.nan_to_num(values - means) / present.sum(axis=0)  # each day's part in the error of the mean
+    shares[:, np.abs(shares).sum(axis=0) <= 1e-12 * np.abs(means)] = 0  # a constant, but for rounding
+    days = _luck_of_days(shares, present)
+    spreads = [each for each in (np.asarray(each, float) for each in seeds) if len(each) > 1]
+    seed_luck = (Luck(float(each.std(ddof=1)) / math.sqrt(len(each)), len(each) - 1) for each in spreads)
+    return Estimate(float(means.sum()), (days, _luck_of_windows(shares, present, labels, days), *seed_luck))
+
+
+def _luck_of_days(shares: Floats, present: Mask) -> Luck:
+    """The equal-weighted cosine estimator of Lazarus, Lewis, Stock and Watson (2018), on days × zones.
+
+    It measures the series' slow swings, across all windows, so that runs of good and bad days count in full.
+    """
+    cosines, days, summed = _cosines(len(shares)), present.sum(axis=0), shares.sum(axis=1)
+    # Taking out the mean of a zone that lacks days also takes out part of its swings. This much of them is left.
+    kept = (cosines**2 @ present - (cosines @ present) ** 2 / days).mean(axis=0) / days
+    swings = cosines @ shares / np.sqrt(kept.clip(min=1e-9))
+    variances, freedom = (swings**2).mean(axis=0), (len(cosines) * days / len(shares)).clip(min=1)
+    if not (variances.any() and summed.any()):
+        return Luck(0.0, len(cosines))
+    return Luck(
+        error=math.sqrt(np.mean(swings.sum(axis=1) ** 2)),
+        freedom=float(variances.sum() / (variances / freedom).sum()),
+        skew=float((summed**3).sum() / (summed**2).sum() ** 1.5),
+    )
+
+
+def _luck_of_windows(shares: Floats, present: Mask, labels: np.ndarray, days: Luck) -> Luck:
+    """Each window has its own policy and season. This is how much more they differ than their days explain."""
+    in_window = (np.unique(labels)[:, None] == labels).astype(float)
+    kept = 1 - in_window @ present / present.sum(axis=0)
+    variance = ((in_window @ shares / np.sqrt(kept.clip(min=1e-9))).sum(axis=1) ** 2).sum()
+    # At one degree of freedom, any chance difference between two windows would hide every result.
+    return Luck(math.sqrt(max(0.0, variance - days.error**2)), max(2, len(in_window) - 1))
 
 
 @lru_cache(maxsize=16)
-def _draws(window_days: tuple[int, ...], draws: int, block_days: int, seed: int) -> list[np.ndarray]:
-    """A report asks for the same draws hundreds of times."""
-    rng = np.random.default_rng(seed)
-    return [_times_drawn(rng, days, draws, block_days).astype(np.uint16) for days in window_days]
-
-
-def _times_drawn(rng: np.random.Generator, days: int, draws: int, block_days: int) -> Ints:
-    """Draws × days. Blocks wrap around, so that a window's first and last days are as likely as the others."""
-    # A block as long as its window would draw every day once, and so claim certainty.
-    block_days = max(1, min(block_days, days // 4))
-    starts = rng.integers(days, size=(draws, math.ceil(days / block_days), 1))
-    drawn = (starts + np.arange(block_days)).reshape(draws, -1)[:, :days] % days
-    cells = drawn + days * np.arange(draws)[:, None]
-    return np.bincount(cells.ravel(), minlength=draws * days).reshape(draws, days)
-
-
-def bootstrap_interval(
-    daily: ArrayLike, windows: ArrayLike, draws: int = 1000, block_days: int = 7, seed: int = 0
-) -> tuple[float, float]:
-    """The 95% percentile interval of one series' daily mean. It needs a window of more than one day."""
-    means = bootstrap_means(daily, windows, draws, block_days, seed)
-    if means.ndim != 1:
-        raise ValueError("An interval is of one series. For several, take quantiles of bootstrap_means.")
-    if len(np.unique(windows)) == np.size(windows):
-        return math.nan, math.nan
-    low, high = np.quantile(means, INTERVAL_QUANTILES)
-    return float(low), float(high)
+def _cosines(days: int) -> Floats:
+    """The slowest waves × days, as many as the authors advise."""
+    waves = np.arange(1, round(0.4 * days ** (2 / 3)) + 1)
+    return math.sqrt(2) * np.cos(np.pi * np.outer(waves, np.arange(days) + 0.5) / days)
 
 
 def sharpe(daily: ArrayLike) -> float:

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fdrl.cli import audit, bid, data, decide, export, publish, report, study, submit, sweep, transfer
+from fdrl.cli import audit, bid, compare, data, decide, export, publish, report, study, submit, sweep, transfer
 from zones.errors import InputError, RunError
 
 INTERRUPTED = 130  # Typer's exit code after Ctrl-C
@@ -31,6 +31,7 @@ app.command()(transfer.transfer)
 app.command()(sweep.sweep)
 app.command()(audit.audit)
 app.command()(report.report)
+app.command()(compare.compare)
 app.command()(publish.publish)
 app.command()(export.export)
 app.command()(bid.bid)

@@ -1,11 +1,14 @@
 """`fdrl publish`."""
 
 from shlex import quote
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from fdrl.cli.options import Changes, RunFolder
+
+if TYPE_CHECKING:
+    from fdrl.publishing.messages import PublishResult
 
 Offline = Annotated[bool, typer.Option("--offline", help="Write offline runs even if there is a key.")]
 
@@ -15,12 +18,12 @@ def publish(run: RunFolder, offline: Offline = False, changes: Changes = None) -
     from fdrl.publishing.publisher import publish_run
     from fdrl.settings.config_files import parse_changes
 
-    result = publish_run(run, offline=offline, changes=parse_changes(changes or []))
+    print(outcome(publish_run(run, offline=offline, changes=parse_changes(changes or []))))
+
+
+def outcome(result: "PublishResult") -> str:
     counts = f"{result.runs} runs, of which {result.written} new or changed"
-    if result.online:
-        print(f"W&B has {counts}: {result.location}")
-    else:
-        print(f"Nothing was sent. {result.location} has {counts}. To send them:")
-        print(f"  wandb sync {quote(result.location)}/offline-run-*")
-    if result.report_url:
-        print(f"Its report: {result.report_url}")
+    if not result.online:
+        command = f"wandb sync {quote(result.location)}/offline-run-*"
+        return f"Nothing was sent. {result.location} has {counts}. To send them:\n  {command}"
+    return f"W&B has {counts}: {result.location}" + f"\nIts report: {result.report_url}" * bool(result.report_url)

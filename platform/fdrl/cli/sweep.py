@@ -7,9 +7,9 @@ def sweep(config: Config, data: Data = None, out: Out = None, address: Address =
     """Search settings on the data before the first test window. Run again, it resumes."""
     from fdrl.compute.trials import TrialsFailed
     from fdrl.report.console import sweep_summary
+    from fdrl.report.notebook import open_run
     from fdrl.results.sweep import coverage_notes
     from fdrl.runs.candidates import BEST
-    from fdrl.runs.folder import open_run
     from fdrl.settings.config_files import parse_changes
     from fdrl.workflows import run_sweep
 

@@ -14,6 +14,7 @@ from uuid import uuid4
 from fdrl.cluster import on_head
 from fdrl.cluster.jobs import Cluster, Job
 from fdrl.compute.code import copy_code
+from fdrl.report import notebook
 from fdrl.runs.copies import copy_run
 from fdrl.runs.folder import MANIFEST, Run, open_run, run_or_empty
 from fdrl.s3 import is_remote
@@ -126,7 +127,7 @@ class NothingToFetch(RunError):
     """The job has not made its run folder."""
 
 
-def fetch(cluster: Cluster, job_id: str, out: str | Path | None = None) -> Run:
+def fetch(cluster: Cluster, job_id: str, out: str | Path | None = None) -> notebook.Run:
     """Copy what a job has written so far to `out`: by default, the folder that was given when it was submitted."""
     job = cluster.job(job_id)
     if not job.out:
@@ -134,13 +135,13 @@ def fetch(cluster: Cluster, job_id: str, out: str | Path | None = None) -> Run:
     if not job.head_folder:
         if out is None:
             raise InputError(f"Job {job.id} writes to {job.out}. For a local copy, give --out DIR.")
-        return copy_run(open_run(job.out), out, overwrite=True)
+        return notebook.Run.of(copy_run(open_run(job.out), out, overwrite=True))
     final = not any(other.active and other.head_folder == job.head_folder for other in cluster.jobs())
     with tempfile.TemporaryDirectory(prefix="fdrl-fetch-") as scratch:
         run = copy_run(_download(cluster, job, Path(scratch)), out or job.out, overwrite=True)
     if final and run.has(PENDING) and (run.path / PENDING).read_text(encoding="utf-8") == job.head_folder:
         (run.path / PENDING).unlink()
-    return run
+    return notebook.Run.of(run)
 
 
 def _download(cluster: Cluster, job: Job, scratch: Path) -> Run:

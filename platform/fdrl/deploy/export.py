@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from fdrl.deploy.selection import refitted, stored_policies, tested_windows, window_after_the_data
-from fdrl.results.comparisons import best_simple_rule
 from fdrl.results.daily import Daily
 from fdrl.runs.folder import Run, open_run
 from fdrl.runs.policies import SavedPolicy
@@ -125,7 +124,7 @@ def _variant_and_seeds(run: Run, variant: str | None, seed: int | None) -> tuple
 def _rule_name(daily: Daily, rule: str) -> str:
     names = rule_names(daily.run.settings.plant.given)
     if rule == "best":
-        return best_simple_rule(daily, daily.main)
+        return daily.best_rule(daily.judged)
     if rule not in names:
         cause = "The oracle needs hindsight" if rule == "oracle" else f"{daily.run.location} has no rule '{rule}'"
         raise InputError(f"{cause}. Give --rule one of best, {', '.join(names)}.")

@@ -1,4 +1,4 @@
-"""The user's W&B server and key, found where the SDK looks for them.
+"""The user's W&B server and login, found where the SDK looks for them.
 
 The SDK's own search would take a netrc's `default` password for a key, and importing it costs a second.
 """
@@ -12,20 +12,33 @@ from urllib.parse import urlsplit
 
 PUBLIC_HOSTS = ("api.forge.coreweave.com", "forge.coreweave.com", "api.wandb.ai")  # one service, with one key
 LOCAL_MODES = ("offline", "dryrun", "disabled")
+TOKEN_FILES = ("WANDB_IDENTITY_TOKEN_FILE", "WANDB_CREDENTIALS_FILE")
 
 
 @dataclass(frozen=True)
 class Account:
     url: str | None  # None: the SDK's default
     key: str = field(repr=False)
+    token_files: dict[str, str] = field(default_factory=dict)  # by variable, for a login without a key
+
+    @property
+    def variables(self) -> dict[str, str]:
+        """What logs the SDK in."""
+        variables = {"WANDB_BASE_URL": self.url, "WANDB_API_KEY": self.key, **self.token_files}
+        return {name: value for name, value in variables.items() if value}
 
 
 def find_account() -> Account | None:
-    """None without a key, or if the user has told W&B to stay off the network."""
+    """None without a key or an identity token, or if the user has told W&B to stay off the network."""
     if _setting("mode") in LOCAL_MODES:
         return None
     url = _setting("base_url")
-    key = os.environ.get("WANDB_API_KEY", "").strip() or _stored_key(url)
+    key = os.environ.get("WANDB_API_KEY", "").strip()
+    if not key and os.environ.get(TOKEN_FILES[0]):
+        # The SDK's process starts in another folder.
+        paths = {name: Path(path).expanduser().absolute() for name in TOKEN_FILES if (path := os.environ.get(name))}
+        return Account(url, "", {name: str(path) for name, path in paths.items()})
+    key = key or _stored_key(url) or ""
     return Account(url, key) if key else None
 
 

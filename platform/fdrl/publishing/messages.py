@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
+from fdrl.settings.model import Wandb
 from zones.records import Record
 
 
@@ -12,10 +13,10 @@ class Target(Record):
     """What is sent, and where."""
 
     folder: Path  # the run's files on this machine
-    project: str
-    entity: str | None
-    upload_table: bool
+    wandb: Wandb  # with its project
     online: bool
+    compared: tuple[tuple[str, Path, str], ...] = ()  # each entrant's label, folder and strategy, to send a comparison
+    measure: str | None = None
 
 
 class PublishResult(Record):

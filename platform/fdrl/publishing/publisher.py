@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from fdrl.publishing.account import find_account
 from fdrl.publishing.messages import Event, PublishResult, Target, Update
 from fdrl.publishing.sdk_process import started
+from fdrl.results.pairing import Pairing
 from fdrl.runs.candidates import CANDIDATES, Candidate
 from fdrl.runs.folder import Run, edit_run, open_run
 from fdrl.runs.policies import SavedPolicy
@@ -34,6 +35,16 @@ def publish_run(run: str | Path, *, offline: bool = False, changes: Mapping[str,
     Only what is new or has changed is sent. `changes` maps dotted keys, like `wandb.project`, to values.
     Raises InputError for a mistake in the input, and RunError if W&B cannot be reached.
     """
+    return _publish(run, offline, changes or {})
+
+
+def publish_comparison(pairing: Pairing, offline: bool, changes: Mapping[str, Any]) -> PublishResult:
+    """As one W&B run and a Report, where the baseline's run goes."""
+    compared = tuple((label, daily.run.path.resolve(), strategy) for label, daily, strategy in pairing.entrants)
+    return _publish(pairing.baseline.daily.run.location, offline, changes, compared=compared, measure=pairing.measure)
+
+
+def _publish(run: str | Path, offline: bool, changes: Mapping[str, Any], **comparison: Any) -> PublishResult:
     account = None if offline else find_account()
     if not account and is_remote(run):
         raise InputError(f"Offline W&B runs need a local folder. Set WANDB_API_KEY, or copy {run} to this machine.")
@@ -41,7 +52,8 @@ def publish_run(run: str | Path, *, offline: bool = False, changes: Mapping[str,
         kind = folder.manifest.kind
         if not folder.has(CANDIDATES if kind == "sweep" else "trades.parquet"):
             raise InputError(f"{run} has no results yet. Finish the {kind} by giving its command again.")
-        with started(_target(folder, _changed(folder, changes or {}), online=bool(account)), account) as sdk:
+        target = _target(folder, _changed(folder, changes), online=bool(account)).model_copy(update=comparison)
+        with started(target, account) as sdk:
             try:
                 return sdk.finish(PUBLISH_SILENCE_SECONDS, math.inf, _progress_lines())
             except RunError as error:
@@ -90,7 +102,7 @@ def logging_to_wandb(run: Run) -> Iterator[LiveLog]:
 def _changed(run: Run, changes: Mapping[str, Any]) -> Wandb:
     for dotted, _ in flattened(changes):
         if not dotted.lower().startswith("wandb."):
-            raise InputError(f"'{dotted}' is no W&B setting. Give wandb.project, wandb.entity or wandb.upload_table.")
+            raise InputError(f"'{dotted}' is no W&B setting. Give one of wandb.{', wandb.'.join(Wandb.model_fields)}.")
     return load_settings(run.settings, changes).wandb
 
 
@@ -102,9 +114,8 @@ def _target(run: Run, settings: Wandb, *, online: bool) -> Target:
             "or commas, and name a team in wandb.entity."
         )
     entity = settings.entity or os.environ.get("WANDB_ENTITY") or None
-    return Target(
-        folder=run.path.resolve(), project=project, entity=entity, upload_table=settings.upload_table, online=online
-    )
+    settings = settings.model_copy(update={"project": project, "entity": entity})
+    return Target(folder=run.path.resolve(), wandb=settings, online=online)
 
 
 @contextmanager

@@ -46,7 +46,8 @@ class SdkProcess:
             if event.result:
                 return event.result
             if event.error:
-                text = event.error.replace(self._account.key, "(the key)") if self._account else event.error
+                key = self._account and self._account.key
+                text = event.error.replace(key, "(the key)") if key else event.error
                 raise InputError(text) if event.users_mistake else RunError(text)
             show(event)
         raise RunError(f"W&B needed more than {total_seconds:.0f} seconds.")
@@ -111,8 +112,7 @@ def _environment(account: Account | None, scratch: str) -> dict[str, str]:
     }
     return {
         **inherited,
-        **({"WANDB_API_KEY": account.key} if account else {}),
-        **({"WANDB_BASE_URL": account.url} if account and account.url else {}),
+        **(account.variables if account else {}),
         **dict.fromkeys(("TMPDIR", "WANDB_DIR", "WANDB_CONFIG_DIR", "WANDB_CACHE_DIR", "WANDB_DATA_DIR"), scratch),
         "WANDB_MODE": "online" if account else "offline",
         "WANDB_ERROR_REPORTING": "false",

@@ -13,13 +13,16 @@ from typing import Any
 import psutil
 import wandb
 
+from fdrl.publishing.comparison_contents import comparison_content
 from fdrl.publishing.contents import RunContent, study_contents, training_content, trial_content
 from fdrl.publishing.destinations import OfflineFolder, Service, log_row
 from fdrl.publishing.messages import Event, PublishResult, Target, Update
 from fdrl.publishing.sdk_process import kill_descendants
 from fdrl.publishing.sweep_contents import candidate_content, sweep_contents
-from fdrl.publishing.transfer_contents import entry_contents, transfer_content
+from fdrl.publishing.transfer_contents import transfer_contents
 from fdrl.results.daily import Daily
+from fdrl.results.pairing import Entrant, Pairing
+from fdrl.results.study import StudyFigures
 from fdrl.runs.candidates import read_candidate
 from fdrl.runs.folder import Run
 from zones.errors import InputError
@@ -113,10 +116,15 @@ def _stages(target: Target, run: Run) -> Iterator[list[RunContent]]:
     if run.manifest.kind == "sweep":
         yield list(sweep_contents(run))
         return
-    daily = Daily(run)
-    yield study_contents(daily, target.upload_table)
-    if run.has("transfer_days.parquet"):  # after the study's policies, as it refers to them
-        yield [transfer_content(daily), *entry_contents(run)]
+    if target.compared:
+        runs = {folder: Daily(Run(folder)) for _, folder, _ in target.compared}
+        entrants = [Entrant(label, runs[folder], strategy) for label, folder, strategy in target.compared]
+        yield [comparison_content(Pairing(entrants, target.measure))]
+        return
+    study = StudyFigures(Daily(run))
+    yield study_contents(study, target.wandb.upload_table)
+    if study.transfers:  # after the study's policies, as they refer to them
+        yield [content for transfer in study.transfers for content in transfer_contents(transfer)]
 
 
 def _publish(target: Target, run: Run, destination: Service | OfflineFolder) -> PublishResult:

@@ -1,14 +1,19 @@
 """The parts of a page. All text in them is plain, and is escaped only when the page is rendered."""
 
+import base64
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from zones.escaping import inert_cell
 from zones.records import Mask
+
+if TYPE_CHECKING:  # a summary or an upload needs no matplotlib
+    from matplotlib.figure import Figure
 
 BLANK = "–"
 SMALLEST_P = 0.001
@@ -72,6 +77,10 @@ ZONE = Column("zone", "Zone", TEXT)
 STRATEGY = Column("strategy", "Strategy", TEXT)
 UPLIFT = Column("uplift", "Uplift")
 INTERVAL = Column("low", "95% interval", KEUR, "high")
+LEAD = (
+    *(Column("lead", "Lead"), Column("lead_low", "95% interval", KEUR, "lead_high")),
+    *(Column("lead_t", "t", RATIO), Column("lead_t_needed", "t needed", RATIO)),
+)
 
 
 class FoldedRows(NamedTuple):
@@ -83,7 +92,7 @@ class FoldedRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`name` is that of its CSV file. A `folded` table opens on a click."""
+    """`name` is that of its CSV file. A `folded` table opens on a click. `further` columns are in the file alone."""
 
     name: str
     title: str
@@ -92,6 +101,7 @@ class Table:
     note: str = ""
     folded: bool = False
     folded_rows: FoldedRows | None = None
+    further: Sequence[Column] = ()
 
     def without_paper(self) -> "Table":
         return replace(self, columns=[column for column in self.columns if not column.from_paper])
@@ -106,13 +116,18 @@ class Table:
         columns, rows = self.visible, self.rows[apart == folded].to_dict("records")
         return [[(column, column.cell(row)) for column in columns] for row in rows]
 
-    def csv(self, simulated: bool) -> str:
+    def frame(self, simulated: bool) -> pd.DataFrame:
+        """Unrounded, and with the units in the columns' names."""
         fields = {
-            _with_unit(key, column.unit): self.rows[key].map(inert_cell)
-            for column in self.columns
+            _with_unit(key, column.unit): self.rows[key].reset_index(drop=True)
+            for column in (*self.columns, *self.further)
             for key in filter(None, (column.key, column.upper))
         }
-        return pd.DataFrame(fields).assign(simulated=simulated).to_csv(index=False, lineterminator="\n")
+        return pd.DataFrame(fields).assign(simulated=simulated)
+
+
+def as_csv(rows: pd.DataFrame) -> str:
+    return str(rows.map(inert_cell).to_csv(index=False, lineterminator="\n"))
 
 
 def _with_unit(key: str, unit: Measure) -> str:
@@ -121,9 +136,17 @@ def _with_unit(key: str, unit: Measure) -> str:
 
 
 class Chart(NamedTuple):
+    name: str
     title: str
-    address: str  # a data: address that holds the picture
+    figure: "Figure"
     note: str = ""
+
+    @property
+    def address(self) -> str:
+        """A data: address that holds the picture."""
+        picture = io.BytesIO()
+        self.figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
+        return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
 
 
 class Absent(NamedTuple):
@@ -137,6 +160,7 @@ class Answer(NamedTuple):
     headline: str
     tone: Tone
     details: list[str]
+    command: str = ""
 
 
 class Answers(NamedTuple):

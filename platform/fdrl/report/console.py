@@ -8,15 +8,17 @@ import pandas as pd
 
 from fdrl.report import verdict
 from fdrl.report.blocks import Answer
+from fdrl.report.comparison_verdict import comparison_answers, comparison_cautions
 from fdrl.report.sections import sweep as sweep_page
+from fdrl.report.transfer_verdict import OVER_RULE, RATIOS, Matrix, transfer_answers, transfer_cautions
 from fdrl.report.verdict import FLATTERING_BEST, OLD_BOOK_WARNING, SIMULATED_WARNING
 from fdrl.results.daily import WIDE_HALF_SPREAD, Daily
+from fdrl.results.pairing import Pairing
 from fdrl.results.study import StudyFigures
 from fdrl.results.sweep import METRIC_NAMES, SweepResults, value_text
 from fdrl.results.trading import MARKET_FAULTS, fault_counts
 from fdrl.results.transfer import TransferFigures
 from fdrl.runs.folder import Run
-from fdrl.runs.transfer_settings import load_options
 from zones.evaluation.statistics import keur_per_year
 
 LINE_WIDTH = 100
@@ -27,34 +29,51 @@ MOST_ZONES_WITH_INTERVALS = 4
 def study_summary(run: Run, study: StudyFigures | None = None) -> str:
     """`study` holds the run's figures, if they are computed already."""
     study = study or StudyFigures(Daily(run))
-    headlines = _headlines([verdict.earning(study), verdict.beating(study)])
     return _screen(
         _wrapped(verdict.banners(study.daily)),
-        f"{headlines}\n{verdict.rule_advice(study, run.location)}".strip(),
+        _headlines([verdict.earning(study), verdict.beating(study), verdict.advice(study, run.location)]),
         _lead(study),
-        _wrapped(_further_figures(study)),
-        _wrapped(_study_notes(study)),
+        _wrapped([*_further_figures(study), *_study_notes(study)]),
     )
 
 
-def transfer_summary(run: Run, study: StudyFigures | None = None) -> str:
-    transfer = TransferFigures(run)
-    answers, rows = verdict.transfer_answers(transfer), transfer.zero_shot
-    targets = sorted(set(rows.target))
-    cells = {(row.origin, row.target): _ratio(row, len(targets)) for row in rows.itertuples()}
-    lines = [[origin, *(cells.get((origin, target), "-") for target in targets)] for origin in rows.origin.unique()]
-    notes = [*answers[1].details, *verdict.transfer_cautions(transfer)]
+def transfer_summary(transfer: TransferFigures) -> str:
+    rows, daily = transfer.zero_shot, transfer.daily
+    notes = [*transfer_cautions(transfer), *[OLD_BOOK_WARNING] * (set(daily.books.values()) != {"quoted"})]
     if rows.ratio.isna().any():
         notes.insert(0, "Both uplifts stand in place of a ratio where the zone's own is not clearly above zero.")
-    if set((study.daily if study else Daily(run)).books.values()) != {"quoted"}:
-        notes.append(OLD_BOOK_WARNING)
+    rules = ", ".join(f"{zone} {rule}" for zone, rule in rows.groupby("target").rule.first().items())
     return _screen(
-        SIMULATED_WARNING * run.manifest.simulated,
-        _headlines(answers),
-        f"Uplift of {load_options(run, {}).transfer.variant} without fine-tuning, over that of the zone's own policy"
-        f"{' (95% interval)' * (len(targets) <= MOST_ZONES_WITH_INTERVALS)}\n"
-        + _table(["from \\ to", *targets], lines),
-        _wrapped(notes),
+        SIMULATED_WARNING * daily.run.manifest.simulated,
+        _headlines(transfer_answers(transfer)),
+        _matrix(f"EUR that {transfer.variant} adds to the best rule, without fine-tuning", rows, OVER_RULE, ".0f"),
+        _matrix("Its uplift over that of the zone's own policy", rows, RATIOS, ".2f"),
+        _wrapped([f"The best rules: {rules}.", *notes]),
+    )
+
+
+def comparison_summary(pairing: Pairing) -> str:
+    lines = [
+        [
+            row["strategy"],
+            str(row["days"]),
+            _number(row["result"]),
+            _number(row["baseline_result"]),
+            *_test(row, "lead"),
+        ]
+        for row in pairing.leads.to_dict("records")
+    ]
+    header = ["strategy", "days", pairing.measure, "baseline", "lead", "95% interval", "t", "needed", "best day"]
+    corrected = f", corrected for {len(lines)} comparisons" * (len(lines) > 1)
+    differences = [
+        f"  {row.setting}: {row.value} in {row.strategy}, {row.baseline_value} in the baseline"
+        for row in pairing.differences.itertuples()
+    ]
+    return _screen(
+        _wrapped(comparison_cautions(pairing)),
+        _headlines(comparison_answers(pairing)),
+        f"Lead over {pairing.baseline.label}, kEUR a year summed over zones{corrected}\n{_table(header, lines)}",
+        "\n".join(["What differs:", *differences]) * bool(differences),
     )
 
 
@@ -90,39 +109,57 @@ def sweep_summary(run: Run) -> str:
 
 def _lead(study: StudyFigures) -> str:
     """Each zone and their sum beside the best rule, and the sum again at the wide spread."""
-    main, tested, wide = study.daily.main, study.lead, study.wide_spread_lead.tail(1)
-    rule, wide_rule = tested.rule.iloc[0], wide.rule.iloc[0]
+    main, tested, wide = study.daily.judged, study.lead, study.wide_spread_lead.tail(1)
+    rule, wide_rule, learned = tested.rule.iloc[0], wide.rule.iloc[0], bool(study.daily.learned)
     if len(tested) == 2:  # one zone, and its sum
         tested = tested.head(1)
     rows = pd.concat([tested, wide.assign(zone=f"half spread {WIDE_HALF_SPREAD:g}")])
-    shown = {"uplift": main, "rule_uplift": rule, "lead": "lead"} if study.daily.learned else {"uplift": main}
-    header = ["zone", "days", *(text for name in shown.values() for text in (name, "95% interval")), "t"]
+    header = [
+        "zone",
+        "days",
+        main,
+        "95% interval",
+        *[rule, "lead", "95% interval"] * learned,
+        "t",
+        "needed",
+        "best day",
+    ]
     lines = [
         [
             *(row["zone"], str(row["days"])),
-            *(text for key in shown for text in (_number(row[key]), _interval(row[f"{key}_low"], row[f"{key}_high"]))),
-            _number(row[f"{list(shown)[-1]}_t"], ".2f"),
+            *[*_test(row, "uplift")[:2], _number(row["rule_uplift"])] * learned,
+            *_test(row, "lead" if learned else "uplift"),
         ]
         for row in rows.to_dict("records")
     ]
-    other_rule = f"; its best rule is {wide_rule}" * (wide_rule != rule and bool(study.daily.learned))
-    return (
-        f"Uplift over not trading, kEUR a year\n{_table(header, lines)}\n"
-        f"The last row prices the same orders at a half spread of {WIDE_HALF_SPREAD:g} EUR/MWh{other_rule}."
-    )
+    other_rule = f"; its best rule is {wide_rule}" * (wide_rule != rule and learned)
+    wide_spread = f"the same orders at a half spread of {WIDE_HALF_SPREAD:g} EUR/MWh{other_rule}"
+    notes = f"Best day: its share of the uplift. Last row: {wide_spread}."
+    return f"Uplift over not trading, kEUR a year\n{_table(header, lines)}\n{_wrapped([notes])}"
+
+
+def _test(row: dict[str, Any], key: str) -> list[str]:
+    return [
+        *(_number(row[key]), _interval(row[f"{key}_low"], row[f"{key}_high"])),
+        *(
+            _number(row[f"{key}_t"], ".2f"),
+            _number(row[f"{key}_t_needed"], ".2f"),
+            _number(row["best_day_share"], ".0%"),
+        ),
+    ]
 
 
 def _further_figures(study: StudyFigures) -> Iterator[str]:
     daily = study.daily
-    uplift = keur_per_year(daily.uplift.dropna(subset=daily.main).groupby("zone").mean().sum(skipna=False))
-    in_table = {"spot", daily.main, *(study.lead.rule if daily.learned else ())}
-    others = [name for name in (*daily.learned, *daily.simple_rules, "oracle") if name not in in_table]
+    uplift = keur_per_year(daily.uplift.dropna(subset=daily.judged).groupby("zone").mean().sum(skipna=False))
+    in_table = {"spot", daily.judged, *(study.lead.rule if daily.learned else ())}
+    others = [name for name in (*map(daily.deployed, daily.learned), *daily.rules, "oracle") if name not in in_table]
     yield "Others on the same days: " + ", ".join(f"{name} {_number(uplift[name])}" for name in others) + "."
-    if daily.has_plant:
-        total = study.plant.loc[daily.main].sum()
+    if daily.run.settings.plant.given:
+        total = study.plant.loc[daily.judged].sum()
         battery = f", the battery {_number(total.uplift_battery)}" * daily.run.settings.plant.stores
         yield (
-            f"{daily.main} by source: closing the gap {_number(total.uplift_gap)}, "
+            f"{daily.judged} by source: closing the gap {_number(total.uplift_gap)}, "
             f"curtailment {_number(total.uplift_curtailment)}{battery}."
         )
 
@@ -133,18 +170,21 @@ def _study_notes(study: StudyFigures) -> Iterator[str]:
     faults = f" A fault of the data or the book stopped orders in {stopped:,} periods." * bool(stopped)
     yield f"{data.headline}. {' '.join(data.details)}{faults}"
     yield from verdict.cautions(study)
+    yield from verdict.no_weights(daily)
     yield from (f"Warning: {warning}" for warning in daily.table_warnings[:SHOWN_WARNINGS])
     if more := len(daily.table_warnings[SHOWN_WARNINGS:]):
         yield f"The report has {more} more of these warnings."
 
 
-def _ratio(row: Any, zone_count: int) -> str:
-    if pd.isna(row.ratio):
-        return f"{row.uplift_eur:z.0f} of {row.in_zone_eur:z.0f} EUR"
-    if row.source == row.target:
-        return "1"
-    interval = f" ({row.ratio_low:z.2f} to {row.ratio_high:z.2f})"
-    return f"{row.ratio:z.2f}{interval * (zone_count <= MOST_ZONES_WITH_INTERVALS)}"
+def _matrix(title: str, rows: pd.DataFrame, matrix: Matrix, form: str) -> str:
+    targets, cells = sorted(set(rows.target)), {}
+    detailed = len(targets) <= MOST_ZONES_WITH_INTERVALS
+    for row in rows.to_dict("records"):
+        value, low, high = row[matrix.key], row[matrix.low], row[matrix.high]
+        interval = f" ({_number(low, form)} to {_number(high, form)})" * (detailed and low < high)
+        cells[row["origin"], row["target"]] = matrix.amounts(row) if pd.isna(value) else _number(value, form) + interval
+    lines = [[origin, *(cells.get((origin, target), "-") for target in targets)] for origin in rows.origin.unique()]
+    return f"{title}{' (95% interval)' * detailed}\n" + _table(["from \\ to", *targets], lines)
 
 
 def _screen(*parts: str) -> str:
@@ -154,7 +194,8 @@ def _screen(*parts: str) -> str:
 
 def _headlines(answers: Sequence[Answer]) -> str:
     width = max(len(answer.question) for answer in answers)
-    return "\n".join(f"{answer.question:{width}}  {answer.headline}" for answer in answers)
+    lines = [f"{answer.question:{width}}  {answer.headline}" for answer in answers]
+    return "\n".join([*lines, *(f"  {answer.command}" for answer in answers if answer.command)])
 
 
 def _wrapped(texts: Iterable[str]) -> str:

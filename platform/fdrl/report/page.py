@@ -1,17 +1,23 @@
-"""A run's report.html: its sections, and writing it with its tables."""
+"""A page of results: a run's report.html, or a comparison's."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from fdrl.report import verdict
-from fdrl.report.blocks import Absent, Answers, Chart, Section, Table
+from fdrl.report.blocks import Absent, Answer, Answers, Block, Chart, Section, Table, as_csv
 from fdrl.report.charts.canvas import house_style
+from fdrl.report.comparison_verdict import comparison_answers, comparison_cautions
 from fdrl.report.sections import (
     ablations,
+    comparison,
     data,
     day,
     execution,
@@ -25,6 +31,7 @@ from fdrl.report.sections import (
     weights,
 )
 from fdrl.results.daily import Daily
+from fdrl.results.pairing import Pairing
 from fdrl.results.study import StudyFigures
 from fdrl.results.sweep import SweepResults
 from fdrl.runs.folder import Run, edit_run
@@ -32,7 +39,9 @@ from fdrl.settings.model import seed_numbers
 
 PAGE, TABLES = "report.html", "report"
 SECTIONS = (
+    ("", "", profit.overview),
     ("benchmarks", "Benchmarks", profit.benchmarks),
+    ("variants", "Variants", comparison.variants),
     ("plant", "Plant", plant.blocks),
     ("zones", "Zones", profit.zones),
     ("recovery", "Recovery", profit.recovery),
@@ -56,6 +65,57 @@ SWEEP_SECTIONS = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What a page shows. Its sections are worked out when they are first asked for."""
+
+    heading: str
+    subject: str
+    zones: Sequence[str]
+    runs: Sequence[Run]
+    cautions: Sequence[str]
+    answers: Sequence[Answer]
+    make_sections: Callable[[], Iterable[Section]]  # one without an anchor stands beside the verdict
+    cites_paper: bool = False
+
+    @property
+    def simulated(self) -> bool:
+        return any(run.manifest.simulated for run in self.runs)
+
+    @cached_property
+    def sections(self) -> list[Section]:
+        with house_style():
+            sections = [section for section in self.make_sections() if section.blocks]
+        for _, _, blocks in () if self.cites_paper else sections:
+            blocks[:] = [block.without_paper() if isinstance(block, Table) else block for block in blocks]
+        return sections
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each table by the name of its CSV file, with the same columns."""
+        return {block.name: block.frame(self.simulated) for block in self._blocks() if isinstance(block, Table)}
+
+    @property
+    def figures(self) -> dict[str, Figure]:
+        """Each chart by name, as a Matplotlib figure."""
+        return {block.name: block.figure for block in self._blocks() if isinstance(block, Chart)}
+
+    def html(self, tables_folder: str | None = None) -> str:
+        with house_style():
+            template = _environment().get_template("page.html")
+            return template.render(report=self, tables_folder=tables_folder, written=datetime.now(UTC))
+
+    def _repr_html_(self) -> str:
+        """The verdict alone, without styles that would change the notebook around it."""
+        return _environment().get_template("verdict.html").render(report=self)
+
+    def __repr__(self) -> str:
+        return f"<Report: {self.heading}, {self.subject}>"
+
+    def _blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)
+
+
 def write_report(run: str | Path) -> Path:
     """Write report.html and its CSV tables into a study's or a sweep's folder, and return the page's path.
 
@@ -71,59 +131,66 @@ def section_count(run: Run) -> int:
 
 def report_on(run: Run, on_section: Callable[[], None] = lambda: None, study: StudyFigures | None = None) -> Path:
     """The same, for a run that the caller has open as its only writer. It fills in `study`, for later use."""
-    with house_style():
-        if run.manifest.kind == "sweep":
-            results = SweepResults(run)
-            top, sections = _sweep_top(results), _sections(SWEEP_SECTIONS, results, on_section)
-        else:
-            study = study or StudyFigures(Daily(run))
-            top, sections = _study_top(study), _sections(SECTIONS, study, on_section)
-            if not study.cites_paper:
-                for _, _, blocks in sections:
-                    blocks[:] = [block.without_paper() if isinstance(block, Table) else block for block in blocks]
-    template = _environment().get_template("page.html")
-    page = template.render(run=run, **top, sections=sections, tables_folder=TABLES, written=datetime.now(UTC))
-    for table in (block for section in sections for block in section.blocks if isinstance(block, Table)):
-        run.write_text(f"{TABLES}/{table.name}.csv", table.csv(run.manifest.simulated))
+    report = report_of(run, study, on_section)
+    page = report.html(TABLES)
+    for name, rows in report.tables.items():
+        run.write_text(f"{TABLES}/{name}.csv", as_csv(rows))
     run.write_text(PAGE, page)
     return run.path / PAGE
 
 
-def _study_top(study: StudyFigures) -> dict[str, Any]:
+def report_of(
+    run: Run, study: StudyFigures | None = None, on_section: Callable[[], None] = lambda: None, folder: str = "RUN"
+) -> Report:
+    """`folder` stands for the run in commands. A page does not name it, as pages are passed on."""
+    if run.manifest.kind == "sweep":
+        results = SweepResults(run)
+        return Report(
+            heading="A search of settings",
+            subject=f"validation windows only · {_seeds(run.settings.sweep.seeds)}",
+            zones=list(run.market),
+            runs=[run],
+            cautions=list(sweep.cautions(results)),
+            answers=sweep.answers(results),
+            make_sections=lambda: _sections(SWEEP_SECTIONS, results, on_section),
+        )
+    study = study or StudyFigures(Daily(run))
     daily = study.daily
-    return {
-        "heading": "Intraday trading of solar output",
-        "zones": list(daily.books),
-        "subject": f"strategy {daily.main}",
-        "seeds": len(daily.run.settings.seed_numbers),
-        "cautions": [*verdict.banners(daily), *verdict.cautions(study), *daily.table_warnings],
-        "answers": verdict.answers(study),
-        "cites_paper": study.cites_paper,
-        "overview": profit.overview(study),
-    }
+    return Report(
+        heading="Intraday trading of solar output",
+        subject=f"strategy {daily.judged} · {_seeds(run.settings.seeds)}",
+        zones=list(daily.books),
+        runs=[run],
+        cautions=[*verdict.banners(daily), *verdict.cautions(study), *daily.table_warnings],
+        answers=verdict.answers(study, folder),
+        make_sections=lambda: _sections(SECTIONS, study, on_section),
+        cites_paper=study.cites_paper,
+    )
 
 
-def _sweep_top(results: SweepResults) -> dict[str, Any]:
-    return {
-        "heading": "A search of settings",
-        "zones": list(results.run.market),
-        "subject": "validation windows only",
-        "seeds": len(seed_numbers(results.run.settings.sweep.seeds)),
-        "cautions": list(sweep.cautions(results)),
-        "answers": sweep.answers(results),
-        "cites_paper": False,
-        "overview": None,
-    }
+def comparison_report(pairing: Pairing) -> Report:
+    return Report(
+        heading="A comparison of strategies",
+        subject=f"{pairing.measure} beside {pairing.baseline.label}",
+        zones=list(pairing.zone_leads.zone.unique()),
+        runs=[daily.run for daily in pairing.runs],
+        cautions=list(comparison_cautions(pairing)),
+        answers=comparison_answers(pairing),
+        make_sections=lambda: [Section("leads", "Leads", list(comparison.blocks(pairing)))],
+    )
+
+
+def _seeds(seeds: int | tuple[int, ...]) -> str:
+    count = len(seed_numbers(seeds))
+    return f"{count} seed{'s' * (count > 1)}"
 
 
 def _sections(
     contents: Iterable[tuple[str, str, Any]], figures: object, on_section: Callable[[], None]
-) -> list[Section]:
-    sections = []
+) -> Iterator[Section]:
     for anchor, title, blocks in contents:
-        sections.append(Section(anchor, title, list(blocks(figures))))
+        yield Section(anchor, title, list(blocks(figures)))
         on_section()
-    return [section for section in sections if section.blocks]
 
 
 def _environment() -> Environment:

@@ -6,23 +6,24 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fdrl.report.blocks import RATIO, SHARE, Answer, Tone, between, shown
-from fdrl.results.comparisons import CLEAR_T, Comparison, Total
+from fdrl.results.comparisons import Lead, clear_winner
 from fdrl.results.daily import WIDE_HALF_SPREAD, Daily
+from fdrl.results.learning import weights_of
 from fdrl.results.study import StudyFigures
 from fdrl.results.trading import SOLVER_FAULTS, fault_counts, missing_policies
-from fdrl.results.transfer import TransferFigures
 from fdrl.runs.stale_policies import stored_versions
+from zones.evaluation.statistics import Interval
 
 SIMULATED_WARNING = "SIMULATED DATA: these figures say nothing about real markets."
 OLD_BOOK_WARNING = "Traded and proxy books are older than the information traded on, so they flatter every strategy."
 FLATTERING_BEST = "The best score flatters, as it is the best of many. Only a study with best.yaml is out of sample."
-UNDEFINED = "undefined"
 FULL_YEAR_DAYS = 350  # a few missing days bring in no season
 NOTABLE_SHARE = 0.1  # of the uplift
+LARGE_DAY_SHARE = 0.25  # of a gain
 
 
-def answers(study: StudyFigures) -> list[Answer]:
-    return [earning(study), beating(study), _certainty(study), data(study.daily)]
+def answers(study: StudyFigures, folder: str = "RUN") -> list[Answer]:
+    return [earning(study), beating(study), _certainty(study), data(study.daily), advice(study, folder)]
 
 
 def banners(daily: Daily) -> Iterator[str]:
@@ -39,10 +40,11 @@ def banners(daily: Daily) -> Iterator[str]:
 def cautions(study: StudyFigures) -> Iterator[str]:
     """What bends the figures."""
     daily = study.daily
+    yield from _large_days(study)
     if set(daily.books.values()) != {"quoted"}:
         yield OLD_BOOK_WARNING
     if daily.run.settings.plant.stores:
-        uplift, within_hour = study.plant.loc[daily.main, ["uplift", "within_hour"]].sum()
+        uplift, within_hour = study.plant.loc[daily.judged, ["uplift", "within_hour"]].sum()
         if within_hour > NOTABLE_SHARE * abs(uplift):
             yield (
                 "Day-ahead prices are hourly here, and the battery trades on intraday prices that differ within the "
@@ -55,56 +57,91 @@ def cautions(study: StudyFigures) -> Iterator[str]:
         yield f"The solver failed or timed out in {failed:,} periods, over all strategies and seeds. They earn nothing."
 
 
-def amount(total: Total) -> str:
+def _large_days(study: StudyFigures) -> Iterator[str]:
+    """Of the uplift, and of the lead where the verdict rests on it."""
+    gains = {"uplift": study.against_spot}
+    if study.against_best_rule.rival != "spot" and study.against_best_rule.total.low > 0:
+        gains["lead"] = study.against_best_rule
+    for name, gain in gains.items():
+        day, share = gain.best_day
+        if share > LARGE_DAY_SHARE:
+            yield (
+                f"One day, {day:%Y-%m-%d}, brings {shown(share, SHARE)} of the {name}. Without each zone's top day "
+                f"it is {amount(gain.without_top_days)}."
+            )
+
+
+def no_weights(daily: Daily) -> Iterator[str]:
+    if daily.learned and weights_of(daily, daily.main).empty:
+        yield f"{daily.main} has no linear head, so there are no weights to read."
+
+
+def amount(total: Interval) -> str:
     interval = "" if pd.isna(total.low) else f" (95% interval {between(total.low, total.high)})"
     return f"{shown(total.value)} kEUR a year{interval}"
 
 
 def gain_in_words(daily: Daily, strategy: str, rival: str) -> str:
     """What one strategy earns more than another, and whether that is more than luck."""
-    total = Total.of(daily.uplift[strategy] - daily.uplift[rival])
+    total = (daily.earnings(strategy) - daily.earnings(rival)).yearly()
     sign = "less" if total.value < 0 else "more"
-    size = Total(-total.value, -total.high, -total.low) if total.value < 0 else total
-    doubt = ", which is no clear difference" if size.low <= 0 else ""
+    size = Interval(-total.value, -total.high, -total.low) if total.value < 0 else total
+    doubt = "" if size.low > 0 else ", which is no clear difference"
     return f"Summed over zones, {strategy} earns {amount(size)} {sign} than {rival}{doubt}."
 
 
-def judged(comparison: Comparison) -> tuple[str, Tone]:
-    """Only a test can say yes: the corrected one in every zone, or that of their sum."""
-    zone_count, ahead, total = len(comparison.zones), len(comparison.ahead), comparison.total
-    if ahead == zone_count:
-        return "Yes" if zone_count == 1 else "Yes, in every zone", "good"
-    if total.t >= CLEAR_T:
-        return "Yes, summed over zones", "good"
-    if total.value > 0:
-        return f"Shown in {ahead} of {zone_count} zones" if ahead else "Not shown", "open"
+def judged(lead: Lead) -> tuple[str, Tone]:
+    """Yes needs the interval of the sum over zones to lie above zero."""
+    zone_count, ahead = len(lead.zones), len(lead.ahead)
+    if lead.total.low > 0:
+        return (
+            "Yes" if zone_count == 1 else "Yes, in every zone" if ahead == zone_count else "Yes, summed over zones",
+            "good",
+        )
+    if lead.total.value > 0:
+        return f"Shown in {ahead} of {zone_count} zones, but not in their sum" if ahead else "Not shown", "open"
     return "Not overall" if ahead else "No", "bad"
 
 
-def rule_advice(study: StudyFigures, folder: str = "RUN") -> str:
-    """How to deploy the best rule, unless the policy beats it or it is to do nothing."""
-    comparison = study.against_best_rule
-    if comparison.rival == "spot" or (study.daily.learned and judged(comparison)[1] == "good"):
-        return ""
-    return f"To deploy the rule: fdrl export {shlex.quote(folder)} --rule {comparison.rival}"
+def advice(study: StudyFigures, folder: str = "RUN") -> Answer:
+    """A policy is worth deploying only if it clearly beats the best rule, which is simpler and needs no training."""
+    daily, question, rule = study.daily, "What should be deployed?", study.against_best_rule.rival
+    if winner := clear_winner(daily):
+        variant, lead = winner
+        strategy, headline, option = daily.deployed(variant), f"The policy {variant}", ["--variant", variant]
+        corrected = ", corrected for the number of variants" * (variant != daily.main)
+        details = [f"It leads the best rule by {amount(lead)}{corrected}."]
+    elif daily.learned and daily.judged == daily.main:
+        return Answer(question, "Finish the study first", "open", [f"{daily.main} lacks some of its seeds."])
+    elif rule == "spot":
+        return Answer(question, "Nothing; do not trade", "plain", ["No rule earns here, and no policy clearly does."])
+    else:
+        strategy, headline, option = rule, f"The rule {rule}", ["--rule", rule]
+        details = ["No policy clearly beats it, and a rule needs no training."]
+    if not daily.earnings(strategy).yearly().low > 0:
+        headline += ", though it is not shown to earn money"
+    return Answer(
+        question, headline, "plain", details, shlex.join(["fdrl", "export", folder, *option, "--out", "policy.json"])
+    )
 
 
 def _rule_name(rule: str) -> str:
     return "not trading" if rule == "spot" else rule
 
 
-def _with_t(t: float) -> str:
-    return "" if pd.isna(t) else f", t\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{shown(t, RATIO)}"
+def _with_t(total: Interval) -> str:
+    t = f"t\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{shown(total.t, RATIO)}"
+    return "" if pd.isna(total.t) else f"; {t}, and Yes needs {shown(total.t_needed, RATIO)}"
 
 
-def _tests(comparison: Comparison) -> str:
+def _tests(comparison: Lead) -> str:
     clear = [
         f"Clearly {word} in {', '.join(zones)}."
         for word, zones in (("ahead", comparison.ahead), ("behind", comparison.behind))
         if zones
     ]
-    if comparison.zones.p.isna().all():
-        return "There are too few days, or too little difference, for a test."
+    if comparison.zones.low.isna().all():
+        return "There are too few days for a test."
     return " ".join(clear) or "In no single zone can luck be ruled out."
 
 
@@ -112,31 +149,29 @@ def earning(study: StudyFigures) -> Answer:
     comparison = study.against_spot
     details = [
         f"{shown(comparison.total.value)} kEUR a year against not trading, summed over zones"
-        f"{_with_t(comparison.total.t)}.",
+        f"{_with_t(comparison.total)}.",
         _tests(comparison),
         f"The same orders at a half spread of {WIDE_HALF_SPREAD:g} EUR/MWh earn "
         f"{shown(study.wide_spread_lead.uplift.iloc[-1])}.",
     ]
-    return Answer(f"Does {study.daily.main} earn money?", *judged(comparison), details)
+    return Answer(f"Does {study.daily.judged} earn money?", *judged(comparison), details)
 
 
 def beating(study: StudyFigures) -> Answer:
     question, comparison = "Does it beat the best simple rule?", study.against_best_rule
-    rival, lead, advice = _rule_name(comparison.rival), comparison.total, filter(None, [rule_advice(study)])
+    rival, lead = _rule_name(comparison.rival), comparison.total
     if not study.daily.learned:
-        details = [f"This run has no learned policy. Of the rules, {rival} did best on these days.", *advice]
+        details = [f"This run has no learned policy. Of the rules, {rival} did best on these days."]
         return Answer(question, "No policy", "plain", details)
     headline, tone = judged(comparison)
     if tone == "open":
         headline += f"; {rival} may be as good"
+    elif lead.high < 0:
+        headline += f"; {rival} is better"
     elif tone == "bad":
-        headline += f"; {rival} is {'better' if lead.t <= -CLEAR_T else 'as good'}"
-    details = [
-        f"{amount(lead)} against {rival}, the rule that did best on these days{_with_t(lead.t)}.",
-        _tests(comparison),
-        *advice,
-    ]
-    return Answer(question, headline, tone, details)
+        headline, tone = f"{headline}; {rival} is as good", "plain"
+    details = [f"{amount(lead)} against {rival}, the rule that did best on these days{_with_t(lead)}."]
+    return Answer(question, headline, tone, [*details, _tests(comparison)])
 
 
 def _certainty(study: StudyFigures) -> Answer:
@@ -144,13 +179,11 @@ def _certainty(study: StudyFigures) -> Answer:
     question = "How sure is that?"
     if pd.isna(total.low):
         return Answer(question, "Too few days to say", "plain", [])
-    windows = daily.uplift[daily.main].dropna().groupby(["zone", "window"]).sum()
+    windows = daily.uplift[daily.judged].dropna().groupby(["zone", "window"]).sum()
     details = [
         f"is the uplift's 95% interval. It gains in {(windows > 0).sum()} of {len(windows)} zone-windows.",
         f"Without each zone's top day: {amount(study.against_spot.without_top_days)}.",
     ]
-    if total.low > 0 and judged(study.against_spot)[1] != "good":
-        details.append("The tests are stricter, as a few large days weaken them.")
     return Answer(question, f"{between(total.low, total.high)} kEUR a year", "plain", details)
 
 
@@ -163,7 +196,7 @@ def data(daily: Daily) -> Answer:
         left_out += f", and {len(skipped)} of {len(coverage)} zone-windows ({', '.join(skipped.zone.unique())})"
     execution = daily.run.settings.execution
     details = [f"{days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}, out of sample. Left out: {left_out}."]
-    if (fewest := daily.uplift[daily.main].dropna().groupby("zone").size().min()) < FULL_YEAR_DAYS:
+    if (fewest := daily.uplift[daily.judged].dropna().groupby("zone").size().min()) < FULL_YEAR_DAYS:
         details.append(f"Yearly figures are scaled up from as few as {fewest} day{'s' * int(fewest > 1)}.")
     if kinds != ["quoted"]:
         details.append(f"The half spread is assumed: {execution.half_spread:g} EUR/MWh.")
@@ -172,56 +205,3 @@ def data(daily: Daily) -> Answer:
     origin = "Simulated" if daily.run.manifest.simulated else "Real"
     headline = f"{origin} data; {' and '.join(kinds)} book{'s' * (len(kinds) > 1)}"
     return Answer("On what data?", headline, "plain", details)
-
-
-def transfer_answers(transfer: TransferFigures) -> list[Answer]:
-    return [_carrying_over(transfer), _clusters(transfer.clusters), *_over_scratch(transfer)]
-
-
-def transfer_cautions(transfer: TransferFigures) -> Iterator[str]:
-    if transfer.run.settings.plant.given:
-        yield (
-            "A plant's policy corrects the rule rolling, and its uplift includes the rule's. So a ratio near 1 does "
-            "not show that anything learned carries over."
-        )
-    tuned = transfer.fine_tuned
-    if short := (tuned.scored_days < tuned.days).sum():
-        yield f"{short} of {len(tuned)} fine-tuned policies had data on fewer target days than were asked for."
-    if idle := (tuned.decisions == 0).sum():
-        yield f"{idle} of {len(tuned)} policies had no order to learn from on their target days, and count untuned."
-
-
-def _carrying_over(transfer: TransferFigures) -> Answer:
-    question, pairs = "Does a policy earn in other zones?", transfer.abroad[transfer.abroad.days == 0]
-    if pairs.empty:
-        return Answer(question, "No two zones share a test window", "plain", [])
-    clear, ratios = (pairs.uplift_low_eur > 0).sum(), pairs.ratio.dropna()
-    details = ["That is without data from the target zone, judged by each pair's own 95% interval."]
-    if len(ratios):
-        span = f", and pairs range from {between(ratios.min(), ratios.max(), SHARE)}" * (len(ratios) > 1)
-        details.append(f"The median ratio to the target's own policy is {shown(ratios.median(), SHARE)}{span}.")
-    tone: Tone = "good" if clear == len(pairs) else "open" if clear else "bad"
-    return Answer(question, f"Clearly in {clear} of {len(pairs)} pairs of zones", tone, details)
-
-
-def _clusters(clusters: pd.DataFrame) -> Answer:
-    question, groups = "Which zones can share a policy?", [rows for _, rows in clusters.groupby("cluster")]
-    if not groups:
-        return Answer(question, "No clusters", "plain", ["Clusters need two zones that clearly earn on their own."])
-    support = " and ".join(shown(rows.support.iloc[0], SHARE) for rows in groups)
-    details = [f"Bootstrap draws give {'these clusters' if len(groups) > 1 else 'this cluster'} {support} of the time."]
-    if unplaced := ", ".join(clusters.zone[clusters.cluster.isna()]):
-        details.append(f"Not placed, as their own uplift is not clearly above zero: {unplaced}.")
-    return Answer(question, "; ".join(" + ".join(rows.zone) for rows in groups), "plain", details)
-
-
-def _over_scratch(transfer: TransferFigures) -> Iterator[Answer]:
-    points = transfer.abroad.dropna(subset="over_scratch_eur")
-    if len(points):
-        better, worse = (points.over_scratch_low_eur > 0).sum(), (points.over_scratch_high_eur < 0).sum()
-        yield Answer(
-            "Does fine-tuning beat a fresh start?",
-            f"Clearly in {better} of {len(points)} cases, and clearly worse in {worse}",
-            "plain",
-            ["A case is a pair of zones and a number of target days, judged by its own 95% interval."],
-        )

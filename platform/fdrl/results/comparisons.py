@@ -1,99 +1,88 @@
-"""Paired comparisons of strategies. Money is kEUR a year, and every pair is taken on the days that both have."""
+"""Paired comparisons of a run's strategies, on the days that both have. Money is kEUR a year."""
 
 from typing import NamedTuple
 
 import pandas as pd
 
 from fdrl.results.daily import Daily
-from fdrl.results.tables import summed_over_zones
+from fdrl.results.earnings import BestDay, Earnings
 from zones.evaluation import statistics
-from zones.evaluation.statistics import keur_per_year
+from zones.evaluation.statistics import Interval, keur_per_year
 
-SIGNIFICANCE = 0.05
-CLEAR_T = 2.0  # of a sum over zones
 ALL_ZONES = "all zones"
 SPOT_PROFIT = "spot profit"  # no variant can have this name
 
 
-class Total(NamedTuple):
-    """A sum over zones, with its 95% interval and Diebold and Mariano's t."""
-
-    value: float
-    low: float
-    high: float
-    t: float = float("nan")
-
-    @classmethod
-    def of(cls, days_eur: pd.Series) -> "Total":
-        if days_eur.isna().all():
-            return cls(*[float("nan")] * 3)
-        value, low, high = summed_over_zones(days_eur.to_frame()).iloc[0]
-        return cls(value, low, high, _summed_test(days_eur).t)
-
-
-class Comparison(NamedTuple):
-    """What a strategy earns more than its `rival`. `zones` has a row of tests for each zone."""
+class Lead(NamedTuple):
+    """What a strategy earns more than its `rival`. It is clear where its interval lies above zero, and nowhere else."""
 
     rival: str
-    zones: pd.DataFrame
-    total: Total
-    without_top_days: Total
+    zones: pd.DataFrame  # of `zone_tests`
+    total: Interval
+    without_top_days: Interval
+    best_day: BestDay
 
     @property
     def ahead(self) -> list[str]:
-        return list(self.zones.index[self.zones.p_holm < SIGNIFICANCE])
+        return list(self.zones.index[self.zones.low > 0])
 
     @property
     def behind(self) -> list[str]:
-        return list(self.zones.index[statistics.holm(1 - self.zones.p) < SIGNIFICANCE])
+        return list(self.zones.index[self.zones.high < 0])
 
 
-def _summed_test(days_eur: pd.Series) -> statistics.DieboldMariano:
-    by_zone = days_eur.dropna().unstack("zone")
-    # Zones differ in length. Scaled so, the series has the reported sum as its mean.
-    return statistics.diebold_mariano((by_zone / by_zone.notna().mean()).sum(axis=1))
+def lead_over(daily: Daily, strategy: str, rival: str) -> Lead:
+    gains = daily.earnings(strategy) - daily.earnings(rival)
+    return Lead(rival, zone_tests(daily, gains), gains.yearly(), gains.without(daily.top_days).yearly(), gains.best_day)
 
 
-def compare(daily: Daily, strategy: str, rival: str) -> Comparison:
-    """One-sided Diebold–Mariano tests, with Holm's correction for the number of zones."""
-    gains_eur = (daily.uplift[strategy] - daily.uplift[rival]).dropna()
-    rest_eur = gains_eur.drop(daily.top_days, errors="ignore")
-    rows = {}
-    for zone, days in gains_eur.groupby("zone"):
-        rest = days[days.index.isin(rest_eur.index)]
-        low, high = statistics.bootstrap_interval(days, days.index.get_level_values("window"))
-        rows[zone] = [
-            *(keur_per_year(amount) for amount in (days.mean(), low, high, rest.mean())),
-            *statistics.diebold_mariano(days),
-            statistics.diebold_mariano(rest).p,
-        ]
-    columns = ["gain", "low", "high", "without_top_day", "t", "p", "p_without"]
-    zones = pd.DataFrame(list(rows.values()), pd.Index(rows, name="zone"), columns, dtype=float)
-    zones = zones.assign(p_holm=statistics.holm(zones.p), p_without_holm=statistics.holm(zones.p_without))
-    return Comparison(rival, zones, Total.of(gains_eur), Total.of(rest_eur))
+def zone_tests(daily: Daily, gains: Earnings) -> pd.DataFrame:
+    """By zone: the `gain` with its interval, corrected for the number of zones, and the same without the top day."""
+    zones, rows = dict(gains.by_zone()), {}
+    for zone, own in zones.items():
+        rest = own.without(daily.top_days)
+        rows[zone] = own.yearly(len(zones))._asdict() | {
+            "p": own.estimate.p,
+            "without_top_day": rest.yearly().value,
+            "t_without_top_day": rest.yearly().t,
+            "p_without": rest.estimate.p,
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("zone").rename(columns={"value": "gain"})
+    return table.assign(p_holm=statistics.holm(table.p), p_without_holm=statistics.holm(table.p_without))
 
 
-def best_simple_rule(daily: Daily, strategy: str, *, wide_spread: bool = False) -> str:
-    """The one that earns most on the strategy's days, chosen with hindsight. It is `spot` if all others lose."""
-    rules = (daily.wide_spread_uplift if wide_spread else daily.uplift).dropna(subset=strategy)[daily.simple_rules]
-    return str(rules.groupby("zone").mean().sum().idxmax())
+def lead_table(daily: Daily, strategy: str, measure: str = "uplift") -> pd.DataFrame:
+    """The strategy's `uplift`, that of the best `rule`, and the `lead`, each with the fields of an Interval.
 
-
-def lead_table(daily: Daily, strategy: str, *, wide_spread: bool = False) -> pd.DataFrame:
-    """The strategy's `uplift`, that of the best `rule`, and the `lead`, each with its `_low`, `_high` and `_t`.
-
-    There is a row for each `zone`, and a last one for their sum, also where there is only one.
+    There is a row for each `zone`, corrected for their number, and a last one for their sum.
     """
-    rule = best_simple_rule(daily, strategy, wide_spread=wide_spread)
-    days = (daily.wide_spread_uplift if wide_spread else daily.uplift).dropna(subset=strategy)
-    rows = []
-    for zone, own in [*days.groupby("zone"), (ALL_ZONES, days)]:
-        row = {"zone": zone, "days": len(own.index.unique("day")), "rule": rule}
-        amounts = {"uplift": own[strategy], "rule_uplift": own[rule], "lead": own[strategy] - own[rule]}
-        for name, days_eur in amounts.items():
-            row |= zip((name, f"{name}_low", f"{name}_high", f"{name}_t"), Total.of(days_eur), strict=True)
-        rows.append(row)
+    rule, policy = daily.best_rule(strategy, measure), daily.earnings(strategy, measure)
+    zones, rows = dict(policy.by_zone()), []
+    for zone, own, comparisons in [*((zone, own, len(zones)) for zone, own in zones.items()), (ALL_ZONES, policy, 1)]:
+        rival = daily.earnings(rule, measure).on(own.eur.index)
+        row = {"zone": zone, "days": len(own.eur.index.unique("day")), "strategy": strategy, "rule": rule}
+        for name, earnings in {"uplift": own, "rule_uplift": rival, "lead": own - rival}.items():
+            row |= interval_columns(name, earnings.yearly(comparisons))
+        rows.append(row | {"best_day_share": own.best_day.share})
     return pd.DataFrame(rows)
+
+
+def interval_columns(name: str, interval: Interval) -> dict[str, float]:
+    """Like `lead`, `lead_low`, `lead_high`, `lead_t` and `lead_t_needed`."""
+    return {f"{name}_{field}".removesuffix("_value"): value for field, value in interval._asdict().items()}
+
+
+def clear_winner(daily: Daily) -> tuple[str, Interval] | None:
+    """The variant whose exported policy is surest to beat the best rule, with its lead, if any clearly does.
+
+    The main variant was named in advance. Any other is picked with hindsight, so it is corrected for their number.
+    """
+    leads = {}
+    for variant in daily.learned:
+        if (strategy := daily.deployed(variant)) != variant:
+            gains = daily.earnings(strategy) - daily.earnings(daily.best_rule(strategy))
+            leads[variant] = gains.yearly(1 if variant == daily.main else len(daily.learned))
+    return max((pair for pair in leads.items() if pair[1].low > 0), key=lambda pair: pair[1].low, default=None)
 
 
 def seed_uplift(daily: Daily, strategy: str) -> pd.Series:
@@ -118,19 +107,27 @@ def spread_table(daily: Daily, strategy: str) -> pd.DataFrame:
 
 def portfolio_days(daily: Daily) -> pd.DataFrame:
     """`Daily.uplift` and the column SPOT_PROFIT, with each zone at its portfolio weight."""
-    days = daily.uplift.join(daily.untraded.spot_profit.rename(SPOT_PROFIT))
-    weights = [daily.run.settings.portfolio_weights.get(zone, 1.0) for zone in days.index.get_level_values("zone")]
-    return days.mul(weights, axis=0)
+    return _weighted(daily, daily.uplift.join(daily.untraded.spot_profit.rename(SPOT_PROFIT)))
 
 
 def portfolio_table(daily: Daily, strategies: list[str]) -> pd.DataFrame:
     """The weighted sum of zones. CVaR is EUR a day, on the days that all of a strategy's zones have."""
-    days = portfolio_days(daily)
-    table = summed_over_zones(days[strategies])
+    days, rows = portfolio_days(daily), {}
     for name in strategies:
         own = days.dropna(subset=name)
-        by_zone, test = own[name].unstack("zone"), _summed_test(own[name])
-        spot_profit = keur_per_year(own[SPOT_PROFIT].groupby("zone").mean().sum())
-        cvar_eur = statistics.cvar(by_zone.dropna().sum(axis=1))
-        table.loc[name, ["profit", "p", "cvar_eur"]] = [spot_profit + table.uplift[name], test.p, cvar_eur]
-    return table
+        earnings = Earnings(own[name], tuple(_weighted(daily, each) for each in daily.earnings(name).seeds))
+        uplift = earnings.yearly()
+        rows[name] = {
+            "uplift": uplift.value,
+            "low": uplift.low,
+            "high": uplift.high,
+            "profit": keur_per_year(own[SPOT_PROFIT].groupby("zone").mean().sum()) + uplift.value,
+            "p": earnings.estimate.p,
+            "cvar_eur": statistics.cvar(own[name].unstack("zone").dropna().sum(axis=1)),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
+
+
+def _weighted(daily: Daily, days: pd.DataFrame) -> pd.DataFrame:
+    weights = daily.run.settings.portfolio_weights
+    return days.mul([weights.get(zone, 1.0) for zone in days.index.get_level_values("zone")], axis=0)

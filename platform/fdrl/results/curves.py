@@ -1,6 +1,7 @@
 """Learning curves: as a trial reports them, and as the run keeps them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -25,13 +26,17 @@ def trial_metrics(iteration: int, progress: Sequence[Mapping[str, Progress]]) ->
 
 
 def curve_table(policies: Iterable[SavedPolicy]) -> pd.DataFrame:
-    """curves.parquet. A policy of format 1 has only its reward, and a portfolio's only that of all zones together."""
+    """curves.parquet, with a column for each figure that any policy recorded.
+
+    A policy of format 1 has only its reward, and a portfolio's only that of all zones together.
+    """
     rows = []
     for record in (policy.record for policy in policies):
         whole = next(iter(record.signals)) if len(record.signals) == 1 else PORTFOLIO
         for zone, curve in (record.curves or {whole: {"day_reward_eur": list(record.curve_eur)}}).items():
-            key, blank = (record.variant, zone, str(record.window), record.seed), [None] * len(record.curve_eur)
-            by_iteration = zip(*(curve.get(name, blank) for name in Progress._fields), strict=True)
-            rows += [(*key, iteration, *values) for iteration, values in enumerate(by_iteration, 1)]
-    table = pd.DataFrame(rows, columns=[*KEYS, *Progress._fields])
-    return table.astype(dict.fromkeys(Progress._fields, float)).sort_values(KEYS, ignore_index=True)
+            for iteration, values in enumerate(zip_longest(*curve.values()), 1):
+                key = record.variant, zone, str(record.window), record.seed, iteration
+                rows.append(dict(zip([*KEYS, *curve], [*key, *values], strict=True)))
+    figures = [*dict.fromkeys([*Progress._fields, *(name for row in rows for name in row if name not in KEYS)])]
+    table = pd.DataFrame(rows, columns=[*KEYS, *figures])
+    return table.astype(dict.fromkeys(figures, float)).sort_values(KEYS, ignore_index=True)

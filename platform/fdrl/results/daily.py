@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from fdrl.results.earnings import Earnings
 from fdrl.runs.folder import Run
-from fdrl.settings.model import MAIN_VARIANT
-from zones.evaluation.backtest import PLANT_RULES, RULES
+from fdrl.settings.model import AVERAGE_SUFFIX, MAIN_VARIANT
 from zones.market.book import BOOK_KINDS, Book, best_book
 from zones.market.gate import AtGate
 from zones.records import Ints
@@ -20,6 +20,7 @@ from zones.trading.settlement import Outcomes
 DAY_KEYS = ["zone", "window", "day"]
 SEED_KEYS = ["strategy", "seed", *DAY_KEYS]
 WIDE_HALF_SPREAD = 5.0  # EUR/MWh: what a small trader may well pay
+AT_WIDE_SPREAD = "wide_spread_uplift"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +64,16 @@ class Daily:
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        """`day_sums` of `uplift`, `sold_mwh`, `bought_mwh` and the number of `orders`."""
+        """`day_sums` of `sold_mwh`, `bought_mwh`, the number of `orders`, and the measures of money.
+
+        Those are `uplift`; AT_WIDE_SPREAD, if the same fills had paid at least WIDE_HALF_SPREAD; and any `revenue`.
+        """
         trades, volume_mwh = self.trades, self.trades.volume.to_numpy()
+        extra_eur = np.abs(volume_mwh) * (WIDE_HALF_SPREAD - trades.half_spread).clip(lower=0).fillna(0)
         return self.day_sums(
             {
-                "uplift": trades.uplift,
+                **trades.filter(["uplift", "revenue"]),
+                AT_WIDE_SPREAD: trades.uplift - extra_eur,
                 "sold_mwh": volume_mwh.clip(min=0),
                 "bought_mwh": -volume_mwh.clip(max=0),
                 "orders": trades.order != 0,
@@ -82,7 +88,16 @@ class Daily:
     @cached_property
     def spot_trades(self) -> pd.DataFrame:
         """One row for each scored period."""
-        return self.trades[self.trades.strategy == "spot"]
+        return self.with_flows(self.trades[self.trades.strategy == "spot"])
+
+    def with_flows(self, trades: pd.DataFrame) -> pd.DataFrame:
+        """A park that neither curtails nor stores has no columns for its flows, in MWh. This gives it them."""
+        commitment_mwh = np.empty(len(trades))
+        for zone, market in self.run.market.items():
+            rows = (trades.zone == zone).to_numpy()
+            commitment_mwh[rows] = market.frame.commitment.reindex(trades.time[rows]) * market.period_hours
+        flows = {"commitment": commitment_mwh, "curtailed": 0.0, "battery": 0.0, "stored": 0.0}
+        return trades.assign(**{name: values for name, values in flows.items() if name not in trades})
 
     @cached_property
     def learned(self) -> list[str]:
@@ -90,36 +105,66 @@ class Daily:
         variants = sorted(self.run.settings.variants, key=lambda name: name != MAIN_VARIANT)
         return [name for name in variants if name in self.uplift]
 
-    @property
-    def has_plant(self) -> bool:
-        """Whether the parks curtail, store or have a grid limit."""
-        return self.run.settings.plant.given
+    def variant_of(self, strategy: str) -> str | None:
+        """The variant that a strategy is, or is the average of. None for a rule."""
+        variant = strategy.removesuffix(AVERAGE_SUFFIX)
+        return variant if variant in self.run.settings.variants else None
 
-    @property
-    def simple_rules(self) -> list[str]:
-        """Those that a desk can follow."""
-        return [rule for rule in (PLANT_RULES if self.has_plant else RULES) if rule != "oracle"]
+    @cached_property
+    def rules(self) -> list[str]:
+        """All that a desk can follow, built in or its own."""
+        return [name for name in self.uplift if name != "oracle" and not self.variant_of(name)]
 
-    @property
+    def best_rule(self, strategy: str, measure: str = "uplift") -> str:
+        """The one that earns most on the strategy's days, chosen with hindsight. It is `spot` if all others lose."""
+        return str(self.means(measure).dropna(subset=strategy)[self.rules].groupby("zone").mean().sum().idxmax())
+
+    @cached_property
     def benchmark(self) -> str:
-        """The rule that charts draw beside a policy."""
-        return "rolling" if self.has_plant else "tracking"
+        """The rule that charts draw beside a policy: the best one that trades."""
+        days = self.uplift.dropna(subset=[self.deployed(variant) for variant in self.learned[:1]])
+        return str(days[self.rules].drop(columns="spot").groupby("zone").mean().sum().idxmax())
 
     @property
     def main(self) -> str:
-        """The strategy that results are given for: a rule, if nothing was learned."""
+        """The variant that the report is about, or a rule if nothing was learned."""
         return self.learned[0] if self.learned else self.benchmark
 
-    @cached_property
+    @property
+    def judged(self) -> str:
+        """The strategy that results are given for."""
+        return self.deployed(self.main)
+
+    def deployed(self, name: str) -> str:
+        """What `fdrl export` writes: a variant's average. While that lacks some windows, the variant stands in."""
+        average = name + AVERAGE_SUFFIX
+        whole = (
+            name in self.learned
+            and average in self.uplift
+            and self.uplift[average].count() == self.uplift[name].count()
+        )
+        return average if whole else name
+
+    @property
     def uplift(self) -> pd.DataFrame:
-        """The mean over seeds: rows by zone, window and day, and a column per strategy."""
-        return _mean_of_seeds(self.by_seed)
+        return self.means("uplift")
+
+    def means(self, measure: str) -> pd.DataFrame:
+        """A column of `totals` as the mean over seeds: rows by zone, window and day, and a column per strategy."""
+        return self._means[measure]
 
     @cached_property
-    def wide_spread_uplift(self) -> pd.DataFrame:
-        """The same if the same fills had paid a half spread of at least WIDE_HALF_SPREAD."""
-        extra_eur = self.trades.volume.abs() * (WIDE_HALF_SPREAD - self.trades.half_spread).clip(lower=0)
-        return _mean_of_seeds(self.by_seed - self.day_sums({"extra": extra_eur}).extra)
+    def _means(self) -> dict[str, pd.DataFrame]:
+        means = self.totals.groupby(["strategy", *DAY_KEYS]).mean().unstack("strategy")
+        return {name: means[name][list(self.totals.index.unique("strategy"))] for name in self.totals}
+
+    def earnings(self, strategy: str, measure: str = "uplift") -> Earnings:
+        """An average takes the spread of its variant's seeds, as other seeds would have given another average."""
+        days_eur = self.means(measure)[strategy].dropna()
+        if not (variant := self.variant_of(strategy)):
+            return Earnings(days_eur)
+        seeds = self.totals[measure].xs(variant).unstack("seed")
+        return Earnings(days_eur, (seeds.sub(seeds.mean(axis=1), axis=0),))
 
     @cached_property
     def untraded(self) -> pd.DataFrame:
@@ -128,9 +173,8 @@ class Daily:
         for zone, rows in self.spot_trades.groupby("zone"):
             market = self.run.market[zone].over(pd.DatetimeIndex(rows.time))
             outcomes = Outcomes.of(market)
-            if self.has_plant:  # its schedule is not the table's commitment
-                error_mwh = outcomes.output_mw * market.period_hours - rows.curtailed + rows.battery - rows.commitment
-                outcomes = replace(outcomes, error_mwh=error_mwh.to_numpy())
+            error_mwh = outcomes.output_mw * market.period_hours - rows.curtailed + rows.battery - rows.commitment
+            outcomes = replace(outcomes, error_mwh=error_mwh.to_numpy())
             profit_eur, cost_eur = outcomes.settlement_eur(outcomes.error_mwh), outcomes.imbalance_cost_eur()
             parts.append(rows[DAY_KEYS].assign(spot_profit=profit_eur, imbalance_cost=cost_eur))
         return pd.concat(parts).groupby(DAY_KEYS).sum()
@@ -155,8 +199,3 @@ class Daily:
             listed = ", ".join(f"{kind} {np.clip(share, 0.001, 0.999):.1%}" for kind, share in shares.items())
             words[zone] = shares.index[0] if len(shares) == 1 else listed
         return words
-
-
-def _mean_of_seeds(by_seed: pd.Series) -> pd.DataFrame:
-    means = by_seed.groupby(["strategy", *DAY_KEYS]).mean().unstack("strategy")
-    return means[list(by_seed.index.unique("strategy"))]

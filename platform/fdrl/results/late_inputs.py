@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fdrl.results.comparisons import Total
 from fdrl.results.daily import DAY_KEYS, Daily
+from fdrl.results.earnings import Earnings
 
 
 def late_input_costs(daily: Daily) -> pd.DataFrame:
@@ -12,8 +12,8 @@ def late_input_costs(daily: Daily) -> pd.DataFrame:
     table = daily.run.table("late_inputs")
     rows = []
     for name, days in table.astype({"day": "datetime64[s]"}).set_index(DAY_KEYS).groupby("input", sort=False):
-        lost_eur, sums = days.on_time - days.uplift, days.sum(numeric_only=True)
-        cost, rest = Total.of(lost_eur), Total.of(lost_eur.drop(daily.top_days, errors="ignore"))
+        lost, sums = Earnings(days.on_time - days.uplift), days.sum(numeric_only=True)
+        cost, rest = lost.yearly(), lost.without(daily.top_days).yearly()
         rows.append(
             {
                 "input": name,

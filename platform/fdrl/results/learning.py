@@ -22,7 +22,7 @@ def twins(daily: Daily, setting: str, value: object, first_value: object = None)
     pairs = (
         (first, second)
         for first, second in permutations(daily.learned, 2)
-        if settings[first][setting] != value
+        if settings[first].get(setting, value) != value
         and first_value in (None, settings[first][setting])
         and settings[first] | {setting: value} == settings[second]
         and (daily.uplift[first] + daily.uplift[second]).notna().any()
@@ -31,7 +31,7 @@ def twins(daily: Daily, setting: str, value: object, first_value: object = None)
 
 
 def weights_of(daily: Daily, strategy: str) -> pd.DataFrame:
-    """Its rows of weights.parquet. Format 1 has no `action`, and holds only the volume's."""
+    """Its rows of weights.parquet. Format 1 has no `action`, and a model without a linear head has no rows."""
     weights = daily.run.table("weights")
     weights = weights[weights.strategy == strategy]
     return weights if "action" in weights else weights.assign(action="volume")

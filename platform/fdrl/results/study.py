@@ -6,10 +6,12 @@ from functools import cached_property
 import pandas as pd
 
 from fdrl.results import paper
-from fdrl.results.comparisons import Comparison, best_simple_rule, compare, lead_table
-from fdrl.results.daily import Daily
+from fdrl.results.comparisons import Lead, lead_over, lead_table
+from fdrl.results.daily import AT_WIDE_SPREAD, Daily
+from fdrl.results.pairing import Pairing, variants_of
 from fdrl.results.plant import plant_table
 from fdrl.results.tables import zone_table
+from fdrl.results.transfer import TransferFigures, transfers_of
 from fdrl.runs.policies import SavedPolicy
 
 
@@ -27,29 +29,33 @@ class StudyFigures:
 
     @cached_property
     def zones(self) -> pd.DataFrame:
-        """The main strategy's results, beside the paper's if it is a learned one."""
+        """The judged strategy's results, beside the paper's if it is a learned one."""
         theirs = paper.ZONES if self.daily.learned and self.cites_paper else paper.ZONES.iloc[:0]
-        return zone_table(self.daily, self.daily.main).join(theirs)
+        return zone_table(self.daily, self.daily.judged).join(theirs)
 
     @cached_property
-    def against_spot(self) -> Comparison:
-        return compare(self.daily, self.daily.main, "spot")
+    def against_spot(self) -> Lead:
+        return lead_over(self.daily, self.daily.judged, "spot")
 
     @cached_property
-    def against_tracking(self) -> Comparison:
-        return compare(self.daily, self.daily.main, "tracking")
-
-    @cached_property
-    def against_best_rule(self) -> Comparison:
-        return compare(self.daily, self.daily.main, best_simple_rule(self.daily, self.daily.main))
+    def against_best_rule(self) -> Lead:
+        return lead_over(self.daily, self.daily.judged, self.daily.best_rule(self.daily.judged))
 
     @cached_property
     def lead(self) -> pd.DataFrame:
-        return lead_table(self.daily, self.daily.main)
+        return lead_table(self.daily, self.daily.judged)
 
     @cached_property
     def wide_spread_lead(self) -> pd.DataFrame:
-        return lead_table(self.daily, self.daily.main, wide_spread=True)
+        return lead_table(self.daily, self.daily.judged, AT_WIDE_SPREAD)
+
+    @cached_property
+    def variants(self) -> Pairing:
+        return variants_of(self.daily)
+
+    @cached_property
+    def transfers(self) -> list[TransferFigures]:
+        return transfers_of(self.daily)
 
     @cached_property
     def plant(self) -> pd.DataFrame:
@@ -57,5 +63,5 @@ class StudyFigures:
 
     @cached_property
     def policies(self) -> list[SavedPolicy]:
-        """Those of the main strategy."""
+        """Those of the main variant."""
         return self.daily.run.policies(self.daily.main)

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdrl.results.comparisons import SIGNIFICANCE
 from fdrl.runs.candidates import CANDIDATES, own_values, validation_settings
 from fdrl.runs.folder import Run
 from zones.errors import InputError
-from zones.evaluation.statistics import holm
+from zones.evaluation.statistics import SIGNIFICANCE, holm
 from zones.market.book import BOOK_KINDS, best_book
 from zones.market.gate import AtGate
 from zones.sources.plausibility import plausibility_warnings
@@ -102,7 +101,7 @@ class SweepResults:
         `explained` is the share of the variance of ranks beyond what chance explains (η²), and `best` the group with
         the highest mean rank. A range is cut into three groups of equal size.
         """
-        from scipy.special import chdtrc  # a study's report loads this module too, and needs no SciPy
+        from scipy.special import chdtrc  # slow to load
 
         rows = {}
         for key, search in self.run.settings.sweep.space.items():

@@ -43,7 +43,7 @@ def _decision_timings(daily: Daily, actor: Actor, zone: str, day: pd.Timestamp) 
     decision_ms = _milliseconds(lambda: actor.network.mean_action(one_period), 1000)
     figures = {"decision_mean_ms": decision_ms.mean(), "decision_p99_ms": np.quantile(decision_ms, 0.99)}
     # A plant's day is no single order problem, and a report does not run the plugins that come with a run.
-    if daily.has_plant or actor.signals.own or not set(features) <= set(REGISTRY):
+    if daily.run.settings.plant.given or actor.signals.own or not set(features) <= set(REGISTRY):
         return figures
 
     market = daily.run.market[zone]

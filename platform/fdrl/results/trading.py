@@ -13,7 +13,7 @@ MARKET_FAULTS = [status for status in STATUS_NAMES if status not in ("ok", *SOLV
 
 def activity(daily: Daily, strategy: str) -> pd.DataFrame:
     """By zone and as the mean over seeds: `sold_mwh`, `bought_mwh` and `orders` a year."""
-    return _mean_days(daily, strategy).drop(columns="uplift").groupby("zone").mean() * DAYS_PER_YEAR
+    return _mean_days(daily, strategy)[["sold_mwh", "bought_mwh", "orders"]].groupby("zone").mean() * DAYS_PER_YEAR
 
 
 def break_even(daily: Daily, strategy: str) -> pd.DataFrame:
@@ -94,20 +94,19 @@ def _mean_half_spreads(daily: Daily, strategy: str) -> pd.Series:
 
 
 def day_in_detail(daily: Daily, strategy: str, seed: int, zone: str, day: pd.Timestamp) -> pd.DataFrame:
-    """The market table and the trades of a day, by local time. `commitment` is MW, also for a plant.
+    """The market table and the trades of a day, by local time.
 
-    A plant also has its `position` and what it `delivered`, in MW, and `stored` only if it has a battery.
+    `commitment`, the whole `position` and what was `delivered` are MW. Only a battery has `battery` and `stored`.
     """
     market, book, trades = daily.run.market[zone], daily.order_books[zone], daily.trades[daily.trades.day == day]
-    own = trades[(trades.strategy == strategy) & (trades.zone == zone) & (trades.seed == seed)].set_index("time")
+    own = trades[(trades.strategy == strategy) & (trades.zone == zone) & (trades.seed == seed)]
+    own, hours = daily.with_flows(own).set_index("time"), market.period_hours
     periods = market.frame.assign(price_intraday=np.where(book.is_proxy, np.nan, book.mid))
     periods = periods[market.local_days == np.datetime64(day, "D")]
     periods = periods.join(own.rename(columns={"commitment": "commitment_mwh"}))
-    if daily.has_plant:
-        hours = market.period_hours
-        periods["commitment"] = periods.commitment_mwh / hours
-        periods["position"] = periods.commitment + periods.volume / hours
-        periods["delivered"] = periods.pv_actual + (periods.battery - periods.curtailed) / hours
-        if not daily.run.settings.desk(market).stores:
-            periods = periods.drop(columns=["battery", "stored"])
+    periods["commitment"] = (periods.commitment_mwh / hours).fillna(periods.commitment)
+    periods["position"] = periods.commitment + periods.volume / hours
+    periods["delivered"] = periods.pv_actual + (periods.battery - periods.curtailed) / hours
+    if not daily.run.settings.desk(market).stores:
+        periods = periods.drop(columns=["battery", "stored"])
     return periods.assign(time_utc=periods.index.strftime("%Y-%m-%dT%H:%MZ")).tz_convert(market.timezone)

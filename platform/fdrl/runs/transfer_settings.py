@@ -1,4 +1,4 @@
-"""The transfer's settings, which a run keeps in a file of their own."""
+"""The settings of a run's transfers, one for each variant, which it keeps in a file of their own."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,26 +24,45 @@ class Options(Record):
     compute: Compute
 
 
-def stored_settings(run: Run) -> TransferSettings | None:
+def stored_settings(run: Run) -> dict[str | None, TransferSettings]:
+    """By variant, in the order in which they were started."""
     if not run.has(SETTINGS_FILE):
-        return None
+        return {}
     try:
         values = read_yaml(run.path / SETTINGS_FILE)
-        return TransferSettings.model_validate(values["transfer"])
+        stored = [TransferSettings.model_validate(each) for each in [values["transfer"], *values.get("further", [])]]
     except (InputError, ValueError, LookupError, TypeError) as error:
         raise InputError(
             f"{run.location}/{SETTINGS_FILE} is damaged. Delete it, and run the transfer again."
         ) from error
+    return {settings.variant: settings for settings in stored}
 
 
 def store_settings(run: Run, settings: TransferSettings) -> None:
-    run.write_text(SETTINGS_FILE, yaml.safe_dump({"transfer": settings.model_dump(mode="json")}, sort_keys=False))
+    stored = stored_settings(run) | {settings.variant: settings}
+    first, *further = (each.model_dump(mode="json") for each in stored.values())
+    values = {"transfer": first} | ({"further": further} if further else {})
+    run.write_text(SETTINGS_FILE, yaml.safe_dump(values, sort_keys=False))
+
+
+def transfer_folder(run: Run, variant: str | None) -> str:
+    """Where a variant's entries lie. The run's first transfer has the place that a run's only one always had."""
+    return "transfer" if variant == next(iter(stored_settings(run)), variant) else f"transfer/{variant}"
 
 
 def load_options(run: Run, changes: Mapping[str, Any]) -> Options:
-    """The changes on top of the stored settings, so that a transfer resumes without repeating them."""
-    values = Options(transfer=stored_settings(run) or TransferSettings(), compute=run.settings.compute).model_dump()
+    """The changes on top of the variant's stored settings, so that a transfer resumes without repeating them.
+
+    A further variant starts from the settings of the first, so that the two can be compared.
+    """
     check_size(changes, "The list of changes")
+    stored = stored_settings(run)
+    options = _changed(run, next(iter(stored.values()), TransferSettings()), changes)
+    return _changed(run, stored[options.transfer.variant], changes) if options.transfer.variant in stored else options
+
+
+def _changed(run: Run, settings: TransferSettings, changes: Mapping[str, Any]) -> Options:
+    values = Options(transfer=settings, compute=run.settings.compute).model_dump()
     for dotted, value in flattened(changes):
         keys = dotted.lower().split(".")
         if keys[0] not in SECTIONS and keys[0] in Settings.model_fields:

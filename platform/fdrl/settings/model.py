@@ -99,7 +99,17 @@ class Compute(Record):
 class Wandb(Record):
     project: str | None = None
     entity: str | None = None
+    name: str | None = Field(default=None, min_length=1, max_length=64)  # stands before the name of each W&B run
+    group: str | None = Field(default=None, min_length=1, max_length=128)  # null: one of the run's own
+    tags: Names = ()
     upload_table: bool = False
+
+    @field_validator("tags")
+    @classmethod
+    def _short_tags(cls, tags: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(1 <= len(tag) <= 64 for tag in tags):
+            raise ValueError("W&B takes tags of 1 to 64 characters")
+        return tags
 
 
 class Search(Record):

@@ -49,5 +49,9 @@ def add_transfer(study, transfer_files):
         shutil.copytree(transfer_files / "transfer", study.path / "transfer")
         for path in transfer_files.glob("transfer*.*"):
             shutil.copy(path, study.path)
+        # So too with the transfer's points: all three zones at 0 days, and SE3 from DK1 at 7.
+        days = study.table("transfer_days")
+        kept = (days.days == 0) & (days.start == "source") | (days.source == "DK1") & (days.target == "SE3")
+        study.write_table("transfer_days", days[kept])
 
     return add

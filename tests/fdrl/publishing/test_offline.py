@@ -42,7 +42,7 @@ def test_offline_runs_hold_the_studys_values_and_can_be_synced(study, add_transf
     assert (first.online, first.runs, first.written) == (False, 12, 12)
     add_transfer()
     printed = CliRunner().invoke(app, ["publish", str(study.path), "--set", "wandb.project=solar"]).output
-    assert "18 runs, of which 6 new" in printed
+    assert "28 runs, of which 16 new" in printed
     assert f"wandb sync '{study.path}/wandb'/offline-run-*" in printed
     assert not server.operations
 
@@ -50,7 +50,7 @@ def test_offline_runs_hold_the_studys_values_and_can_be_synced(study, add_transf
     runs = {
         next(each.run for each in records(folder) if each.HasField("run")).display_name: folder for folder in folders
     }
-    assert len(runs) == len(folders) == 18
+    assert len(runs) == len(folders) == 28
     assert all(any(each.HasField("exit") for each in records(folder)) for folder in folders)
     written = list(records(runs["fdrl DK2 2024-04-01 seed 1"]))
     run = next(each.run for each in written if each.HasField("run"))
@@ -68,7 +68,7 @@ def test_offline_runs_hold_the_studys_values_and_can_be_synced(study, add_transf
 
     monkeypatch.setenv("WANDB_API_KEY", KEY)
     monkeypatch.setenv("WANDB_ERROR_REPORTING", "false")
-    chosen = [runs[name] for name in ("fdrl DK2 2024-04-01 seed 1", "transfer to DK1 2024-04-01")]
+    chosen = [runs[name] for name in ("fdrl DK2 2024-04-01 seed 1", "transfer of fdrl to DK1 2024-04-01")]
     subprocess.run([sys.executable, "-m", "wandb", "sync", *chosen], check=True, capture_output=True, timeout=120)
     assert [row["train/day_reward_eur"] for row in server.of_type("train")[0].rows] == curve
     assert [each["state"] for each in server.artifacts.values()] == ["COMMITTED"] * 3

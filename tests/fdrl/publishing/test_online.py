@@ -12,13 +12,14 @@ import pytest
 
 from fdrl.publishing import publisher
 from fdrl.publishing.publisher import logging_to_wandb, publish_run
+from fdrl.results.daily import Daily
+from fdrl.results.transfer import transfers_of
 from fdrl.runs.candidates import read_candidate, write_candidate
 from fdrl.runs.folder import open_run
 from fdrl.settings.config_files import load_settings
 from fdrl.workflows import run_study
 from rllib_ext.progress import Progress
 from tests.wandb_server import KEY
-from transfer.matrix import learning_curves
 from zones.errors import InputError
 
 A_STUDY = """
@@ -90,7 +91,7 @@ def test_a_study_logs_as_it_runs_and_publishing_completes_it(logged, add_transfe
     assert "the copy in W&B is not complete" in warned
     server.refuses = None
     result = publish_run(logged.path)
-    assert result.runs == len(server.runs) == 18
+    assert result.runs == len(server.runs) == 28
     assert {(run.state, run.project, *run.fields["tags"]) for run in server.runs.values()} == {
         ("finished", "solar", "fdrl", "simulated")
     }
@@ -103,7 +104,7 @@ def test_a_study_logs_as_it_runs_and_publishing_completes_it(logged, add_transfe
     moved = shutil.move(logged.path, home / "moved")
     server.operations.clear()
     again = publish_run(moved, changes={"wandb.upload_table": True})
-    assert (again.written, again.report_url, len(server.runs)) == (1, result.report_url, 18)
+    assert (again.written, again.report_url, len(server.runs)) == (1, result.report_url, 28)
     assert "upsertView" not in server.operations
     assert (moved / "market.parquet").read_bytes() in server.files.values()
     written = [path.read_bytes() for path in home.rglob("*") if path.is_file()]
@@ -113,10 +114,18 @@ def test_a_study_logs_as_it_runs_and_publishing_completes_it(logged, add_transfe
 
 def check_transfer(server, run):
     (transfer,) = server.of_type("transfer")
-    curves = learning_curves(run.table("transfer_days"))
+    curves = transfers_of(Daily(run))[0].curves
     assert list(table(server, transfer, "fine_tuning").uplift_eur) == pytest.approx(list(curves.uplift_eur))
     assert len(table(server, transfer, "matrix")) == 9
-    assert server.file(transfer, "heat_map").startswith(b"\x89PNG")
+    (cells,) = json.loads(server.file(transfer, "heat_map_over_rule"))["data"]
+    added_eur = curves.over_rule_eur[curves.days == 0]
+    assert (cells["type"], cells["z"]) == ("heatmap", pytest.approx(list(added_eur)))
+    assert cells["zmax"] == -cells["zmin"] == pytest.approx(added_eur.abs().max())
+    assert "fine_tuning_into_SE3" in transfer.config["_wandb"]["visualize"]
+
+    (point,) = [each for each in server.of_type("transfer-point") if each.config["days"] == 7]
+    assert [point.config[key] for key in ("variant", "source", "target")] == ["fdrl", "DK1", "SE3"]
+    assert point.summary["transfer/over_rule_eur"] == pytest.approx(curves.over_rule_eur[curves.days == 7].item())
 
     (entry,) = [each for each in server.of_type("fine-tune") if each.config["zone"] == "SE3"]
     about = {each["artifactCollectionName"]: json.loads(each["metadata"] or "{}") for each in server.artifacts.values()}
@@ -206,7 +215,7 @@ def test_a_sweep_is_a_run_for_each_candidate_filed_for_parallel_coordinates(fini
         assert run.summary.get("score") == score
     (report,) = server.reports.values()
     grid = json.loads(report["spec"])["blocks"][-2]["metadata"]
-    assert first.fields["groupName"] in json.dumps(grid["runSets"][0]["filters"])
+    assert first.config["run_id"] in json.dumps(grid["runSets"][0]["filters"])
     columns = grid["panelBankSectionConfig"]["panels"][0]["config"]["columns"]
     assert [column["accessor"] for column in columns] == [
         "config:training.value.lr",

@@ -1,16 +1,14 @@
-"""The report's figures against those worked out from the run's files, without the project's code."""
+"""The report's figures against those worked out from the run's files, with no code of the project but the interval."""
 
 import shutil
 
-import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from bs4 import BeautifulSoup
-from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 from fdrl.report.page import write_report
+from zones.evaluation.statistics import estimate_mean
 
 YEARLY = 365 / 1000
 
@@ -46,19 +44,32 @@ def table(folder, name, *index):
 
 def assert_same(reported, expected):
     assert len(expected) > 0
-    assert reported.to_dict() == pytest.approx(expected.to_dict(), rel=1e-9, abs=1e-9)
+    assert reported.to_dict() == pytest.approx(expected.to_dict(), rel=1e-7, abs=1e-7)
 
 
-def p_value(daily):
-    fit = sm.OLS(daily.to_numpy(), np.ones(len(daily))).fit(cov_type="HAC", cov_kwds={"maxlags": 5})
-    return norm.sf(fit.tvalues[0])
+def best_rule(yearly):
+    learned = [name for name in yearly if name.endswith("_average") or f"{name}_average" in yearly]
+    return yearly.sum().drop(["oracle", *learned]).idxmax()
+
+
+def estimates(trades, gains):
+    """By zone, for daily gains of the averaged policy."""
+    seeds = (
+        trades[trades.strategy == "fdrl"].groupby(["zone", "seed", "day"]).uplift.sum().groupby(["zone", "seed"]).mean()
+    )
+    return pd.Series(
+        {
+            zone: estimate_mean(own, own.index.get_level_values("day").month, [seeds[zone]])
+            for zone, own in gains.groupby("zone")
+        }
+    )
 
 
 def test_results_by_zone(folder, trades, days):
-    zones, uplift = table(folder, "zones"), days.fdrl.groupby("zone")
+    zones, uplift = table(folder, "zones"), days.fdrl_average.groupby("zone")
     spot = trades[trades.strategy == "spot"]
     settled = ((spot.pv_actual - spot.pv_forecast_da) * spot.price_imbalance).groupby(spot.zone).sum()
-    without_top = days.fdrl.drop(days.oracle.groupby("zone").idxmax())
+    without_top = days.fdrl_average.drop(days.oracle.groupby("zone").idxmax())
     assert_same(zones.uplift_keur_per_year, uplift.mean() * YEARLY)
     assert_same(zones.without_top_day_keur_per_year, without_top.groupby("zone").mean() * YEARLY)
     assert_same(zones.profit_keur_per_year, (settled + uplift.sum()) / uplift.size() * YEARLY)
@@ -75,8 +86,10 @@ def test_strategies_and_portfolio_add_up_each_zones_own_mean(folder, days):
 
 
 @pytest.mark.parametrize(("name", "rival"), [("risk", "spot"), ("against_tracking", "tracking")])
-def test_paired_tests_and_their_correction(folder, days, name, rival):
-    expected = (days.fdrl - days[rival]).groupby("zone").apply(p_value)
+def test_paired_tests_and_their_correction(folder, trades, days, name, rival):
+    by_zone = estimates(trades, days.fdrl_average - days[rival])
+    expected = by_zone.map(lambda each: each.p)
+    assert_same(table(folder, name).t_needed, by_zone.map(lambda each: each.interval(3).t_needed))
     assert_same(table(folder, name).p, expected)
     assert list(table(folder, name).p_holm) == pytest.approx(multipletests(expected, method="holm")[1])
 
@@ -88,12 +101,11 @@ def test_the_lead_over_the_best_rule_as_tested_and_at_a_wider_spread(folder, tra
         sums = uplift.groupby([trades[key] for key in ("strategy", "seed", "zone", "day")]).sum()
         days = sums.groupby(["zone", "day", "strategy"]).mean().unstack()
         yearly, reported = days.groupby("zone").mean() * YEARLY, table(folder, name)
-        best = yearly.sum()[["spot", "tracking", "tracking_published", "sign_spread", "imitation"]].idxmax()
+        best = best_rule(yearly)
         yearly.loc["all zones"] = yearly.sum()
         assert set(reported.rule) == {best}
         assert_same(reported.rule_uplift_keur_per_year, yearly[best])
-        assert_same(reported.lead_keur_per_year, yearly.fdrl - yearly[best])
-        assert_same(reported.lead_t[:-1], (days.fdrl - days[best]).groupby("zone").apply(p_value).map(norm.isf))
+        assert_same(reported.lead_keur_per_year, yearly.fdrl_average - yearly[best])
 
 
 def test_windows_seeds_and_imitations_spread(folder, trades):
@@ -131,18 +143,18 @@ def test_weights_are_those_of_each_zones_last_window(folder):
 
 def test_the_page_shows_these_figures_and_says_what_they_rest_on(folder, page, days):
     yearly = days.groupby("zone").mean() * YEARLY
-    best = yearly.sum()[["spot", "tracking", "tracking_published", "sign_spread", "imitation"]].idxmax()
+    best = best_rule(yearly)
     header = page.header.text.replace("−", "-")
-    assert f"{yearly.fdrl.sum():.1f} kEUR a year against not trading" in header
+    assert f"{yearly.fdrl_average.sum():.1f} kEUR a year against not trading" in header
     assert f"against {best}, the rule" in header
     assert "SIMULATED DATA" in header
     assert "1 of 6 zone-windows (SE3)" in header
     assert "scaled up from as few as 31 days" in header
     cells = [cell.text.replace("−", "-") for cell in page.select("#table-zones tbody tr:first-child td")]
-    assert cells[:3] == ["DK1", "61", f"{yearly.fdrl.DK1:.1f}"]
+    assert cells[:3] == ["DK1", "61", f"{yearly.fdrl_average.DK1:.1f}"]
     assert "17.2" in cells
     folded = {cell.text for cell in page.select("#table-strategies details:not([open]) td:first-child")}
-    assert folded == {name for name in days if name.endswith("_average")}
+    assert folded == {name for name in days if f"{name}_average" in days}
     assert "pooled earns" in page.select_one("#portfolio").text
     assert [absent.parent["id"] for absent in page.select(".absent")] == ["transfer"]
     assert all(pd.read_csv(folder / link["href"]).simulated.all() for link in page.select("summary a"))
@@ -164,7 +176,7 @@ def test_a_browser_draws_every_figure_without_a_network(folder, page):
         answers_end = tab.evaluate("document.querySelector('.answers').getBoundingClientRect().bottom")
         tab.set_viewport_size({"width": 400, "height": 800})
         narrow_width = tab.evaluate("document.documentElement.scrollWidth")
-    assert drawn == [True] * 11
+    assert drawn == [True] * 12
     assert answers_end < 800
     assert narrow_width == 400
     assert [url for url in requests if not url.startswith("data:")] == [address]

@@ -12,9 +12,7 @@ from typer.testing import CliRunner
 from fdrl.cli import app
 from fdrl.report.console import study_summary
 from fdrl.report.page import report_on, write_report
-from fdrl.report.verdict import judged
 from fdrl.results import paper
-from fdrl.results.comparisons import Comparison, Total
 from fdrl.runs.folder import start_run
 from fdrl.runs.policies import SavedPolicy, TrainingRecord
 from fdrl.settings.config_files import load_settings
@@ -76,8 +74,8 @@ def add_transfer(run, zones):
         for day in pd.date_range("2024-04-01", periods=30)
     ]
     table = pd.DataFrame(rows, columns=["source", "target", "start", "days", "window", "seed", "day", "uplift"])
-    run.write_table("transfer_days", table)
-    run.write_table("transfer_training", table[["days"]].assign(decisions=1, scored_days=7))
+    run.write_table("transfer_days", table := table.assign(variant="fdrl"))
+    run.write_table("transfer_training", table[["days", "variant"]].assign(decisions=1, scored_days=7))
 
 
 def parsed(path):
@@ -103,10 +101,10 @@ def test_odd_names_quarter_hours_and_a_pooled_share_with_a_plugin_that_is_not_lo
     assert {row.td.text for row in page.select("#table-zones tbody tr")} == set(NAMES.values())
     assert [bold.text for bold in page.select("b")] == ["SIMULATED"]
     assert set(NAMES.values()) <= figure_texts(page)[0]
-    assert any({"0.50 (0.50 to 0.50)", "undefined"} <= texts for texts in figure_texts(page))
+    assert any({"0.50", "undefined"} <= texts for texts in figure_texts(page))
     assert "paper" not in page.text.lower()
     assert not any("paper" in text for texts in figure_texts(page) for text in texts)
-    assert [card.text for card in page.select("#transfer strong")][:2] == [
+    assert [card.text for card in page.select("#transfer strong")][:3:2] == [
         "Clearly in 1 of 2 pairs of zones",
         "No clusters",
     ]
@@ -118,7 +116,7 @@ def test_odd_names_quarter_hours_and_a_pooled_share_with_a_plugin_that_is_not_lo
         "closes more of the gap",
     ]
     assert len(pd.read_csv(tmp_path / "report/day.csv")) == 96
-    assert list(pd.read_csv(tmp_path / "report/timings.csv").time.isna()) == [False, False, True, True, False, False]
+    assert not pd.read_csv(tmp_path / "report/timings.csv").step.str.contains("A day").any()
     uplift = run.table("trades").query("strategy == 'fdrl'").groupby("zone").uplift.sum() / 30 * 0.365
     portfolio = pd.read_csv(tmp_path / "report/portfolio.csv", index_col="strategy").uplift_keur_per_year
     assert portfolio.fdrl == pytest.approx(3 * uplift[NAMES["DK1"]] + uplift[NAMES["DK2"]])
@@ -141,6 +139,7 @@ def test_failed_trials_faults_and_a_trapped_policy_are_told(tmp_path, small_tabl
     page = parsed(report_on(run))
 
     assert "INCOMPLETE: policies of fdrl are missing" in page.header.text
+    assert "Finish the study first" in page.header.text
     assert "timed out in 5 periods" in page.header.text
     assert "The trap shows in DK1:" in page.select_one("#sell-trap").text
     assert len(pd.read_csv(tmp_path / "report/missing_policies.csv")) == 3
@@ -181,33 +180,6 @@ def test_a_folder_without_results_is_refused(tmp_path, small_table, kind, cause)
     with pytest.raises(InputError, match=cause):
         write_report(tmp_path)
     assert not (tmp_path / "report.html").exists()
-
-
-@pytest.mark.parametrize(
-    ("corrected", "gain", "t", "headline"),
-    [
-        ([0.01, 0.04], 5, 1, "Yes, in every zone"),
-        ([0.01, 0.06], 5, 1.9, "Shown in 1 of 2 zones"),
-        ([0.01, 0.06], -5, -1, "Not overall"),
-        ([0.06, 0.06], 5, 1.9, "Not shown"),
-        ([0.06, 0.06], 5, 2.1, "Yes, summed over zones"),
-        ([np.nan, np.nan], 5, np.nan, "Not shown"),
-        ([0.9, 0.9], -5, -3, "No"),
-    ],
-)
-def test_only_a_test_can_say_yes(corrected, gain, t, headline):
-    zones, total = pd.DataFrame({"p": [0.005, 0.03], "p_holm": corrected}), Total(gain, gain - 1, gain + 1, t)
-    assert judged(Comparison("tracking", zones, total, total))[0] == headline
-
-
-def test_a_policy_that_does_not_beat_the_rule_points_to_its_export(tmp_path, small_table):
-    table = small_table[small_table.zone == "DK1"].copy()
-    # Each error costs 20 EUR/MWh, so that the rules which close the gap earn.
-    table["price_imbalance"] = table.id_bid - 20 * np.sign(table.pv_actual - table.pv_forecast_da)
-    run = scored_run(tmp_path / "my run", table, {}, bias=lambda unit: 0.1)
-    rules = run.table("trades").query("not strategy.str.contains('fdrl|oracle')")
-    best = rules.groupby("strategy").uplift.sum().idxmax()
-    assert f"No; {best} is better\nTo deploy the rule: fdrl export '{run.path}' --rule {best}" in study_summary(run)
 
 
 def test_the_papers_figures_are_for_its_config_and_heirs_without_a_plant(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from fdrl.publishing.contents import study_contents
-from fdrl.report.console import study_summary, transfer_summary
+from fdrl.report.console import study_summary
 from fdrl.report.verdict import cautions
 from fdrl.results.daily import Daily
 from fdrl.results.study import StudyFigures
@@ -79,7 +79,7 @@ def test_every_action_has_its_weights_in_money(run):
 
 
 def test_what_assumes_a_plain_park_is_left_out(run, page):
-    results = study_contents(Daily(run), upload_table=False)[0]
+    results = study_contents(StudyFigures(Daily(run)), upload_table=False)[0]
     assert "surrogate_fit" not in results.tables
     assert "uplift_keur_per_year/rolling" in results.summary
     assert not page.select("#surrogate, #sell-trap, .paper")
@@ -90,19 +90,19 @@ def test_what_assumes_a_plain_park_is_left_out(run, page):
 
 def test_sources_cycles_and_curtailed_energy(run, trades):
     sources, operation = (
-        table(run, "sources", "strategy", "zone").loc["fdrl"],
+        table(run, "sources", "strategy", "zone").loc["fdrl_average"],
         table(run, "operation", "strategy", "zone"),
     )
     for name in ("uplift_gap", "uplift_curtailment", "uplift_battery"):
-        by_zone = yearly(trades, trades[name])["fdrl"] / 1000
+        by_zone = yearly(trades, trades[name])["fdrl_average"] / 1000
         assert list(sources[f"{name}_keur_per_year"]) == pytest.approx([*by_zone, by_zone.sum()])
     assert operation.curtailed_mwh_per_year.to_dict() == pytest.approx(
         yearly(trades, trades.curtailed)[operation.index].to_dict()
     )
     own = trades.query("strategy == 'fdrl' and zone == 'SE3'")
     emptied_mwh = -own.groupby("day").stored.diff().clip(upper=0).sum()
-    assert operation.cycles["fdrl", "SE3"] == pytest.approx(emptied_mwh / 10 / 9)
-    assert np.isnan(operation.cycles["fdrl", "SE4"])
+    assert operation.cycles["fdrl_average", "SE3"] == pytest.approx(emptied_mwh / 10 / 9)
+    assert np.isnan(operation.cycles["fdrl_average", "SE4"])
 
 
 def test_the_day_has_position_delivery_and_charge(run, trades):
@@ -127,7 +127,7 @@ def test_gains_from_quarter_hours_are_warned_of_only_under_hourly_day_ahead_pric
 
 def test_the_summary_is_one_screen_that_leads_with_the_verdict(run):
     lines = study_summary(run).splitlines()
-    assert lines[2].startswith("Does fdrl earn money?")
+    assert lines[2].startswith("Does fdrl_average earn money?")
     assert len(lines) <= 24
 
 
@@ -138,6 +138,9 @@ def test_a_plant_study_is_transferred(run, tmp_path):
     own = transferred.table("transfer_days").query("source == target and days == 0").groupby("target").uplift.sum()
     in_study = run.table("trades").query("strategy == 'single'").groupby("zone").uplift.sum()
     assert own.to_dict() == pytest.approx(in_study.to_dict())
-    page = BeautifulSoup((copy / "report.html").read_text(encoding="utf-8"), "html.parser")
-    for text in (page.select_one("#transfer").text, transfer_summary(transferred)):
-        assert "corrects the rule rolling" in text
+    points = transferred.report.tables["transfer"].query("origin == target").set_index("target")
+    rules = run.table("trades").query(
+        "strategy not in ['oracle', 'fdrl', 'single'] and not strategy.str.endswith('_average')"
+    )
+    best = rules.groupby(["zone", "strategy"]).uplift.sum().groupby("zone").max()
+    assert points.over_rule_eur.to_dict() == pytest.approx((in_study - best).to_dict())

@@ -50,8 +50,8 @@ def test_the_summary_labels_the_data_and_the_skipped_window(finished_run):
     assert summary.startswith("SIMULATED DATA")
     assert "1 of 6 zone-windows (SE3)" in " ".join(summary.split())
     assert "quoted book" in summary
-    own = trades.query("strategy == 'fdrl' and zone == 'DK1'")
-    yearly = own.uplift.sum() / own.seed.nunique() / 61 * 0.365
+    own = trades.query("strategy == 'fdrl_average' and zone == 'DK1'")
+    yearly = own.uplift.sum() / 61 * 0.365
     assert next(line for line in summary.splitlines() if line.startswith("DK1")).split()[2] == f"{yearly:.1f}"
 
 

@@ -7,14 +7,15 @@ from typer.testing import CliRunner
 from fdrl.cli import app
 from fdrl.compute.trials import TrialsFailed
 from fdrl.report.console import transfer_summary
+from fdrl.results.daily import Daily
+from fdrl.results.transfer import transfers_of
 from fdrl.runs.folder import open_run, start_run
 from fdrl.runs.transfer_settings import load_options
 from fdrl.settings.config_files import load_settings
 from fdrl.workflows import run_transfer
-from transfer.matrix import transfer_matrix
 from zones.errors import InputError
 
-TABLES = ("transfer", "transfer_days", "transfer_training")
+TABLES = ("transfer", "transfer_days", "transfer_training", "transfer_curves")
 
 
 @pytest.fixture(scope="module")
@@ -35,14 +36,14 @@ def untrained(like, out, changes, kind="study"):
 
 def test_the_table_has_every_pair_window_seed_and_control(transferred):
     table = transferred.table("transfer")
-    assert list(table) == ["source", "target", "start", "days", "window", "seed", "uplift"]
+    assert list(table) == ["source", "target", "start", "days", "window", "seed", "uplift", "variant"]
     expected = []
     for window, zones in {"2024-03-01": ["DK1", "DK2", "SE3"], "2024-04-01": ["DK1", "DK2"]}.items():
         for target in zones:
             ways = [(target, "source", 0), ("", "scratch", 7), ("", "others", 0), ("", "others", 7)]
             ways += [(source, "source", days) for source in zones if source != target for days in (0, 7)]
             expected += [(source, target, *way, window, seed) for source, *way in ways for seed in range(2)]
-    assert sorted(table.drop(columns="uplift").itertuples(index=False, name=None)) == sorted(expected)
+    assert sorted(table.drop(columns=["uplift", "variant"]).itertuples(index=False, name=None)) == sorted(expected)
     assert table.uplift.notna().all()
     assert transferred.table("transfer_days").simulated.all()
 
@@ -76,7 +77,6 @@ def test_it_resumes_with_its_stored_settings_and_keeps_all_that_does_not_fail(tr
     ("changes", "message"),
     [
         ({"transfer.days": [7, 30]}, r"transfer.days was \[0, 7\], and is now \[0, 7, 30\]"),
-        ({"transfer.variant": "no_cvar"}, "transfer.variant was fdrl, and is now no_cvar"),
         ({"transfer.variant": "pooled"}, "already seen every target"),
         ({"transfer.variant": "no_cvr"}, "Did you mean 'no_cvar'"),
         ({"transfer.dais": 7}, "Did you mean 'transfer.days'"),
@@ -90,6 +90,31 @@ def test_other_settings_are_refused_by_name_and_nothing_is_lost(transferred, fol
     with pytest.raises(InputError, match=message):
         run_transfer(folder, changes=changes)
     assert (folder / "transfer.yaml").read_text() == (transferred.path / "transfer.yaml").read_text()
+
+
+@pytest.mark.slow
+def test_a_further_variant_joins_a_transfer_that_was_stored_without_its_name(transferred, folder):
+    run = open_run(folder)
+    run.remove("transfer_curves.parquet")
+    for name in TABLES[:3]:
+        run.write_table(name, run.table(name).drop(columns="variant"))
+    (released,) = transfers_of(Daily(run))
+    assert released.variant == "fdrl"
+    before, summaries = released.curves, []
+
+    both = run_transfer(
+        folder, changes={"transfer.variant": "no_cvar", "transfer.days": [0]}, on_summary=summaries.append
+    )
+    assert "EUR that no_cvar adds" in summaries[0]
+    first, second = transfers_of(Daily(both))
+    pd.testing.assert_frame_equal(first.curves, before)
+    own = both.table("trades").query("strategy == 'no_cvar'").uplift.sum()
+    assert second.table("transfer").query("source == target").uplift.sum() == pytest.approx(own)
+    assert all(both.has(f"{name}.json") for name in second.table("transfer_training").source_policy)
+    assert load_options(both, {}).transfer.days == (0, 7)
+    further = load_options(both, {"transfer.variant": "no_cvar"}).transfer
+    assert (further.days, further.iterations) == ((0,), 2)
+    assert set(both.report.tables["transfer"].variant) == {"fdrl", "no_cvar"}
 
 
 def test_the_source_is_a_variant_that_trains_each_zone_alone(finished_run, tmp_path):
@@ -118,14 +143,15 @@ def test_the_command_prints_the_verdict_and_the_matrix_on_one_screen(folder):
     printed = CliRunner().invoke(app, ["transfer", str(folder), "--set", "transfer.days=7"])
     assert printed.exit_code == 0
     assert printed.stdout.startswith("SIMULATED DATA")
-    for pair in transfer_matrix(open_run(folder).table("transfer_days")).itertuples():
-        euros = f"{pair.uplift_eur:z.0f} of {pair.in_zone_eur:z.0f} EUR"
-        ratio = "1" if pair.source == pair.target else f"{pair.ratio:z.2f} ({pair.ratio_low:z.2f} to"
-        assert (euros if pd.isna(pair.ratio) else ratio) in printed.stdout
+    for pair in transfers_of(Daily(open_run(folder)))[0].zero_shot.itertuples():
+        assert f"{pair.over_rule_eur:z.0f} ({pair.over_rule_low_eur:z.0f} to" in printed.stdout
+        assert (
+            f"beside {pair.in_zone_eur:z,.0f} EUR" if pd.isna(pair.ratio) else f"{pair.ratio:z.2f}"
+        ) in printed.stdout
     lines = printed.stdout.splitlines()
     assert lines[2].startswith("Does a policy earn in other zones?")
     assert any(line.startswith("(all others)") for line in lines)
-    assert len(lines) <= 24
+    assert len(lines) <= 30
 
 
 def test_the_summary_tells_of_days_without_a_decision(folder):
@@ -133,4 +159,6 @@ def test_the_summary_tells_of_days_without_a_decision(folder):
     rows = run.table("transfer_training")
     rows.loc[(rows.target == "SE3") & (rows.start == "scratch"), "decisions"] = 0
     run.write_table("transfer_training", rows)
-    assert f"2 of {(rows.days > 0).sum()} policies had no order to learn from" in transfer_summary(run)
+    assert f"2 of {(rows.days > 0).sum()} policies had no order to learn from" in transfer_summary(
+        *transfers_of(Daily(run))
+    )

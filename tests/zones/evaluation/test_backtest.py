@@ -70,4 +70,4 @@ def test_a_sharpe_ratio_of_0_4_over_two_years_is_far_from_significant():
     noise = np.random.default_rng(0).normal(size=730)
     daily = (noise - noise.mean()) / noise.std(ddof=1) + 0.4 / np.sqrt(365)
     assert statistics.sharpe(daily) == pytest.approx(0.4)
-    assert statistics.diebold_mariano(daily).p > 0.2
+    assert statistics.estimate_mean(daily, np.zeros(len(daily))).p > 0.2

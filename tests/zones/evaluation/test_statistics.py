@@ -3,95 +3,78 @@ import math
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from statsmodels.regression.linear_model import OLS
+from scipy.fft import dct
 from statsmodels.stats.multitest import multipletests
 
-from zones.evaluation.statistics import (
-    bootstrap_interval,
-    bootstrap_means,
-    cvar,
-    diebold_mariano,
-    holm,
-    keur_per_year,
-    oracle_share,
-    sharpe,
-)
+from benchmarks.interval_coverage import CASES, measure
+from zones.evaluation.statistics import cvar, estimate_mean, holm, keur_per_year, oracle_share, sharpe
 
 
 def persistent_days(count, seed=0):
     return 3 + 10 * np.convolve(np.random.default_rng(seed).standard_t(4, count + 3), np.ones(4), "valid")
 
 
-@pytest.mark.parametrize(("days", "lags"), [(730, 5), (60, 0), (60, 12), (6, 5)])
-@pytest.mark.parametrize("sign", [1, -1])
-def test_diebold_mariano_is_a_regression_on_a_constant_with_newey_west_errors(days, lags, sign):
-    differences = sign * persistent_days(days)
-    fit = OLS(differences, np.ones(days)).fit(cov_type="HAC", cov_kwds={"maxlags": lags, "use_correction": False})
-    result = diebold_mariano(differences, lags)
-    assert result.t == pytest.approx(fit.tvalues[0])
-    assert result.p == pytest.approx(stats.norm.sf(fit.tvalues[0]))
+@pytest.mark.parametrize("case", CASES)
+def test_intervals_cover_and_seldom_give_a_false_win(case):
+    studies = 600
+    covered, won = measure(CASES[case], studies)
+    luck = 2 * math.sqrt(0.07 * 0.93 / studies)  # of this simulation; the benchmark has many more studies
+    assert 0.93 - luck <= covered < 0.995
+    assert won <= 0.05
 
 
-@pytest.mark.parametrize("daily", [[], [4.0], [0.0] * 30, [0.1] * 30, [0.3, 0.1 + 0.2] * 9, [1.0, np.nan, 3.0] * 5])
-def test_ratios_to_a_spread_are_undefined_without_one(daily):
-    assert np.isnan([*diebold_mariano(daily), sharpe(daily)]).all()
+def test_a_real_lead_is_found():
+    random, windows = np.random.default_rng(0), np.arange(180) // 30
+    lows = [estimate_mean(0.35 + random.standard_t(3, 180) / 3**0.5, windows).interval().low for _ in range(200)]
+    assert np.mean(np.greater(lows, 0)) > 0.85
 
 
-def test_diebold_mariano_needs_more_days_than_lags():
-    assert np.isnan(diebold_mariano([10.0, 11.0, 12.0])).all()
+def test_the_error_of_days_is_that_of_their_slowest_cosines():
+    half = persistent_days(45)
+    daily = np.concatenate([half, 2 * half.mean() - half])  # without skew
+    error = np.sqrt(np.mean(dct(daily, norm="ortho")[1:9] ** 2) / 90)
+    estimate = estimate_mean(daily, np.zeros(90))
+    for comparisons in (1, 4):
+        interval = estimate.interval(comparisons)
+        assert interval[1:3] == pytest.approx(stats.t.interval(1 - 0.05 / comparisons, 8, daily.mean(), error))
+        assert interval[3:] == pytest.approx((daily.mean() / error, stats.t.isf(0.025 / comparisons, 8)))
+    assert estimate.p == pytest.approx(stats.t.sf(daily.mean() / error, 8))
 
 
-def test_bootstrap_of_single_days_agrees_with_scipy():
-    daily, windows = persistent_days(300), np.repeat(["a", "b"], [100, 200])
-    daily[:100] += 200
-    reference = stats.bootstrap(
-        (daily[:100], daily[100:]),
-        lambda first, second, axis: (first.sum(axis) + second.sum(axis)) / 300,
-        n_resamples=5000,
-        method="percentile",
-        random_state=0,
-    )
-    interval = bootstrap_interval(daily, windows, draws=5000, block_days=1)
-    assert interval == pytest.approx(tuple(reference.confidence_interval), abs=0.4 * reference.standard_error)
+@pytest.mark.parametrize("shift", [-0.01, 0.01])
+def test_p_t_and_the_interval_draw_one_line(shift):
+    daily, windows, seeds = -np.exp(persistent_days(90) / 20), np.arange(90) // 30, [[0.0, 0.3, 0.1]]
+    estimate = estimate_mean(daily - estimate_mean(daily, windows, seeds).interval().low + shift, windows, seeds)
+    interval = estimate.interval()
+    assert {interval.low > 0, interval.t > interval.t_needed, estimate.p < 0.025} == {shift > 0}
 
 
-def test_blocks_carry_the_dependence_between_days():
-    daily, windows = persistent_days(728), np.zeros(728)
-    newey_west = OLS(daily, np.ones(728)).fit(cov_type="HAC", cov_kwds={"maxlags": 6}).bse[0]
-    means = bootstrap_means(daily, windows, draws=4000)
-    assert means.std() == pytest.approx(newey_west, rel=0.05)
-    assert means.std() > 1.5 * stats.sem(daily)
+def test_seeds_alone_give_students_interval():
+    seeds = [4.0, 5.0, 9.0]
+    interval = estimate_mean(np.full(30, 6.0), np.zeros(30), [seeds]).interval()
+    assert interval[1:3] == pytest.approx(tuple(stats.ttest_1samp(seeds, 0).confidence_interval()))
 
 
-def test_every_window_keeps_its_days_even_when_windows_interleave():
-    windows = np.array(["2023-07-01", "2023-01-01", "2023-01-01"] * 11)
-    assert bootstrap_means(np.where(windows == "2023-01-01", 30.0, 0.0), windows) == pytest.approx(20)
+def test_a_zones_level_is_no_noise_where_it_lacks_days():
+    daily, windows = np.column_stack([persistent_days(90, 1), persistent_days(90, 2)]), np.arange(90) // 30
+    daily[60:, 1] = np.nan
+    plain, raised = (estimate_mean(daily + np.array([0, level]), windows).interval() for level in (0, 1000))
+    assert plain.value == pytest.approx(np.nanmean(daily, axis=0).sum())
+    assert raised.low == pytest.approx(plain.low + 1000)
 
 
-def test_days_at_a_window_s_edge_are_drawn_as_often_as_others():
-    shares = bootstrap_means(np.eye(30), np.zeros(30), draws=10_000).mean(axis=0)
-    assert shares == pytest.approx(1 / 30, rel=0.05)
-
-
-def test_series_share_their_draws_and_the_seed_sets_them():
-    first, second, windows = persistent_days(90, 1), persistent_days(90, 2), np.arange(90) // 45
-    means = bootstrap_means(np.column_stack([first, second]), windows, draws=50)
-    assert means.shape == (50, 2)
-    assert means[:, 0] - means[:, 1] == pytest.approx(bootstrap_means(first - second, windows, draws=50))
-    assert not np.allclose(means[:, 0], bootstrap_means(first, windows, draws=50, seed=1))
-
-
-def test_a_window_shorter_than_a_block_claims_no_certainty():
-    low, high = bootstrap_interval([1.0, 9.0, 4.0, 2.0, 7.0], np.zeros(5))
-    assert low < 3 < 6 < high
-    assert np.isnan([bootstrap_interval([], []), bootstrap_interval([1.0, 2.0], [0, 1])]).all()
+def test_too_few_days_give_no_interval_and_constant_ones_no_t():
+    assert np.isnan(estimate_mean([], []).interval()).all()
+    assert np.isnan(estimate_mean(np.arange(6.0), np.zeros(6)).interval()[1:]).all()
+    for daily in ([0.0] * 30, [0.3, 0.1 + 0.2] * 15):
+        estimate = estimate_mean(daily, np.arange(30) // 10)
+        assert estimate.interval()[:3] == pytest.approx([daily[0]] * 3)
+        assert np.isnan([estimate.interval().t, estimate.p, sharpe(daily)]).all()
 
 
 def test_misshapen_arguments_are_refused():
     with pytest.raises(ValueError, match="one window label per day"):
-        bootstrap_means([1.0, 2.0], [0])
-    with pytest.raises(ValueError, match="one series"):
-        bootstrap_interval(np.ones((9, 2)), np.zeros(9))
+        estimate_mean([1.0, 2.0], [0])
     with pytest.raises(ValueError, match="share of days"):
         cvar([1.0], tail=5)
 

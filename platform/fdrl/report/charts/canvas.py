@@ -1,6 +1,5 @@
 """The look that all figures share. Margins are fixed, as automatic layout draws every figure twice."""
 
-import base64
 import io
 import math
 import warnings
@@ -10,11 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib import style
+from matplotlib import rc_context, style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"
@@ -52,10 +50,22 @@ STYLE: dict[Any, Any] = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with style.context(["default", STYLE]), warnings.catch_warnings():
-        # The browser draws the text, with fonts of its own.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    with style.context(["default", STYLE]):
         yield
+
+
+class StyledFigure(Figure):
+    """It keeps the house style wherever it is drawn, and a notebook shows it without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a browser draws the text with its own fonts
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
 
 
 def label(name: str, longest: int = LONGEST_LABEL) -> str:
@@ -83,7 +93,7 @@ class Canvas:
         above, below, right = 0.3, 0.62, 0.15
         cell_width, cell_height = WIDTH_INCHES / max(columns, 2), above + height + below
         total_height = LEGEND_INCHES + rows * cell_height
-        self.figure = Figure(figsize=(WIDTH_INCHES, total_height))
+        self.figure = StyledFigure(figsize=(WIDTH_INCHES, total_height))
         self.panels: list[Axes] = []
         self._legend: dict[str, Any] = {}
         for place, title in enumerate(titles):
@@ -118,21 +128,19 @@ class Canvas:
         panel.set_xlim(-0.6 - (len(groups) == 1), len(groups) - 0.4 + (len(groups) == 1))
         zero_line(panel)
 
-    def address(self) -> str:
-        """The finished figure as a data: address."""
-        picture = self.picture(format="svg", metadata={"Date": None, "Creator": None})
-        return f"data:image/svg+xml;base64,{base64.b64encode(picture).decode()}"
-
-    def picture(self, **options: Any) -> bytes:
+    def finished(self) -> Figure:
+        """With the legend, or else without the room for it."""
         width, height = self.figure.get_size_inches()
         if self._legend:
             handles, names = list(self._legend.values()), list(self._legend)
             self.figure.legend(handles, names, loc="upper left", ncols=LEGEND_COLUMNS, borderaxespad=0.1)
-        else:
-            height -= LEGEND_INCHES
-        picture, frame = io.BytesIO(), Bbox.from_bounds(0, 0, width, height)
-        self.figure.savefig(picture, bbox_inches=frame, **options)
-        return picture.getvalue()
+            return self.figure
+        self.figure.set_size_inches(width, height - LEGEND_INCHES)
+        stretch = height / (height - LEGEND_INCHES)
+        for panel in self.figure.axes:
+            box = panel.get_position(original=True)
+            panel.set_position((box.x0, box.y0 * stretch, box.width, box.height * stretch))
+        return self.figure
 
 
 def zero_line(panel: Axes) -> None:

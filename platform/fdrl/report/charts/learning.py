@@ -3,6 +3,7 @@
 from itertools import cycle
 
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fdrl.report.charts.canvas import PALETTE, Canvas, label
@@ -10,7 +11,7 @@ from fdrl.report.charts.canvas import PALETTE, Canvas, label
 DIAGNOSTICS = {"policy_loss": "Policy loss", "value_loss": "Value loss", "kl": "KL of an update", "entropy": "Entropy"}
 
 
-def rewards(curves: pd.DataFrame) -> str:
+def rewards(curves: pd.DataFrame) -> Figure:
     """One strategy: a panel for each zone and a line for each window, with the range of seeds around it."""
     zones = curves.groupby("zone")
     canvas = Canvas([label(zone) for zone, _ in zones], height=1.8, left=0.8)
@@ -26,22 +27,22 @@ def rewards(curves: pd.DataFrame) -> str:
     return _by_iteration(canvas)
 
 
-def diagnostics(curves: pd.DataFrame, strategies: list[str]) -> str:
-    """A line for each strategy: the mean over its policies."""
-    canvas = Canvas(list(DIAGNOSTICS.values()), height=1.8)
-    means = curves.groupby(["strategy", "iteration"])[list(DIAGNOSTICS)].mean().dropna(how="all")
+def diagnostics(curves: pd.DataFrame, strategies: list[str], names: list[str]) -> Figure:
+    """A panel for each of the named columns, and a line for each strategy: the mean over its policies."""
+    canvas = Canvas([DIAGNOSTICS.get(name, label(name)) for name in names], height=1.8)
+    means = curves.groupby(["strategy", "iteration"])[names].mean().dropna(how="all")
     present = [name for name in strategies if name in means.index.unique("strategy")]
     for strategy, colour, dashes in zip(present, cycle(PALETTE), cycle(["-", "--", ":", "-."])):
         rows = means.loc[strategy]
-        for panel, name in zip(canvas.panels, DIAGNOSTICS, strict=True):
+        for panel, name in zip(canvas.panels, names, strict=True):
             canvas.line(
                 panel, label(strategy, 16), rows.index, rows[name], colour, ls=dashes, marker="o" * (len(rows) == 1)
             )
     return _by_iteration(canvas)
 
 
-def _by_iteration(canvas: Canvas) -> str:
+def _by_iteration(canvas: Canvas) -> Figure:
     for panel in canvas.panels:
         panel.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
         panel.set_xlabel("iteration")
-    return canvas.address()
+    return canvas.finished()

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from fdrl.report.charts.canvas import BLUE, GREEN, GREY, INK, ORANGE, PALE, SKY, Canvas, label, zero_line
 from zones.trading.calibration import ACTIVE_DAY_EUR
@@ -16,7 +17,7 @@ class WeightPanel(NamedTuple):
     unit: str
 
 
-def weights(panels: list[WeightPanel]) -> str:
+def weights(panels: list[WeightPanel]) -> Figure:
     height = max(1.0, 0.17 * max(len(each.rows) for each in panels))
     canvas = Canvas([each.title for each in panels], columns=2, height=height, left=2.1)
     for panel, (_, own, (positive, negative), unit) in zip(canvas.panels, panels, strict=True):
@@ -31,10 +32,10 @@ def weights(panels: list[WeightPanel]) -> str:
         panel.grid(axis="x")
         panel.spines.left.set_visible(False)
         panel.axvline(0, color=GREY, linewidth=0.8)
-    return canvas.address()
+    return canvas.finished()
 
 
-def surrogate(days: pd.DataFrame) -> str:
+def surrogate(days: pd.DataFrame) -> Figure:
     zones = days.groupby("zone")
     canvas = Canvas([label(zone) for zone, _ in zones], left=0.85)
     for panel, (_, own) in zip(canvas.panels, zones, strict=True):
@@ -45,21 +46,21 @@ def surrogate(days: pd.DataFrame) -> str:
         limits = (*panel.get_xlim(), *panel.get_ylim())
         both = (min(limits), max(limits))
         panel.set(xlim=both, ylim=both, xlabel="order layer, EUR a day", ylabel="surrogate, EUR a day")
-    return canvas.address()
+    return canvas.finished()
 
 
-def one_day(periods: pd.DataFrame, period_hours: float, timezone: str) -> str:
+def one_day(periods: pd.DataFrame, period_hours: float, timezone: str) -> Figure:
     """`periods` is a day's grid by local time. Hours are counted as they pass, so a clock change keeps its order."""
-    plant, stores = "position" in periods, "stored" in periods
+    stores = "stored" in periods
     units = {"Output": "MW", "Prices": "EUR/MWh", "Position": "MW", "Charge": "MWh", "Orders": "MWh", "Uplift": "EUR"}
-    titles = [title for title in units if {"Position": plant, "Charge": stores}.get(title, True)]
+    titles = [title for title in units if stores or title != "Charge"]
     canvas = Canvas(titles, columns=2, height=1.7)
     panels = dict(zip(titles, canvas.panels, strict=True))
     x = (np.arange(len(periods)) + 0.5) * period_hours
     for title, name, column, colour, dashes in (
-        ("Position" if plant else "Output", "sold day-ahead", "commitment", GREY, "--"),
+        ("Position", "sold day-ahead", "commitment", GREY, "--"),
         ("Output", "forecast at the gate", "forecast", BLUE, "-"),
-        ("Output", "available" if plant else "metered", "pv_actual", ORANGE, "-"),
+        ("Output", "available", "pv_actual", ORANGE, "-"),
         ("Position", "delivered", "delivered", ORANGE, "-"),
         ("Position", "sold in all", "position", BLUE, "-"),
         ("Prices", "day-ahead", "price_da", GREY, "--"),
@@ -68,7 +69,7 @@ def one_day(periods: pd.DataFrame, period_hours: float, timezone: str) -> str:
     ):
         if column in periods and periods[column].notna().any():
             panels[title].step(x, periods[column], where="mid", color=colour, ls=dashes, lw=1.3, label=name)
-    if plant:
+    if periods.curtailed.any():
         delivered_mw = periods.pv_actual - periods.curtailed / period_hours
         panels["Output"].fill_between(x, delivered_mw, periods.pv_actual, step="mid", color=PALE, label="curtailed")
     if stores:
@@ -86,4 +87,4 @@ def one_day(periods: pd.DataFrame, period_hours: float, timezone: str) -> str:
             panel.legend(
                 loc="lower right", bbox_to_anchor=(1, 1), ncols=4, borderaxespad=0, columnspacing=0.8, fontsize=8.5
             )
-    return canvas.address()
+    return canvas.finished()

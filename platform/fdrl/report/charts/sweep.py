@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from fdrl.report.charts.canvas import BLUE, GREY, INK, ORANGE, Canvas, label
@@ -11,7 +12,7 @@ CHOICE_WIDTH = 0.5
 LABEL_LETTERS = 44  # that fit under a panel
 
 
-def score_by_setting(results: SweepResults, scores: pd.Series) -> str:
+def score_by_setting(results: SweepResults, scores: pd.Series) -> Figure:
     """A panel for each setting, in order of importance, and a dot for each candidate in `scores`."""
     keys, status = list(results.importance.index), results.candidates.status[scores.index]
     canvas = Canvas([label(key, 40) for key in keys], columns=3, height=1.9)
@@ -42,4 +43,4 @@ def score_by_setting(results: SweepResults, scores: pd.Series) -> str:
             if rows.any():
                 canvas.line(panel, name, x[rows], scores[rows], colour, linestyle="", marker=marker, ms=size)
         panel.set_ylabel("kEUR a year")
-    return canvas.address()
+    return canvas.finished()

@@ -50,7 +50,12 @@ def cvar(study: StudyFigures) -> Iterator[Block]:
     )
     gain = gain_in_words(daily, *pair)
     yield f"{pair[0]} gives more weight to its worst training days, and {pair[1]} does not. {gain}"
-    yield Chart("With and without CVaR", charts.ablation(rows, pair), "Whiskers are one standard deviation of seeds.")
+    yield Chart(
+        "ablation",
+        "With and without CVaR",
+        charts.ablation(rows, pair),
+        "Whiskers are one standard deviation of seeds.",
+    )
     yield Table(
         "ablation",
         "The same in figures",
@@ -74,8 +79,7 @@ def sell_trap(study: StudyFigures) -> Iterator[Block]:
     ) + study.from_paper("The paper finds the trap, and that the corrected reward has a thousandth of the variance.")
     cuts = pd.DataFrame({"test_cut": result_variance_cut(daily), "training_cut": None, "paper_cut": 1000})
     if pair:
-        policies = [study.policies if name == daily.main else daily.run.policies(name) for name in pair]
-        cuts["training_cut"] = training_variance_cut(*policies)
+        cuts["training_cut"] = training_variance_cut(*map(daily.run.policies, pair))
         yield f"{_trap_finding(daily, *pair)} {gain_in_words(daily, *pair)}"
         yield Table(
             "sell_trap",

@@ -23,14 +23,15 @@ TIMED = {
 
 
 def surrogate(study: StudyFigures) -> Iterator[Block]:
-    if study.daily.has_plant:  # the surrogate models orders that close a gap, and a plant's are net orders
+    # The surrogate models orders that close a gap, and a plant's are net orders.
+    if study.daily.run.settings.plant.given:
         return
     run = study.daily.run
     yield (
         "Policies train on a closed-form surrogate of execution, and are scored on the orders of the order layer, "
         "which applies lots, ticks and limits. Here both get the same random advice on held-out days."
     )
-    yield Chart("Daily profit under both", charts.surrogate(run.table("surrogate_days")))
+    yield Chart("surrogate", "Daily profit under both", charts.surrogate(run.table("surrogate_days")))
     yield Table(
         "surrogate",
         "How well they agree",
@@ -48,30 +49,20 @@ def surrogate(study: StudyFigures) -> Iterator[Block]:
 
 
 def timing(study: StudyFigures) -> Iterator[Block]:
-    policies = study.policies
-    if not policies:
+    if not study.policies:
         yield Absent("This run has no saved policy to time.")
         return
+    times = pd.Series(timings(study.daily, study.policies)).map(lambda time: float(f"{time:.3g}"))
     rows = pd.DataFrame.from_dict(TIMED, orient="index", columns=["step", "unit"])
-    note = "All is CPU time. That of training is for one seed and all windows. The rest was timed while this page was "
-    if study.daily.has_plant:
-        rows = rows.drop(["day_ms", "highs_day_ms"])
-        note += "written, without computing features or the plant's plan."
-    else:
-        note += (
-            "written, on the day with the most orders, without computing features and without a daily cap. A day is "
-            "not timed if it needs a plugin that is not loaded, or if the solver fails."
-        )
     yield Table(
         "timings",
         f"How long {study.daily.main} takes",
-        rows.assign(
-            time=pd.Series(timings(study.daily, policies)).map(lambda time: float(f"{time:.3g}")),
-            paper_time=pd.Series(paper.TIMINGS),
-        ),
+        rows.assign(time=times, paper_time=pd.Series(paper.TIMINGS)).dropna(subset="time"),
         [
             *(Column("step", "Step", TEXT), Column("time", "This run", TIME)),
             *(Column("paper_time", "Paper", TIME), Column("unit", "Measure", TEXT)),
         ],
-        note + study.from_paper("The paper used another machine."),
+        "All is CPU time. That of training is for one seed and all windows. The rest was timed while this page was "
+        "written, on the day with the most orders, without computing features. A step that cannot be timed for this "
+        "policy is left out." + study.from_paper("The paper used another machine."),
     )

@@ -14,15 +14,15 @@ SOURCE_NAMES = {"uplift_gap": "Closing the gap", "uplift_curtailment": "Curtailm
 
 def blocks(study: StudyFigures) -> Iterator[Block]:
     daily = study.daily
-    if not daily.has_plant:
+    if not daily.run.settings.plant.given:
         return
-    stores, compared = daily.run.settings.plant.stores, list(dict.fromkeys([daily.main, "rolling", "tracking"]))
+    stores, compared = daily.run.settings.plant.stores, list(dict.fromkeys([daily.judged, daily.benchmark, "tracking"]))
     sources = {key: name for key, name in SOURCE_NAMES.items() if stores or key != "uplift_battery"}
     yield (
         "All strategies start from the same day-ahead schedule, and spot follows it. So what that schedule earns, by "
         f"staying off at negative prices{' and by arbitrage with the battery' * stores}, is no part of any uplift."
     )
-    yield Chart("Uplift by source", charts.sources(study.plant.loc[compared], sources))
+    yield Chart("sources", "Uplift by source", charts.sources(study.plant.loc[compared], sources))
     note = (
         "Closing the gap is the park's own order while it runs. Curtailment is turning the park off or on at the gate, "
         "and holding a surplus back."

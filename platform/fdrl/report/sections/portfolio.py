@@ -60,11 +60,13 @@ def blocks(study: StudyFigures) -> Iterator[Block]:
             *(Column("paper_p", "Paper: p", P_VALUE), PAPER_CVAR),
         ],
         f"Weights, in this table and the figure: {weights}. Each zone counts with its own yearly mean. CVaR is that "
-        "of the uplift, on the days that all zones have. The test is against not trading, and is not corrected.",
+        "of the uplift, on the days that all zones have. The test is against not trading, and is not corrected. A "
+        "variant counts as the mean of its seeds.",
     )
     drawn = next((name for name in sharing if sharing[name] == "pooled"), daily.main)
     days = portfolio_days(daily)[[*dict.fromkeys([drawn, daily.benchmark]), SPOT_PROFIT]].dropna()
     yield Chart(
+        "portfolio",
         "Cumulative profit and uplift of the portfolio",
         charts.cumulative({"Portfolio": days}, SPOT_PROFIT),
         "A zone adds nothing on days for which it has no data.",

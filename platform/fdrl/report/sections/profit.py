@@ -9,6 +9,7 @@ from fdrl.report.blocks import (
     EUR_A_DAY,
     INTERVAL,
     KEUR,
+    LEAD,
     P_VALUE,
     RATIO,
     SHARE,
@@ -26,48 +27,53 @@ from fdrl.report.blocks import (
 )
 from fdrl.report.charts import profit as charts
 from fdrl.results import paper
-from fdrl.results.comparisons import SPOT_PROFIT, Comparison, spread_table
-from fdrl.results.daily import WIDE_HALF_SPREAD
+from fdrl.results.comparisons import SPOT_PROFIT, Lead, lead_over, spread_table
+from fdrl.results.daily import AT_WIDE_SPREAD, WIDE_HALF_SPREAD
 from fdrl.results.study import StudyFigures
 from fdrl.results.tables import strategy_table
-from fdrl.settings.model import AVERAGE_SUFFIX
 from zones.evaluation.statistics import keur_per_year
 
 PAPER_CVAR = Column("paper_cvar", "Paper: CVaR", Measure("no unit given", "", ".3g"))
-RULE_MEANINGS = (
-    "spot never trades. tracking closes the gap to a forecast that the meter corrects, at any price, and "
-    "tracking_published that to the published forecast. sign_spread tracks when the price looks good. imitation is a "
-    "ridge fit to the oracle's orders."
-)
-PLANT_RULE_MEANINGS = (
-    "spot follows the day-ahead schedule. tracking closes the gap to the PV forecast, stays off at negative prices, "
-    "and plans a battery on day-ahead prices. rolling plans anew at each gate, on forecasts of intraday and imbalance "
-    "prices."
+RULE_MEANINGS = {
+    "spot": "follows the day-ahead schedule, and never trades",
+    "tracking": "closes the gap to a forecast that the meter corrects, at any price",
+    "tracking_published": "closes that to the published forecast",
+    "sign_spread": "tracks when the price looks good",
+    "imitation": "is a ridge fit to the oracle's orders",
+    "rolling": "plans anew at each gate, on forecasts of intraday and imbalance prices",
+    "tuned": "is a rule with a few coefficients chosen on the training days",
+}
+TEST = (Column("t", "t", RATIO), Column("t_needed", "t needed", RATIO), Column("p", "p", P_VALUE))
+HOLM = Column("p_holm", "Holm's p", P_VALUE)
+TEST_NOTE = (
+    "A gain is clear where its interval lies above zero, which is where t is over the t needed. Both are corrected for "
+    "the number of zones. p is one-sided and not corrected, so it must be below 0.025 divided by that number."
 )
 
 
-def overview(study: StudyFigures) -> Chart:
+def overview(study: StudyFigures) -> Iterator[Block]:
     daily = study.daily
-    days = daily.uplift.dropna(subset=daily.main)
+    days = daily.uplift.dropna(subset=daily.judged)
     rivals = [study.against_best_rule.rival] if daily.learned else []
     lead = study.lead[:-1].set_index("zone") if rivals else None
-    return Chart(
+    yield Chart(
+        "overview",
         "Uplift: the gain over not trading, after fees",
-        charts.overview(study.zones, days[[daily.main, *rivals]], daily.main, lead),
-        "Whiskers are 95% intervals, each for its zone alone. A learned policy counts as the mean of its seeds.",
+        charts.overview(study.zones, days[[daily.judged, *rivals]], daily.judged, lead),
+        "Whiskers are 95% intervals, corrected for the number of zones.",
     )
 
 
 def zones(study: StudyFigures) -> Iterator[Block]:
     daily = study.daily
-    rows = study.zones.join(study.against_spot.zones.p_holm).reset_index()
+    rows = study.zones.reset_index()
     yield "Each test window is traded by a policy that was trained before it." + study.from_paper(
         "Shaded columns are the paper's figures. They are for 10 MW plants on order books that are not public, so "
         "they are no target for this run."
     )
     yield Table(
         "zones",
-        f"What {daily.main} earns",
+        f"What {daily.judged} earns",
         rows,
         [
             *(ZONE, Column("days", "Days", COUNT), UPLIFT, INTERVAL, Column("without_top_day", "Without top day")),
@@ -84,28 +90,30 @@ def zones(study: StudyFigures) -> Iterator[Block]:
         "Significance and risk of the daily uplift",
         rows,
         [
-            *(ZONE, Column("t", "t", RATIO), Column("p", "p", P_VALUE), Column("p_holm", "Corrected p", P_VALUE)),
+            *(ZONE, *TEST),
             *(Column("sharpe", "Yearly Sharpe", RATIO), Column("cvar_eur", "CVaR 5%", EUR_A_DAY)),
             *(Column("paper_p", "Paper: p", P_VALUE), Column("paper_sharpe", "Paper: Sharpe", RATIO), PAPER_CVAR),
         ],
-        "One-sided Diebold–Mariano test against not trading, with Newey–West errors over 5 lags, and Holm's "
-        "correction for the number of zones. CVaR is the mean of the worst 5% of days. Intervals come from a block "
-        "bootstrap. Where a few days earn much, an interval can lie above zero though the test is not passed.",
+        f"{TEST_NOTE} CVaR is the mean of the worst 5% of days.",
+        further=[HOLM],
     )
-    days = daily.uplift[list(dict.fromkeys([daily.main, daily.benchmark]))].dropna()
+    days = daily.uplift[list(dict.fromkeys([daily.judged, daily.benchmark]))].dropna()
     days[SPOT_PROFIT] = daily.untraded.spot_profit
-    yield Chart("Cumulative profit and uplift", charts.cumulative(dict(iter(days.groupby("zone"))), SPOT_PROFIT))
+    yield Chart(
+        "cumulative", "Cumulative profit and uplift", charts.cumulative(dict(iter(days.groupby("zone"))), SPOT_PROFIT)
+    )
 
 
 def benchmarks(study: StudyFigures) -> Iterator[Block]:
-    main, best = study.daily.main, study.against_best_rule
+    main, best = study.daily.judged, study.against_best_rule
     if study.daily.learned:
         yield _lead(
             "lead",
             f"{main} beside {best.rival}, the best simple rule",
             study.lead,
-            "The rule is the one that earned most over all zones, picked with hindsight. t is Diebold and Mariano's, "
-            "of the daily lead; luck seldom gives 2 or more.",
+            "The rule is the one that earned most over all zones, picked with hindsight. A lead is clear where its "
+            "interval lies above zero, which is where t is over the t needed. Each zone's row is corrected for their "
+            "number.",
         )
         yield _lead(
             "lead_at_wide_spread",
@@ -117,7 +125,7 @@ def benchmarks(study: StudyFigures) -> Iterator[Block]:
             f"book, run the study with execution.half_spread={WIDE_HALF_SPREAD:g}.",
         )
         yield _paired("against_best_rule", f"Tests against {best.rival}, by zone", best)
-        yield _paired("against_tracking", "Tests against tracking, by zone", study.against_tracking)
+        yield _paired("against_tracking", "Tests against tracking, by zone", lead_over(study.daily, main, "tracking"))
     else:
         yield Absent("This run has no learned policy to test against the rules.")
     yield _strategies(study)
@@ -137,11 +145,11 @@ def benchmarks(study: StudyFigures) -> Iterator[Block]:
 
 
 def _lead(name: str, title: str, rows: pd.DataFrame, note: str) -> Table:
-    amounts = {"uplift": "The policy", "rule_uplift": "The rule", "lead": "Lead"}
+    amounts = {"uplift": "The policy", "rule_uplift": "The rule"}
     columns = [ZONE, Column("rule", "Rule", TEXT)]
     for key, label in amounts.items():
         columns += [Column(key, label), Column(f"{key}_low", "95% interval", KEUR, f"{key}_high")]
-    return Table(name, title, rows, [*columns, Column("lead_t", "t", RATIO)], note)
+    return Table(name, title, rows, [*columns, *LEAD], note, further=[STRATEGY, Column("best_day_share", "", SHARE)])
 
 
 def _strategies(study: StudyFigures) -> Table:
@@ -151,12 +159,13 @@ def _strategies(study: StudyFigures) -> Table:
     profit = keur_per_year(daily.uplift.add(daily.untraded.spot_profit, axis=0).groupby("zone").mean())
     rows = rows.assign(
         zone_days=daily.uplift.count(),
-        wide_spread_uplift=keur_per_year(daily.wide_spread_uplift.groupby("zone").mean().sum()),
+        wide_spread_uplift=keur_per_year(daily.means(AT_WIDE_SPREAD).groupby("zone").mean().sum()),
         mean_uplift=by_zone.mean(),
         mean_profit=profit.mean(),
         paper_uplift=pd.Series(paper.MEAN_UPLIFT_KEUR_BY_STRATEGY),
         paper_profit=pd.Series(paper.MEAN_PROFIT_KEUR_BY_STRATEGY),
     )
+    joined = [variant for variant in daily.learned if daily.deployed(variant) != variant]
     return Table(
         "strategies",
         "All strategies",
@@ -169,32 +178,31 @@ def _strategies(study: StudyFigures) -> Table:
             *(Column("mean_profit", "Profit per zone"), Column("paper_uplift", "Paper: uplift per zone")),
             Column("paper_profit", "Paper: profit per zone"),
         ],
-        f"{PLANT_RULE_MEANINGS if daily.has_plant else RULE_MEANINGS} The oracle knows output and prices in advance. "
-        "The others are learned, and count as the mean result of their seeds.",
-        folded_rows=FoldedRows(
-            "The seeds joined in one policy, as fdrl export writes it", rows.index.str.endswith(AVERAGE_SUFFIX)
-        ),
+        "".join(f"{rule} {RULE_MEANINGS.get(rule, 'is a rule of your own')}. " for rule in daily.rules)
+        + "The oracle knows output and prices in advance. A variant's average is its seeds joined in one policy, as "
+        "fdrl export writes it. These intervals are not corrected for being several.",
+        folded_rows=FoldedRows("Each variant as the mean result of its seeds", rows.index.isin(joined)),
     )
 
 
-def _paired(name: str, title: str, comparison: Comparison) -> Table:
+def _paired(name: str, title: str, lead: Lead) -> Table:
     return Table(
         name,
         title,
-        comparison.zones.reset_index(),
+        lead.zones.reset_index(),
         [
-            *(ZONE, Column("gain", "Gain over the rule", KEUR), INTERVAL, Column("t", "t", RATIO)),
-            *(Column("p", "p", P_VALUE), Column("p_holm", "Corrected p", P_VALUE)),
-            *(Column("without_top_day", "Gain without top day"), Column("p_without_holm", "Its corrected p", P_VALUE)),
+            *(ZONE, Column("gain", "Gain over the rule", KEUR), INTERVAL, *TEST),
+            Column("without_top_day", "Gain without top day"),
         ],
-        "The same test on the daily differences. A small p says that the policy earns more than the rule.",
+        TEST_NOTE,
         folded=True,
+        further=[HOLM, HOLM._replace(key="p_without_holm")],
     )
 
 
 def recovery(study: StudyFigures) -> Iterator[Block]:
     daily = study.daily
-    oracle = keur_per_year(daily.uplift.dropna(subset=daily.main).oracle.groupby("zone").mean())
+    oracle = keur_per_year(daily.uplift.dropna(subset=daily.judged).oracle.groupby("zone").mean())
     rows = study.zones.assign(oracle=oracle)
     yield Table(
         "recovery",
@@ -206,8 +214,7 @@ def recovery(study: StudyFigures) -> Iterator[Block]:
             *(Column("paper_oracle", "Paper: oracle"), Column("paper_oracle_share", "Paper: recovery", SHARE)),
         ],
         "The imbalance cost is what forecast errors lose against the day-ahead price. The oracle can win more than "
-        "that, as it closes only the gaps that lose and keeps those that gain"
-        + (", and also runs the plant on prices that it knows in advance." if daily.has_plant else "."),
+        "that, as it closes only the gaps that lose and keeps those that gain. It also runs any curtailment and "
+        "battery on prices that it knows in advance.",
     )
-    if not daily.has_plant:  # most of a plant's uplift is no imbalance cost won back
-        yield Chart("Recovery by zone", charts.recovery(rows, daily.main))
+    yield Chart("recovery", "Recovery by zone", charts.recovery(rows, daily.judged))

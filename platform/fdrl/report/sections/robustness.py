@@ -35,6 +35,7 @@ def blocks(study: StudyFigures) -> Iterator[Block]:
     seeds = seed_uplift(daily, daily.main)
     rule = seed_uplift(daily, daily.benchmark).droplevel("seed").rename(daily.benchmark)
     yield Chart(
+        "windows",
         "Uplift by window and seed",
         charts.windows(seeds, rule, daily.main),
         f"The middle half of all points of {daily.main} spans {shown(seeds.quantile(0.75) - seeds.quantile(0.25))} "
@@ -48,7 +49,7 @@ def blocks(study: StudyFigures) -> Iterator[Block]:
         [ZONE, Column("window", "Window", TEXT), Column("seed", "Seed", COUNT), UPLIFT],
         folded=True,
     )
-    strategies = dict.fromkeys([daily.main, daily.benchmark])
+    strategies = dict.fromkeys([daily.judged, daily.benchmark])
     yield Table(
         "break_even",
         "The half spread at which the uplift is gone",

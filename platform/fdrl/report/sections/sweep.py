@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from fdrl.report.blocks import COUNT, P_VALUE, SHARE, TEXT, Absent, Answer, Block, Chart, Column, Table, shown
 from fdrl.report.charts.sweep import score_by_setting
 from fdrl.report.verdict import FLATTERING_BEST, SIMULATED_WARNING
-from fdrl.results.comparisons import SIGNIFICANCE
 from fdrl.results.sweep import METRIC_NAMES, SweepResults, coverage_notes, value_text
 from fdrl.runs.candidates import BEST
+from zones.evaluation.statistics import SIGNIFICANCE
 
 SETTING = Column("setting", "Setting", TEXT)
 
@@ -72,10 +72,10 @@ def settings(results: SweepResults) -> Iterator[Block]:
     score = METRIC_NAMES[results.metric].capitalize()
     if results.on_first_window:
         note = "The only days that all candidates have, since some stopped after them."
-        yield Chart(f"{score} on {days}", score_by_setting(results, results.comparable_scores), note)
+        yield Chart("first_window", f"{score} on {days}", score_by_setting(results, results.comparable_scores), note)
     scores = results.finished[results.metric].dropna() if results.on_first_window else results.comparable_scores
     if len(scores):
-        yield Chart(f"{score} on all validation windows", score_by_setting(results, scores))
+        yield Chart("all_windows", f"{score} on all validation windows", score_by_setting(results, scores))
 
 
 def candidates(results: SweepResults) -> Iterator[Block]:

@@ -9,6 +9,7 @@ import pandas as pd
 from fdrl.report.blocks import RATIO, SHARE, TEXT, ZONE, Absent, Block, Chart, Column, Measure, Table
 from fdrl.report.charts import policy as charts
 from fdrl.report.charts.canvas import label
+from fdrl.report.verdict import no_weights
 from fdrl.results import paper
 from fdrl.results.comparisons import ALL_ZONES
 from fdrl.results.learning import LEADING_WEIGHTS, final_weights, weight_stability, weights_of
@@ -66,6 +67,9 @@ def blocks(study: StudyFigures) -> Iterator[Block]:
         yield Absent("This run has no learned policy, and so no weights.")
         return
     variant, weights = daily.run.settings.variant(daily.main), weights_of(daily, daily.main)
+    if weights.empty:
+        yield from map(Absent, no_weights(daily))
+        return
     final, pooled = final_weights(weights), variant.policy.sharing == "pooled"
     readings = {name: READINGS[variant.training.action if name == "volume" else name] for name in final.action.unique()}
     effects = final.action.map(readings).map(lambda reading: reading.effects)
@@ -99,6 +103,7 @@ def blocks(study: StudyFigures) -> Iterator[Block]:
         for (zone, window, action), rows in distinct.groupby(["zone", "window", "action"], sort=False)
     ]
     yield Chart(
+        "weights",
         "The largest weights in each zone's last window",
         charts.weights(panels),
         "Means over seeds, with whiskers of one standard deviation. A feature that was constant in training, such as "
