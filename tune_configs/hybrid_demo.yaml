@@ -1,4 +1,4 @@
-# What `make demo` runs: `hybrid` on four simulated zones, with a variant that `fdrl transfer` can start from.
+# A small study of `hybrid` on four simulated zones, with a variant that `fdrl transfer` can start from.
 extends: hybrid
 simulate: true
 simulation: {start: 2025-03-01, end: 2025-10-01}

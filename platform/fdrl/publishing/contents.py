@@ -20,6 +20,7 @@ from fdrl.report.verdict import OLD_BOOK_WARNING, SIMULATED_WARNING
 from fdrl.results.curves import PORTFOLIO
 from fdrl.results.daily import Daily
 from fdrl.results.learning import final_weights, weights_of
+from fdrl.results.revenue import MONEY, PERFECT, REAL
 from fdrl.results.study import StudyFigures
 from fdrl.results.tables import strategy_table, zone_table
 from fdrl.runs.folder import MANIFEST, MARKET, SETTINGS, Run
@@ -220,11 +221,27 @@ def _verdict(study: StudyFigures) -> dict[str, Any]:
         values |= {f"{name}/keur_per_year": total[name]}
         values |= {f"{name}/{end}_keur_per_year": total[f"{name}_{end}"] for end in ("low", "high")}
         values |= {f"{name}/{key}": total[f"{name}_{key}"] for key in ("t", "t_needed")}
-    return values
+    return _revenue(study) | values
+
+
+def _revenue(study: StudyFigures) -> dict[str, float]:
+    if not study.revenue:
+        return {}
+    real, perfect = (study.revenue.total(study.daily.judged, bids) for bids in (REAL, PERFECT))
+    values = {f"{name.replace('_', '/')}_keur_per_year": real[name] for name in MONEY if name != "revenue"}
+    return {
+        "revenue/keur_per_year": real.revenue,
+        "revenue/perfect_bids_keur_per_year": perfect.revenue,
+        "revenue/cycles_per_day": real.cycles,
+    } | values
 
 
 def _further_tables(study: StudyFigures) -> Iterator[tuple[str, pd.DataFrame]]:
     daily = study.daily
+    if revenue := study.revenue:
+        by_bids = {bids: revenue.yearly(daily.judged, bids) for bids in (REAL, PERFECT)}
+        yield "revenue_keur_per_year", pd.concat(by_bids, names=["bids"]).reset_index()
+        yield "revenue_by_month_keur", revenue.by_month(daily.judged).reset_index()
     if daily.learned:
         yield "lead_keur_per_year", study.lead
         yield "lead_at_wide_spread_keur_per_year", study.wide_spread_lead

@@ -9,11 +9,13 @@ import pandas as pd
 from fdrl.report import verdict
 from fdrl.report.blocks import Answer
 from fdrl.report.comparison_verdict import comparison_answers, comparison_cautions
+from fdrl.report.revenue_verdict import parts_of, whole_revenue
 from fdrl.report.sections import sweep as sweep_page
 from fdrl.report.transfer_verdict import OVER_RULE, RATIOS, Matrix, transfer_answers, transfer_cautions
 from fdrl.report.verdict import FLATTERING_BEST, OLD_BOOK_WARNING, SIMULATED_WARNING
 from fdrl.results.daily import WIDE_HALF_SPREAD, Daily
 from fdrl.results.pairing import Pairing
+from fdrl.results.revenue import PERFECT, REAL, Revenue
 from fdrl.results.study import StudyFigures
 from fdrl.results.sweep import METRIC_NAMES, SweepResults, value_text
 from fdrl.results.trading import MARKET_FAULTS, fault_counts
@@ -31,6 +33,7 @@ def study_summary(run: Run, study: StudyFigures | None = None) -> str:
     study = study or StudyFigures(Daily(run))
     return _screen(
         _wrapped(verdict.banners(study.daily)),
+        _revenue(study.revenue) if study.revenue else "",
         _headlines([verdict.earning(study), verdict.beating(study), verdict.advice(study, run.location)]),
         _lead(study),
         _wrapped([*_further_figures(study), *_study_notes(study)]),
@@ -105,6 +108,23 @@ def sweep_summary(run: Run) -> str:
         "Figures over fewer windows cover other days, and cannot be compared." * (rows.windows.nunique() > 1),
         FLATTERING_BEST,
     )
+
+
+def _revenue(revenue: Revenue) -> str:
+    """Summed over zones; the report has each."""
+    judged, parts = revenue.daily.judged, parts_of(revenue) | {"revenue": "revenue"}
+    cycles = ["cycles"] * revenue.daily.run.settings.plant.stores
+    lines = [
+        [name, *(_number(total[key]) for key in parts), *(_number(total[key], ".2f") for key in cycles)]
+        for name, strategy, bids in (
+            ("as bid", judged, REAL),
+            ("perfect bids", judged, PERFECT),
+            ("no intraday", "spot", REAL),
+        )
+        for total in [revenue.total(strategy, bids)]
+    ]
+    header = ["kEUR a year", *(name.replace("day-ahead", "bid") for name in parts.values()), *cycles]
+    return f"{_headlines([whole_revenue(revenue)])}\n{_table(header, lines)}"
 
 
 def _lead(study: StudyFigures) -> str:

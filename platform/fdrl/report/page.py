@@ -25,6 +25,7 @@ from fdrl.report.sections import (
     plant,
     portfolio,
     profit,
+    revenue,
     robustness,
     sweep,
     transfer,
@@ -39,7 +40,9 @@ from fdrl.settings.model import seed_numbers
 
 PAGE, TABLES = "report.html", "report"
 SECTIONS = (
+    ("", "", revenue.overview),
     ("", "", profit.overview),
+    ("revenue", "Revenue", revenue.blocks),
     ("benchmarks", "Benchmarks", profit.benchmarks),
     ("variants", "Variants", comparison.variants),
     ("plant", "Plant", plant.blocks),

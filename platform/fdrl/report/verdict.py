@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from fdrl.report.blocks import RATIO, SHARE, Answer, Tone, between, shown
+from fdrl.report.revenue_verdict import whole_revenue
 from fdrl.results.comparisons import Lead, clear_winner
 from fdrl.results.daily import WIDE_HALF_SPREAD, Daily
 from fdrl.results.learning import weights_of
@@ -23,7 +24,8 @@ LARGE_DAY_SHARE = 0.25  # of a gain
 
 
 def answers(study: StudyFigures, folder: str = "RUN") -> list[Answer]:
-    return [earning(study), beating(study), _certainty(study), data(study.daily), advice(study, folder)]
+    first = [whole_revenue(study.revenue)] if study.revenue else []
+    return [*first, earning(study), beating(study), _certainty(study), data(study.daily), advice(study, folder)]
 
 
 def banners(daily: Daily) -> Iterator[str]:
@@ -154,7 +156,9 @@ def earning(study: StudyFigures) -> Answer:
         f"The same orders at a half spread of {WIDE_HALF_SPREAD:g} EUR/MWh earn "
         f"{shown(study.wide_spread_lead.uplift.iloc[-1])}.",
     ]
-    return Answer(f"Does {study.daily.judged} earn money?", *judged(comparison), details)
+    return Answer(
+        f"Does {study.daily.judged} earn money{' intraday' * bool(study.revenue)}?", *judged(comparison), details
+    )
 
 
 def beating(study: StudyFigures) -> Answer:

@@ -28,15 +28,18 @@ def plant_table(daily: Daily) -> pd.DataFrame:
     energy = {"curtailed": trades.curtailed, "discharged": trades.battery.clip(lower=0), "available": available_mwh}
     days = daily.day_sums(money | energy).groupby(["strategy", *DAY_KEYS]).mean()
     mean = days.groupby(["strategy", "zone"]).mean()
-    batteries = [daily.run.settings.plant.battery.of(zone) for zone in mean.index.get_level_values("zone")]
-    # The grid gets less than the battery gives up.
-    cycle_mwh = [battery.energy_mwh * battery.efficiency if battery.usable else np.nan for battery in batteries]
     return keur_per_year(mean[list(money)]).assign(
         curtailed_mwh=mean.curtailed * DAYS_PER_YEAR,
         curtailed_share=mean.curtailed / mean.available.where(mean.available > 0),
         discharged_mwh=mean.discharged * DAYS_PER_YEAR,
-        cycles=mean.discharged / cycle_mwh,
+        cycles=cycles_a_day(daily, mean.discharged),
     )
+
+
+def cycles_a_day(daily: Daily, discharged_mwh: pd.Series) -> pd.Series:
+    """From a day's mean by zone. The grid gets less than the battery gives up."""
+    batteries = map(daily.run.settings.plant.battery.of, discharged_mwh.index.get_level_values("zone"))
+    return discharged_mwh / [each.energy_mwh * each.efficiency if each.usable else np.nan for each in batteries]
 
 
 def with_sum(by_zone: pd.DataFrame) -> pd.DataFrame:

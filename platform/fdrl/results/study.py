@@ -10,6 +10,7 @@ from fdrl.results.comparisons import Lead, lead_over, lead_table
 from fdrl.results.daily import AT_WIDE_SPREAD, Daily
 from fdrl.results.pairing import Pairing, variants_of
 from fdrl.results.plant import plant_table
+from fdrl.results.revenue import Revenue
 from fdrl.results.tables import zone_table
 from fdrl.results.transfer import TransferFigures, transfers_of
 from fdrl.runs.policies import SavedPolicy
@@ -60,6 +61,11 @@ class StudyFigures:
     @cached_property
     def plant(self) -> pd.DataFrame:
         return plant_table(self.daily)
+
+    @cached_property
+    def revenue(self) -> Revenue | None:
+        """Only for a plant that bids. Any other's day-ahead sales rest on prices that no bidder knows."""
+        return Revenue(self.daily) if self.daily.run.settings.plant.bid.enabled else None
 
     @cached_property
     def policies(self) -> list[SavedPolicy]:

@@ -96,6 +96,7 @@ def test_any_battery_can_deliver_its_lots(seed):
     assert (bid.park_mw + bid.battery_mw).max() <= own.plant.grid_mw + 1e-9
     path_mwh = soc_mwh + pd.Series(battery.soc_change_mwh(bid.battery_mw, hours)).groupby(days).cumsum()
     assert path_mwh.between(-1e-6, battery.energy_mwh + 1e-6).all()
+    assert pd.Series(bid.battery_mw.clip(0) * hours).groupby(days).sum().max() <= battery.daily_discharge_mwh + 1e-6
 
 
 def test_whole_lots_cost_little():
