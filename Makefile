@@ -22,8 +22,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 	touch $@
 
 demo: install
-	$(BIN)/fdrl study hybrid_demo --out runs/hybrid_demo
-	$(BIN)/fdrl transfer runs/hybrid_demo --set transfer.days=[30] --set transfer.iterations=3
+	$(BIN)/fdrl study merchant_demo --out runs/merchant_demo
+	$(BIN)/fdrl transfer runs/merchant_demo --set transfer.days=[30] --set transfer.iterations=3
 
 test: install
 	$(PYTEST) -m "not slow and not cluster"

@@ -6,6 +6,7 @@ Only the names in `__all__` are public; see docs/python.md.
 from zones.exports import lazy_names
 
 _HOMES = {
+    "DayAheadBid": "zones.policy.live.bidding",
     "Decision": "zones.policy.live",
     "FeatureInputs": "zones.signals.features",
     "InputError": "zones.errors",

@@ -82,6 +82,7 @@ def forecast(
 
     The settings `forecast.pv`, `forecast.imbalance` and `forecast.intraday` choose it. `y` is then the output in MW,
     the imbalance price over the intraday mid price, or a later intraday price over its day-ahead price, in EUR/MWh.
+    For `plant.bid.forecast`, `y` is the day-ahead price, and the inputs are columns as known at the auction.
 
     Args:
         name: What those settings call it.

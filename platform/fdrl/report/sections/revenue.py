@@ -39,6 +39,7 @@ def blocks(study: StudyFigures) -> Iterator[Block]:
     ]
     yield (
         "The plant bids at noon the day before, and every strategy but the oracle starts from what that bid wins. "
+        "The bid takes pv_forecast_da to be known by then; a later forecast there would flatter these figures. "
         "Uplift, in the other sections, is what a strategy adds to it. The oracle's includes its perfect bids."
     )
     yield Table(
