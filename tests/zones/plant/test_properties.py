@@ -1,5 +1,6 @@
 """What must hold for any plant under any wish, on seeded random markets across both clock changes."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,10 @@ from tests.plants import BATTERY, WildWishes, plant_history, sunny_table, wild_s
 from zones.evaluation.backtest import REVENUE_PARTS
 from zones.plant.battery import NO_BATTERY, Battery
 from zones.trading.rules import Rule
-from zones.trading.simulator import play
+from zones.trading.settlement import Outcomes
+from zones.trading.simulator import play, step
+from zones.trading.state import State
+from zones.trading.wish import Wish
 
 SEEDS = range(32)  # the second half have tariffs, caps on cycles and outages
 DUST = 1e-6
@@ -199,3 +203,13 @@ def test_a_wish_that_is_no_number_breaks_no_limit():
     for values in strategy.by_period.trade_mw, *strategy.shifts:
         values[::3] = np.nan
     assert np.isfinite(test.trades(strategy)[["order", "battery", "curtailed", "uplift"]]).all(axis=None)
+
+
+def test_what_the_battery_has_discharged_today_counts_against_its_cap():
+    capped = BATTERY.model_copy(update={"cycles_per_day": 1})
+    view = plant_history(sunny_table("2025-06-01", 1, 60, 0), {"battery": capped}, orders={"lot_mw": 0})[1].market_view
+    state = State.at(view, np.full(3, 12))
+    state = replace(state, soc_mwh=np.full(3, 10.0), discharged_mwh=np.array([0, 7.5, 12]))
+    flows = step(view, Outcomes.unknown(len(view)), state, Wish(battery_mw=5, cover_mw=5))[1]
+    assert_allclose(flows.gate.plan.battery_mw, [5, 2, 0])
+    assert_allclose(flows.delivery.setting.cover_mw, [4.5, 0, 0], atol=DUST)
