@@ -10,12 +10,13 @@ from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 
 from rllib_ext.algorithm import IntradayPPO
-from rllib_ext.env import IntradayEnv, zone_names
+from rllib_ext.env import IntradayEnv
 from rllib_ext.env_runner import MODULE_ID, BatchedEnvRunner
 from rllib_ext.learner import StackedPPOLearner
 from rllib_ext.module import LinearHeadModule, PolicySpec
-from rllib_ext.portfolio import Portfolio, random_stream
+from rllib_ext.portfolio import Portfolio, random_stream, zone_slots
 from rllib_ext.settings import Training
+from zones.policy.network import Weights
 
 RLLIB_FIELDS = ("lr", "num_epochs", "minibatch_size", "clip_param", "gamma", "lambda_", "entropy_coeff", "grad_clip")
 MODEL_FIELDS = ("hidden_units", "critic_units", "initial_action", "initial_std")
@@ -105,16 +106,21 @@ class IntradayPPOConfig(PPOConfig):
                 f"{portfolio.seed} {place} {self.seed}",
                 zones,
                 portfolio.pooled and portfolio.zone_bias,
-                portfolio.start,
+                portfolio.start if isinstance(portfolio.start, Weights) else None,
             )
             for portfolio in portfolios
             for place, zones in enumerate(portfolio.policy_zones)
         ]
         own = {name: getattr(self, name) for name in MODEL_FIELDS} | {
             "policies": policies,
-            "zones": zone_names(portfolios),
+            "zones": zone_slots(portfolios),
         }
         return own | super().model_config
+
+    @property
+    def zones(self) -> list[str]:
+        """The env's agents."""
+        return list(zone_slots(self.env_config.get("portfolios", ())))
 
     @property
     def minibatch_shape(self) -> tuple[int, int]:
@@ -166,8 +172,8 @@ class IntradayPPOConfig(PPOConfig):
             )
 
 
-def config_for(portfolios: Sequence[Portfolio]) -> IntradayPPOConfig:
-    """For portfolios with the same settings and `stack_shape`."""
+def config_for(portfolios: Sequence[Portfolio], *, scaled: bool = True) -> IntradayPPOConfig:
+    """For portfolios with the same settings and `stack_shape`. `scaled` applies their `lr_factor`."""
     settings = portfolios[0].training
     config = IntradayPPOConfig().with_settings(settings)
     config.environment(env_config={"portfolios": list(portfolios), "half_life_days": settings.half_life_days})
@@ -177,4 +183,13 @@ def config_for(portfolios: Sequence[Portfolio]) -> IntradayPPOConfig:
     if settings.sampler == "env":
         config.env_runners(**settings.model_dump(include={"num_env_runners", "num_envs_per_env_runner"}))
         config.debugging(seed=int(random_stream(portfolios[0].seed, "rllib").integers(2**30)))
+    return scale_learning_rates(config, portfolios[0].lr_factor if scaled else 1.0)
+
+
+def scale_learning_rates(config: Any, factor: float) -> Any:
+    """Of any algorithm, as numbers or as schedules."""
+    for name, rate in list(vars(config).items()):
+        if (name == "lr" or name.endswith("_lr")) and factor != 1 and rate is not None:
+            scheduled = isinstance(rate, list | tuple)
+            setattr(config, name, [[step, value * factor] for step, value in rate] if scheduled else rate * factor)
     return config

@@ -5,15 +5,11 @@ from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
+from ray.rllib.env.env_context import EnvContext
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 
-from rllib_ext.portfolio import Portfolio
+from rllib_ext.portfolio import Portfolio, zone_slots
 from rllib_ext.zone_days import Lanes
-
-
-def zone_names(portfolios: Sequence[Portfolio]) -> list[str]:
-    """In the order of an observation's last inputs."""
-    return list(dict.fromkeys(zone.zone for portfolio in portfolios for zone in portfolio.zones))
 
 
 class IntradayEnv(MultiAgentEnv):
@@ -28,30 +24,33 @@ class IntradayEnv(MultiAgentEnv):
         super().__init__()
         self._teams: Sequence[Portfolio] = config["portfolios"]
         self._half_life_days: float | None = config.get("half_life_days")
-        self.possible_agents = zone_names(self._teams)
+        slots = zone_slots(self._teams)
+        self.possible_agents, width = list(slots), max(slots.values()) + 1
         self.agents = list(self.possible_agents)
         # Of several seeds for one zone, the first plays.
         owners = {zone.zone: (portfolio, zone) for portfolio in reversed(self._teams) for zone in portfolio.zones}
         self._zones = {agent: owners[agent][1] for agent in self.agents}
         self.reward_scale_eur = {agent: owners[agent][0].reward_scale_eur for agent in self.agents}
-        self._one_hot = dict(zip(self.agents, np.eye(len(self.agents), dtype=np.float32), strict=True))
+        self._one_hot = {agent: np.eye(width, dtype=np.float32)[slot] for agent, slot in slots.items()}
 
         first = self._teams[0].zones[0]
-        observed = Box(-np.inf, np.inf, (first.input_size + len(self.agents),), np.float32)
+        observed = Box(-np.inf, np.inf, (first.input_size + width,), np.float32)
         self.observation_spaces = dict.fromkeys(self.agents, observed)
         self.action_spaces = dict.fromkeys(self.agents, Box(*first.action_space.bounds.astype(np.float32)))
         self._random = np.random.default_rng()
+        self._made_by_rllib = isinstance(config, EnvContext)
         self._seed: int | None = None
         self._lanes: dict[str, Lanes] = {}
         self._infos: dict[str, dict[str, int]] = {}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
         # RLlib repeats its seed whenever it samples whole episodes, which would replay one day forever.
-        if seed not in (None, self._seed):
+        if seed is not None and not (self._made_by_rllib and seed == self._seed):
             self._seed, self._random = seed, np.random.default_rng(seed)
         self._lanes, self._infos = {}, {}
         for portfolio in reversed(self._teams):
-            day = int(options["day"] if options else portfolio.draw_days(self._random, 1, self._half_life_days)[0])
+            if (day := portfolio.chosen_day(options)) is None:
+                day = int(portfolio.draw_days(self._random, 1, self._half_life_days)[0])
             for zone, place in zip(portfolio.zones, portfolio.zone_day[:, day], strict=True):
                 if place >= 0 and zone is self._zones[zone.zone]:
                     self._lanes[zone.zone], self._infos[zone.zone] = zone.start(zone.first_step[[place]]), {"day": day}

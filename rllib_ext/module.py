@@ -1,7 +1,7 @@
 """The RLModule: a Gaussian policy whose mean is a linear head W·x plus a small MLP, and a critic."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -46,11 +46,15 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
 
     It takes observations as rows × inputs, and answers each with the first policy that trades its zone. The batched
     sampler and the Learner give rows × policies × inputs, with a column for each policy.
+
+    A subclass may replace `build_residual` and `build_critic`. If it also has `get_initial_state`, it holds one policy,
+    and its residual maps inputs of days × steps × features and a state to its outputs and the next state.
     """
 
     def setup(self) -> None:
         self.policies: Sequence[PolicySpec] = self.model_config["policies"]
-        self.zones: Sequence[str] = self.model_config["zones"]
+        self.slots: Mapping[str, int] = self.model_config["zones"]  # each zone's place in the one-hot
+        self.zones = list(self.slots)[: max(self.slots.values()) + 1]
         self._streams = [random_stream(policy.seed, "start") for policy in self.policies]
         self._inputs = inputs = self.observation_space.shape[0] - len(self.zones)
         actions = self.action_space.shape[0]
@@ -112,21 +116,32 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
 
     def compute_values(self, batch: dict[str, Any], embeddings: Tensor | None = None) -> Tensor:
         observations = batch[Columns.OBS]
-        inputs = self._by_policy(observations[..., : self._inputs]) if embeddings is None else embeddings
-        return self._by_row(self.critic(inputs), observations)[..., 0]
+        rows = observations.flatten(0, 1) if self.is_stateful() else observations
+        inputs = self._by_policy(rows[..., : self._inputs]) if embeddings is None else embeddings
+        return self._by_row(self.critic(inputs), rows).reshape(observations.shape[:-1])
+
+    def linear_part(self, observations: Tensor) -> Tensor:
+        """The mean action without the residual, for rows × inputs."""
+        inputs = self._by_policy(observations[..., : self._inputs])
+        return self._by_row(self._with_zone_bias(self.linear(inputs), observations), observations)
 
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Tensor]:
-        return {Columns.ACTION_DIST_INPUTS: self._forward_train(batch)[Columns.ACTION_DIST_INPUTS]}
+        return {key: value for key, value in self._forward_train(batch).items() if key != Columns.EMBEDDINGS}
 
     def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Tensor]:
         observations = batch[Columns.OBS]
+        if self.is_stateful():
+            residual, state = self.residual(observations[..., : self._inputs], batch[Columns.STATE_IN])
+            mean = self.linear_part(observations.flatten(0, 1)).reshape(residual.shape) + residual
+            dist_inputs = torch.cat([mean, self.log_std.flatten().expand_as(mean)], dim=-1)
+            return {Columns.ACTION_DIST_INPUTS: dist_inputs, Columns.STATE_OUT: state}
         inputs = self._by_policy(observations[..., : self._inputs])
-        mean = self.linear(inputs) + self.residual(inputs)
-        if self.zone_bias:
-            mean = mean + self.zone_bias(self._by_policy(observations[..., self._inputs :]))
-        mean = mean.mT
+        mean = self._with_zone_bias(self.linear(inputs) + self.residual(inputs), observations).mT
         dist_inputs = torch.cat([mean, self.log_std.expand_as(mean)], dim=1).mT
         return {Columns.ACTION_DIST_INPUTS: self._by_row(dist_inputs, observations), Columns.EMBEDDINGS: inputs}
+
+    def _with_zone_bias(self, mean: Tensor, observations: Tensor) -> Tensor:
+        return mean + self.zone_bias(self._by_policy(observations[..., self._inputs :])) if self.zone_bias else mean
 
     def _by_policy(self, rows: Tensor) -> Tensor:
         return rows.expand(len(self.policies), -1, -1) if rows.dim() == 2 else rows.permute(1, 2, 0).contiguous().mT
@@ -137,13 +152,36 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
                 # Summed across the policies' columns, a gradient's last digits would depend on how many there are.
                 outputs.register_hook(lambda gradient: gradient.mT.contiguous().mT)
             return outputs.transpose(0, 1)
+        if len(self.policies) == 1:
+            return outputs[0]
         policies = self.policy_of_zone[observations[:, self._inputs :].argmax(dim=1)]
-        return outputs[policies, torch.arange(len(policies), device=policies.device)]
+        return outputs[policies, torch.arange(policies.shape[0], device=policies.device)]
 
     def weights(self, zone: str, policy: int | None = None) -> Weights:
-        """A zone's policy as plain arrays, with the zone's own bias added in."""
-        place = self.zones.index(zone)
-        policy = int(self.policy_of_zone[place]) if policy is None else policy
+        """A zone's policy as plain arrays, with the zone's own bias added in.
+
+        Args:
+            zone: One of the env's agents.
+            policy: Its place in the stack; by default, the first that trades the zone.
+        """
+        return self.weights_of([(zone, int(self.policy_of_zone[self.slots[zone]]) if policy is None else policy)])[0]
+
+    @torch.no_grad()
+    def weights_of(self, wanted: Sequence[tuple[str, int]]) -> list[Weights]:
+        """The residual is written in torch and in NumPy. An edit to one alone would trade what was never trained."""
+        found = [self._arrays(self.slots[zone], policy) for zone, policy in wanted]
+        rows = np.random.default_rng(0).normal(size=(8, self._inputs))
+        trained = self.residual(self._by_policy(self.log_std.new_tensor(rows))).cpu().numpy()
+        for weights, (_, policy) in zip(found, wanted, strict=True):
+            error = np.abs(weights.network.mlp_part(rows) - trained[policy]).max()
+            if error > 1e-3 * np.abs(trained[policy]).max() + 1e-6:
+                raise ValueError(
+                    "The module's residual and Network.mlp_part give different actions. "
+                    "Give rllib_ext/module.py and zones/policy/network.py the same layers."
+                )
+        return found
+
+    def _arrays(self, place: int, policy: int) -> Weights:
         *actor, log_std, hidden, hidden_bias, output, bias = (
             parameter[policy].detach().cpu().numpy().T.copy() for parameter in self._stored_parameters()
         )
@@ -152,19 +190,7 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
             actor[1] += self.zone_bias.weight[policy, :, place].detach().cpu().numpy()
         critic = np.concatenate([part.ravel() for part in (hidden, hidden_bias, output, bias)])
         network = Network(*(array.astype(float) for array in actor))
-        self._check_same_residual(network, policy)
         return Weights(network, log_std[0].astype(float), critic.astype(float))
-
-    @torch.no_grad()
-    def _check_same_residual(self, network: Network, policy: int) -> None:
-        """The residual is written in torch and in NumPy. An edit to one alone would trade what was never trained."""
-        rows = np.random.default_rng(0).normal(size=(8, self._inputs))
-        trained = self.residual(self._by_policy(self.log_std.new_tensor(rows)))[policy].cpu().numpy()
-        if np.abs(network.mlp_part(rows) - trained).max() > 1e-3 * np.abs(trained).max() + 1e-6:
-            raise ValueError(
-                "The module's residual and Network.mlp_part give different actions. "
-                "Give rllib_ext/module.py and zones/policy/network.py the same layers."
-            )
 
     def _load(self, policy: int, weights: Weights) -> None:
         """Inputs that the stored network lacks start with weights of 0."""
@@ -181,7 +207,7 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
         kind = type(self)
         if (kind.build_residual, kind.build_critic) != (LinearHeadModule.build_residual, LinearHeadModule.build_critic):
             raise ValueError(
-                f"{kind.__name__} has layers that a policy file cannot hold. Keep it as an RLlib checkpoint, "
-                "or give zones/policy/network.py the same layers."
+                f"{kind.__name__} has layers that plain arrays cannot hold. Train it in a study, "
+                "with @fdrl.algorithm, which stores it as ONNX."
             )
         return [*self.linear.parameters(), *self.residual.parameters(), self.log_std, *self.critic.parameters()]

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from rllib_ext.settings import Training
 from rllib_ext.zone_days import ZoneDays
 from zones.errors import InputError
-from zones.policy.network import Weights
+from zones.policy.network import OwnWeights, Weights
 from zones.records import Ints
 
 
@@ -34,7 +34,8 @@ class Portfolio:
     seed: str  # any text; equal text gives equal results
     pooled: bool = False
     zone_bias: bool = True
-    start: Weights | None = None  # go on from these, not from scratch
+    start: Weights | OwnWeights | None = None  # go on from these, not from scratch
+    lr_factor: float = 1.0  # on every learning rate
 
     def __post_init__(self) -> None:
         if not any(len(zone.dates) for zone in self.zones):
@@ -86,9 +87,26 @@ class Portfolio:
         rewards_eur = np.concatenate([zone.tracking_rewards_eur for zone in self.zones])
         return float(np.sqrt(np.mean(rewards_eur**2))) or 1.0
 
+    def chosen_day(self, options: Mapping[str, Any] | None) -> int | None:
+        """The index into `dates` that a reset's options ask for. Other options are for wrappers."""
+        day = (options or {}).get("day")
+        if day is not None and not (isinstance(day, int | np.integer) and 0 <= day < len(self.dates)):
+            raise InputError(f"The option 'day' is {day!r}. Give a whole number from 0 to {len(self.dates) - 1}.")
+        return None if day is None else int(day)
+
     def draw_days(self, random: np.random.Generator, count: int, half_life_days: float | None) -> Ints:
         """Indices into `dates`, with replacement. With a half life, recent days come more often."""
         if half_life_days is None:
             return random.integers(len(self.dates), size=count)
         odds = np.cumsum(0.5 ** ((self.dates[-1] - self.dates).astype(float) / half_life_days))
         return odds.searchsorted(random.random(count) * odds[-1])
+
+
+def zone_slots(portfolios: Sequence[Portfolio]) -> dict[str, int]:
+    """Each zone's place in the one-hot that ends an observation.
+
+    A user's network may make any use of that. So if it is to serve another zone later, all zones share one place.
+    """
+    names = dict.fromkeys(zone.zone for portfolio in portfolios for zone in portfolio.zones)
+    blind = any(portfolio.training.own and not portfolio.zone_bias for portfolio in portfolios)
+    return {name: 0 if blind else place for place, name in enumerate(names)}

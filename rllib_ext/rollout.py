@@ -72,7 +72,7 @@ def roll_out(
     now = slice(0, 1 if sequential else rollout.mask.shape[2])
     playing = {}
     for zone, members in groups.items():
-        rollout.observations[members, ..., zone.input_size + module.zones.index(zone.zone)] = 1
+        rollout.observations[members, ..., zone.input_size + module.slots[zone.zone]] = 1
         agent, day, step = (rollout.mask[..., now] & members[:, None, None]).nonzero()
         playing[zone] = (agent, day, step), zone.start(zone.first_step[days[agent, day]] + step)
 

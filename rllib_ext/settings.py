@@ -1,9 +1,10 @@
 """How a policy is trained. The defaults are those of Abate et al., where they give one."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
+from rllib_ext.algorithms import BUILT_IN
 from zones.policy.actions import Action
 from zones.records import Record
 from zones.trading.reward import Reward
@@ -25,8 +26,10 @@ class Training(Record):
 
     model_config = ConfigDict(populate_by_name=True)
 
+    algorithm: str = BUILT_IN
+    options: dict[str, Any] = Field(default_factory=dict)  # of a plugin's algorithm
     sampler: Literal["batched", "env"] = "batched"
-    # For the `env` sampler: processes beside the trial's own, and the envs in each.
+    # For the `env` sampler and users' algorithms: processes beside the trial's own, and the envs in each.
     num_env_runners: int = Field(default=0, ge=0, le=10_000, validation_alias="env_runners")
     num_envs_per_env_runner: int = Field(default=15, ge=1, le=10_000, validation_alias="envs_per_runner")
     iterations: int = Field(default=30, ge=1, le=1_000_000)
@@ -52,3 +55,19 @@ class Training(Record):
     calibrate_impact: bool = True
     cvar: Cvar = Cvar()
     reward: Reward = Reward()
+
+    @model_validator(mode="after")
+    def _options_are_read(self) -> Self:
+        if self.options and not self.own:
+            raise ValueError("`options` are for a plugin's algorithm. Name it in training.algorithm")
+        return self
+
+    @property
+    def own(self) -> bool:
+        """Whether the algorithm is a user's."""
+        return self.algorithm != BUILT_IN
+
+    @property
+    def stacks(self) -> bool:
+        """Whether many policies train as one module, in the trial's own process."""
+        return self.sampler == "batched" and not self.own

@@ -12,7 +12,7 @@ from zones.policy.actions import ActionSpace
 from zones.records import Arrays, Floats, Ints, Mask
 from zones.trading import simulator
 from zones.trading.calibration import calibrate_impact
-from zones.trading.reward import StoragePotential
+from zones.trading.reward import REWARDS, StoragePotential, shaped_eur
 from zones.trading.rules import Rule
 from zones.trading.state import State, has_state, observe
 
@@ -33,13 +33,23 @@ class Transition(NamedTuple):
     done: Mask
 
 
+class Record(NamedTuple):
+    """One lane's step."""
+
+    starts_day: bool
+    observation: Floats
+    action: Floats
+
+
 class ZoneDays:
     """A step is a gate with something to decide. `weight` is the plant's part in a portfolio's day."""
 
     def __init__(self, history: Backtest, training: Training, weight: float = 1.0) -> None:
         market_view, outcomes, desk = history.market_view, history.outcomes, history.market_view.desk
         self.zone, self.weight = desk.zone, weight
+        self.records: list[Record] | None = None  # while an export is checked, all steps are noted here
         self.action_space, self._reward = ActionSpace(training.action, desk), training.reward
+        self._shaping = None if training.reward.shaping is None else REWARDS[training.reward.shaping]
         self._paid_at_day_end = training.reward.settlement == "day_end"
         self.sequential = has_state(desk) or self._paid_at_day_end
 
@@ -93,9 +103,13 @@ class ZoneDays:
     def step(self, lanes: Lanes, actions: Floats) -> Transition:
         """`actions` is lanes × raw actions."""
         desk, done = self._market_view.desk, self._last[lanes.step]
+        if self.records is not None:
+            self.records += map(Record, np.isin(lanes.step, self.first_step).tolist(), self.observe(lanes), actions)
         wish = self.action_space.wish(actions, self._market_view, lanes.state)
         state, flows = simulator.step(self._market_view, self._outcomes, lanes.state, wish)
         rewards_eur = self._reward.corrected_eur(flows, desk) + self._offset_eur[lanes.step]
+        if self._shaping:
+            rewards_eur = shaped_eur(self._shaping, rewards_eur, flows, desk)
         unpaid_eur, potential_eur = lanes.unpaid_eur, lanes.potential_eur
         if self._potential:
             potential_eur = self._potential.eur(lanes.state.gate_row, state.planned_soc_mwh(desk))
@@ -108,6 +122,21 @@ class ZoneDays:
         following = lanes.step + ~done
         state = state.moved_to(self._market_view, self._rows[following])
         return Transition(Lanes(following, state, unpaid_eur, potential_eur), rewards_eur, done)
+
+    def played_blindly(self) -> Floats:
+        """Steps × the observation and the reward, with all days played on fixed random actions."""
+        random, lanes, steps = (
+            np.random.default_rng(0),
+            self.start(self.first_step),
+            [np.zeros((0, self.input_size + 1))],
+        )
+        while len(lanes.step):
+            low, high = self.action_space.bounds
+            actions = random.uniform(low, high, (len(lanes.step), len(low)))
+            following, rewards_eur, done = self.step(lanes, actions)
+            steps.append(np.column_stack([self.observe(lanes), rewards_eur]))
+            lanes = following[~done]
+        return np.concatenate(steps)
 
     @cached_property
     def tracking_rewards_eur(self) -> Floats:

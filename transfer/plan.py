@@ -10,7 +10,7 @@ from transfer.settings import TransferSettings
 from transfer.tables import Start
 from zones.evaluation.windows import Window, local_midnight
 from zones.market.table import Market, Span
-from zones.policy.network import Weights
+from zones.policy.network import OwnWeights, Weights
 from zones.signals.model import Recipe, Sample, Signals
 from zones.trading.desk import Desk
 
@@ -22,7 +22,7 @@ class Origin(NamedTuple):
     source: str
     zones: tuple[str, ...]  # those that they were trained on
     signals: Signals
-    weights: Sequence[Weights]
+    weights: Sequence[Weights | OwnWeights]
     names: Sequence[str]  # where they are stored
 
 

@@ -1,6 +1,7 @@
 """All policies for one target and window, with their daily uplift: arrays in an .npz file, and JSON beside it."""
 
 import zipfile
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
@@ -15,7 +16,7 @@ from zones.errors import InputError
 from zones.escaping import zone_file_stem
 from zones.policy.actions import Action
 from zones.policy.actor import Actor
-from zones.policy.network import Network
+from zones.policy.network import AnyNetwork, Network, network_from
 from zones.records import Floats, Record
 from zones.signals.model import Signals
 
@@ -50,7 +51,7 @@ class EntryRecord(Record):
 @dataclass(frozen=True, eq=False)
 class EntryResult:
     record: EntryRecord
-    networks: Sequence[Network]  # in the order of record.policies
+    networks: Sequence[AnyNetwork]  # in the order of record.policies
     uplift_eur: Floats  # policies × test days
 
     def actor(self, start: Start, source: str, days: int, seed: int) -> Actor:
@@ -82,20 +83,29 @@ class EntryResult:
         return rows.assign(iteration=rows.groupby(level=0).cumcount() + 1)
 
     def write_arrays(self, path: Path) -> None:
-        """Every array has the policies on its first axis. The weights are whole in single precision."""
-        stacks = {name: np.array([vars(each)[name] for each in self.networks], np.float32) for name in NETWORK_ARRAYS}
+        """Plain networks are stacked, with the policies on each array's first axis. Others are `<place>/<array>`."""
+        arrays = [network.arrays() for network in self.networks]
+        if all(isinstance(network, Network) for network in self.networks):
+            stored = {name: np.array([own[name] for own in arrays]) for name in NETWORK_ARRAYS}
+        else:
+            stored = {f"{place}/{name}": array for place, own in enumerate(arrays) for name, array in own.items()}
         with path.open("wb") as file:
-            np.savez(file, allow_pickle=False, uplift_eur=self.uplift_eur, **stacks)
+            np.savez(file, allow_pickle=False, uplift_eur=self.uplift_eur, **stored)
 
     @classmethod
     def read(cls, json_path: Path) -> "EntryResult":
         try:
             record = EntryRecord.model_validate_json(json_path.read_bytes())
             with np.load(json_path.with_suffix(".npz"), allow_pickle=False) as file:
-                stacks, uplift_eur = [file[name].astype(float) for name in NETWORK_ARRAYS], file["uplift_eur"]
+                stored = dict(file)
+            uplift_eur, arrays = stored.pop("uplift_eur"), defaultdict[int, dict[str, np.ndarray]](dict)
+            for key, array in stored.items():
+                place, _, name = key.rpartition("/")
+                for at, own in [(int(place), array)] if place else enumerate(array):
+                    arrays[at][name] = own
             if uplift_eur.shape != (len(record.policies), len(record.test_days)):
                 raise ValueError("the arrays do not match the record")
-            return cls(record, [Network(*arrays) for arrays in zip(*stacks, strict=True)], uplift_eur)
+            return cls(record, [network_from(arrays[place]) for place in range(len(record.policies))], uplift_eur)
         except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"{json_path} or its .npz is damaged ({type(error).__name__}). "

@@ -26,9 +26,5 @@ class TransferSettings(Record):
     def _ascending_from_zero(cls, days: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted({0, *days}))
 
-    def from_scratch(self, study: Training) -> Training:
+    def on_target_days(self, study: Training) -> Training:
         return study.model_copy(update={"iterations": self.iterations or study.iterations})
-
-    def fine_tuning(self, study: Training) -> Training:
-        rates = {name: getattr(study, name) * self.learning_rate_factor for name in ("lr", "critic_lr")}
-        return self.from_scratch(study).model_copy(update=rates)

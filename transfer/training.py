@@ -18,7 +18,7 @@ from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import scored_days
 from zones.policy.actions import ActionSpace
 from zones.policy.actor import Actor
-from zones.policy.network import Network, Weights
+from zones.policy.network import AnyNetwork, Network, OwnWeights, Weights
 from zones.signals.model import Signals, fit_signals
 from zones.trading.state import state_inputs
 
@@ -29,7 +29,7 @@ OnProgress = Callable[[int, list[dict[str, Progress]], float], None]  # as in `t
 class _Policy:
     record: PolicyRecord
     signals: Signals
-    network: Network
+    network: AnyNetwork
     portfolio: Portfolio | None = None  # the training that is still to do
 
 
@@ -41,7 +41,7 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
     """Train and score all of the entries' policies, in stacks that span them. Raises RunError if any turns to NaN."""
     total, done = sum(map(setup.policy_count, entries)), 0
 
-    def weights_after(portfolios: Sequence[Portfolio]) -> Iterator[Weights]:
+    def weights_after(portfolios: Sequence[Portfolio]) -> Iterator[Weights | OwnWeights]:
         from rllib_ext.train import train  # only workers need torch
 
         nonlocal done
@@ -96,7 +96,9 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
 
 
 def _origins(
-    setup: Setup, entries: Sequence[Entry], weights_after: Callable[[Sequence[Portfolio]], Iterator[Weights]]
+    setup: Setup,
+    entries: Sequence[Entry],
+    weights_after: Callable[[Sequence[Portfolio]], Iterator[Weights | OwnWeights]],
 ) -> list[list[Origin]]:
     """Each entry's sources, and last the policy that is pooled over all other zones."""
     pooled = {place: _pooled_on_others(setup, entry) for place, entry in enumerate(entries) if entry.others}
@@ -140,16 +142,21 @@ def _fine_tuning(setup: Setup, entry: Entry, origin: Origin, days: int) -> Itera
     sample = setup.target_sample(entry, days)
     samples = [*(setup.training_sample(entry.window, zone) for zone in origin.zones), sample]
     signals = fit_signals(setup.visible(origin.zones, sample), samples, setup.recipe).with_scales_of(origin.signals)
-    lesson = _Lesson(setup, entry, days, signals, setup.settings.fine_tuning(setup.training))
+    lesson = _Lesson(setup, entry, days, signals, setup.settings.on_target_days(setup.training))
     for policy, weights in zip(_zero_shot(setup, origin), origin.weights, strict=True):
         record = policy.record.model_copy(update=lesson.counts)
-        yield _Policy(record, signals, weights.network, lesson.portfolio(record.seed, weights))
+        yield _Policy(
+            record,
+            signals,
+            weights.network,
+            lesson.portfolio(record.seed, weights, setup.settings.learning_rate_factor),
+        )
 
 
 def _from_scratch(setup: Setup, entry: Entry, days: int) -> Iterator[_Policy]:
     sample = setup.target_sample(entry, days)
     signals = fit_signals(setup.visible((), sample), [sample], setup.recipe)
-    lesson = _Lesson(setup, entry, days, signals, setup.settings.from_scratch(setup.training))
+    lesson = _Lesson(setup, entry, days, signals, setup.settings.on_target_days(setup.training))
     for seed in setup.seeds:
         record = PolicyRecord(source=NO_SOURCE, start="scratch", seed=seed, source_policy=None, **lesson.counts)
         yield _Policy(record, signals, _untrained(setup, entry), lesson.portfolio(seed, None))
@@ -170,11 +177,11 @@ class _Lesson:
             "decisions": int(self._zone.step_count.sum()),
         }
 
-    def portfolio(self, seed: int, start: Weights | None) -> Portfolio | None:
+    def portfolio(self, seed: int, start: Weights | OwnWeights | None, lr_factor: float = 1.0) -> Portfolio | None:
         """None if there is nothing to learn from, as in a dark week of winter."""
         if not self.counts["decisions"]:
             return None
-        return Portfolio([self._zone], self._training, f"{seed} {self._seed}", start=start)
+        return Portfolio([self._zone], self._training, f"{seed} {self._seed}", start=start, lr_factor=lr_factor)
 
 
 def _untrained(setup: Setup, entry: Entry) -> Network:

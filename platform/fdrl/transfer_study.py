@@ -52,7 +52,7 @@ def transfer_policies(
             setup,
             [entry for entry in entries if not run.has(f"{name(entry)}.json")],
             keep=lambda entry, result: _keep(run, name(entry), result),
-            stacks_with=lambda entry: setup.training.sampler == "batched" or name(entry),
+            stacks_with=lambda entry: setup.training.stacks or name(entry),
             largest_block=LARGEST_BLOCK,
             cores=lambda entry: trial_cores(setup.training),
             config=lambda block: {

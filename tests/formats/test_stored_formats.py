@@ -28,6 +28,7 @@ def expected(stored):
 
 def assert_stored_uplift(run, stored):
     uplift = run.table("trades").groupby("strategy").uplift.sum()
+    uplift = uplift.drop({"tuned"} - set(expected(stored)["uplift_eur"]), errors="ignore")  # a rule that came later
     uplift = uplift.drop("oracle") if run.settings.plant.given else uplift
     assert uplift.to_dict() == pytest.approx(expected(stored)["uplift_eur"], abs=1e-6)
 

@@ -9,7 +9,7 @@ from rllib_ext.settings import Training
 from rllib_ext.zone_days import ZoneDays
 from tests.toy_market import history, module_for, toy_table, zone_days
 from zones.policy.actor import Actor
-from zones.policy.network import Weights
+from zones.policy.network import weights_from
 from zones.signals.catalogue import SINGLE_ZONE
 from zones.trading.reward import Reward
 
@@ -105,7 +105,7 @@ def test_the_saved_network_acts_like_the_module(pooled):
     for zone, one_hot in zip("AB", np.eye(2), strict=True):
         observations = torch.tensor(np.hstack([inputs, np.tile(one_hot, (20, 1))]), dtype=torch.float32)
         expected = module.forward_inference({"obs": observations})["action_dist_inputs"][:, :2]
-        network = Weights.from_arrays(module.weights(zone).arrays()).network
+        network = weights_from(module.weights(zone).arrays()).network
         np.testing.assert_allclose(network.mean_action(inputs), expected, atol=1e-5)
 
 

@@ -22,8 +22,6 @@ from zones.trading.settlement import Outcomes, beyond_schedule, fees_eur, settle
 from zones.trading.simulator import Flows, play
 from zones.trading.strategy import Strategy
 
-RULES = (*rule_names(flexible=False), "oracle")
-PLANT_RULES = (*rule_names(flexible=True), "oracle")
 SOURCES = ("uplift_gap", "uplift_curtailment", "uplift_battery")
 # A plant's `revenue` is their sum. The first two are day-ahead sales.
 REVENUE_PARTS = tuple(

@@ -1,12 +1,13 @@
 """A trained policy in one zone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from zones.policy.actions import Action, ActionSpace
-from zones.policy.network import Network
+from zones.policy.network import AnyNetwork
+from zones.records import Floats
 from zones.signals.features import REGISTRY
 from zones.signals.model import Signals
 from zones.trading.desk import Desk
@@ -23,23 +24,31 @@ AT_DELIVERY = "_at_delivery"
 @dataclass(frozen=True, eq=False)
 class Actor(Strategy):
     signals: Signals
-    network: Network
+    network: AnyNetwork
     action: Action
 
+    @property
+    def first_memory(self) -> Floats:
+        return self.network.first_memory
+
     def wish(self, market_view: MarketView, state: State) -> Wish:
-        """From the network's mean action."""
+        """From the network's greedy action. Its memory moves on only at gates that training has as steps."""
         space, asked = ActionSpace(self.action, market_view.desk), market_view.asked[state.gate_row]
-        actions = np.zeros((len(asked), len(space.names)))
-        actions[asked] = self.network.mean_action(observe(market_view, state)[asked])
-        return space.wish(actions, market_view, state)
+        actions, memory = np.zeros((len(asked), len(space.names))), state.memory.copy()
+        actions[asked], memory[asked] = self.network.act(observe(market_view, state)[asked], state.memory[asked])
+        if memory.size:
+            memory = np.where(market_view.day_has_begun[state.gate_row, None], memory, state.memory)
+        return replace(space.wish(actions, market_view, state), memory=memory)
 
     def explain(self, market_view: MarketView, lane: State) -> dict[str, list[Part]]:
-        network, desk, (inputs,) = self.network, market_view.desk, observe(market_view, lane)
+        network, desk, inputs = self.network, market_view.desk, observe(market_view, lane)
         raw = market_view.raw_features[lane.gate_row[0]], market_view.at_delivery.raw_features[lane.starting_row[0]]
-        values = np.concatenate([*raw, inputs[len(inputs) - len(state_inputs(desk)) :]]).tolist()
-        inputs = inputs[: len(network.linear)]
-        addends = np.vstack([inputs[:, None] * network.linear, network.bias, network.mlp_part(inputs)])
-        named = [*zip(self.input_names(desk), values, strict=False), ("bias", None), ("mlp", None)]
+        values = np.concatenate([*raw, inputs[0, inputs.shape[1] - len(state_inputs(desk)) :]]).tolist()
+        addends, named = network.act(inputs, lane.memory)[0], [("network", None)]
+        if len(network.linear):
+            head = np.vstack([inputs[0, : len(network.linear), None] * network.linear, network.bias])
+            addends = np.vstack([head, addends - head.sum(axis=0)])
+            named = [*zip(self.input_names(desk), values, strict=False), ("bias", None), ("mlp", None)]
         return {
             choice: [Part(name, amount, value) for (name, value), amount in zip(named, amounts.tolist(), strict=True)]
             for choice, amounts in ActionSpace(self.action, desk).addends(addends, market_view, lane).items()
@@ -63,10 +72,19 @@ class Actor(Strategy):
         return pd.DataFrame(rows, columns=["feature", "weight", "action"])
 
     def linear_share(self, market_view: MarketView, outcomes: Outcomes) -> float:
-        """That of its least linear action, over the gates at which it is asked."""
-        inputs = observe(market_view, play(self, market_view, outcomes).states)[market_view.asked]
-        names = ActionSpace(self.action, market_view.desk).names
-        return self.network.linear_share(inputs, [place for place, name in enumerate(names) if name != "patience"])
+        """The linear head's part of its and the remainder's variances, for the least linear action. NaN if none."""
+        network, asked = self.network, market_view.asked
+        if not len(network.linear) or asked.sum() < 2:
+            return float("nan")
+        states = play(self, market_view, outcomes).states[asked]
+        inputs, counted = (
+            observe(market_view, states),
+            np.array(ActionSpace(self.action, market_view.desk).names) != "patience",
+        )
+        head = inputs[:, : len(network.linear)] @ network.linear
+        linear, rest = (part[:, counted].var(axis=0) for part in (head, network.act(inputs, states.memory)[0] - head))
+        varies = linear + rest > 1e-20
+        return float((linear[varies] / (linear + rest)[varies]).min()) if varies.any() else float("nan")
 
 
 def meaning_of(name: str) -> str:

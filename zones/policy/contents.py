@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import AwareDatetime, Field, model_validator
 
 from zones.market.columns import Publication
+from zones.onnx_graph import OnnxGraph
 from zones.policy.actions import Action, ActionSpace
 from zones.policy.actor import Actor
-from zones.policy.network import Network, average
+from zones.policy.network import AnyNetwork, Network, OnnxNetwork, average
 from zones.records import Floats, Record
 from zones.signals.model import Signals
 from zones.trading.desk import Desk
+from zones.trading.own_rules import BUILT_IN_RULES
 from zones.trading.rules import Rule, rule_names
 from zones.trading.state import state_inputs
 from zones.trading.strategy import Strategy
@@ -44,6 +46,26 @@ class PackedNetwork(Record):
             _array(self.output, len(hidden_bias), len(bias)),
         )
         return Network(linear, bias, hidden, hidden_bias, output)
+
+
+class PackedGraph(Record):
+    """One seed of a user's network."""
+
+    graph: OnnxGraph
+    first_memory: tuple[float, ...]
+    linear: tuple[tuple[float, ...], ...]
+    bias: tuple[float, ...]
+
+    def unpacked(self) -> OnnxNetwork:
+        linear = np.array(self.linear).reshape(-1, len(self.bias))
+        return OnnxNetwork((self.graph,), np.array(self.first_memory), linear, np.array(self.bias))
+
+
+def packed(network: AnyNetwork) -> PackedNetwork | PackedGraph:
+    if isinstance(network, Network):
+        return PackedNetwork.of(network)
+    arrays = {name: getattr(network, name).tolist() for name in ("first_memory", "linear", "bias")}
+    return PackedGraph(graph=network.graphs[0], **arrays)
 
 
 def _array(text: str, *shape: int) -> Floats:
@@ -83,7 +105,7 @@ class ZonePolicy(Record):
     desk: Desk
     signals: Signals
     action: Action | None = None
-    networks: tuple[PackedNetwork, ...] = ()  # one for each seed
+    networks: tuple[PackedNetwork | PackedGraph, ...] = ()  # one for each seed
     rule: Rule | None = None  # in place of those two
     baseline: Baseline
     trained_by: tuple[str, ...] = ()  # the version of the code, for each seed
@@ -113,7 +135,7 @@ class ZonePolicy(Record):
         desk, recipe, rule = self.desk, self.signals.recipe, self.rule
         if bool(rule) == bool(self.action and self.networks):
             raise ValueError("a zone needs either networks or a rule")
-        if rule and rule.name not in rule_names(desk.plant.flexible):
+        if rule and rule.name in BUILT_IN_RULES and rule.name not in rule_names(desk.plant.flexible):
             raise ValueError("this kind of plant has no such rule")
         if rule and len(rule.weights) != len(recipe.features) * (rule.name == "imitation"):
             raise ValueError("the rule's weights do not match the features")
@@ -121,7 +143,7 @@ class ZonePolicy(Record):
         fewest = (
             inputs if desk.plant.flexible else len(recipe.features)
         )  # a network of format 1 has no rows for the state
-        shapes = {(count, len(ActionSpace(self.action or "mwh", desk).names)) for count in (inputs, fewest)}
+        shapes = {(count, len(ActionSpace(self.action or "mwh", desk).names)) for count in (inputs, fewest, 0)}
         if not {network.unpacked().linear.shape for network in self.networks} <= shapes:
             raise ValueError("a network has other inputs or actions than its plant")
         return self

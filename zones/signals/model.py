@@ -131,6 +131,7 @@ class Signals(Record):
             days=days,
             book=view.book.take(rows),
             status=no_order_status(view.gate, view.book, desk)[rows],
+            price_da=view.gate.known("price_da")[rows],
             commitment_mw=commitment_mw,
             day_ahead_forecast_mw=view.gate.known("pv_forecast_da")[rows],
             published_mw=view.gate.published_forecast()[0][rows],

@@ -32,6 +32,7 @@ class MarketView:
     days: np.ndarray  # local delivery days
     book: Book
     status: Ints
+    price_da: Floats
     commitment_mw: Floats  # as the table has it; a plant may have scheduled otherwise
     day_ahead_forecast_mw: Floats
     published_mw: Floats  # the newest published PV forecast
@@ -87,6 +88,13 @@ class MarketView:
     def asked(self) -> Mask:
         """The gates at which a policy is asked. A plant that curtails or stores has more than its gap to decide."""
         return self.decisions | self.desk.plant.flexible
+
+    @cached_property
+    def day_has_begun(self) -> Mask:
+        """From a day's first period with anything to deliver. A flexible plant's training days start there."""
+        active = (self.forecast_mw + self.commitment_mw > 0) | self.desk.stores | (not self.desk.plant.flexible)
+        so_far = np.append(0, active.cumsum())
+        return so_far[1:] > so_far[self.day_start]
 
     @cached_property
     def day_start(self) -> Ints:

@@ -1,16 +1,63 @@
 """The training reward."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from zones.errors import InputError
 from zones.plant.planner import ValueCurve
+from zones.plugins import Registry, plugin_errors
 from zones.records import Floats, Ints, Record
 from zones.trading.desk import Desk, NonNegative, Positive
 from zones.trading.market_view import MarketView
 from zones.trading.settlement import Outcomes
 from zones.trading.simulator import Flows
+
+
+@dataclass(frozen=True, eq=False)
+class RewardInputs:
+    """A training step, as arrays over the days that are played at once. It holds hindsight, which no policy sees."""
+
+    reward_eur: Floats  # the built-in reward
+    uplift_eur: Floats  # the money gained over not trading
+    volume_mwh: Floats  # filled at this gate, sales positive
+    imbalance_mwh: Floats  # that the period at the gate is left with, before the controller acts
+    battery_mwh: Floats  # discharged in the period that is delivered; negative when charging
+    soc_mwh: Floats  # the state of charge after it
+
+
+Shaping = Callable[[RewardInputs], Floats]
+REWARDS: Registry[Shaping] = Registry("reward")
+
+
+def reward(name: str) -> Callable[[Shaping], Shaping]:
+    """Register a function from RewardInputs to the EUR that training rewards. Scores stay in real money.
+
+    Args:
+        name: What the setting `training.reward.shaping` calls it.
+    """
+
+    def register(function: Shaping) -> Shaping:
+        REWARDS.add(name, function)
+        return function
+
+    if not isinstance(name, str):
+        raise InputError('The reward needs a name. Write @zones.reward("name").')
+    return register
+
+
+def shaped_eur(function: Shaping, reward_eur: Floats, flows: Flows, desk: Desk) -> Floats:
+    gate, delivery = flows.gate, flows.delivery
+    uplift_eur = np.nan_to_num(gate.uplift_eur) + np.nan_to_num(delivery.uplift_eur)
+    amounts = gate.placed.volume_mwh, gate.imbalance_mwh, delivery.dispatch.battery_mw * desk.period_hours
+    step = RewardInputs(*map(np.nan_to_num, (reward_eur, uplift_eur, *amounts, delivery.soc_mwh)))
+    with plugin_errors("The reward", function):
+        shaped = np.array(function(step), float)
+        if shaped.shape != reward_eur.shape or not np.isfinite(shaped).all():
+            raise InputError("it must give a finite number for each element of `reward_eur`.")
+    return shaped
 
 
 class Reward(Record):
@@ -19,6 +66,7 @@ class Reward(Record):
     edge_clip: Positive | None = None  # EUR/MWh: how far imbalance prices may lie from the quote, in training only
     # The paper pays imbalances at the day's end. Under a discount, that rewards any sale whether it gains or not.
     settlement: Literal["with_trade", "day_end"] = "with_trade"
+    shaping: str | None = None  # a plugin's
 
     def corrected_eur(self, flows: Flows, desk: Desk) -> Floats:
         """The reward relative to not trading, which therefore earns exactly 0."""

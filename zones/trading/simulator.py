@@ -27,7 +27,8 @@ class Gate(Arrays):
     placed: Placed
     plan: Plan
     uplift_eur: Floats
-    imbalance_cut_mwh2: Floats  # how far the squared imbalance falls
+    imbalance_mwh: Floats
+    imbalance_cut_mwh2: Floats  # how far its square falls
     fallback: Mask  # as in the wish
 
 
@@ -75,9 +76,10 @@ def _trade(market_view: MarketView, outcomes: Outcomes, state: State, wish: Wish
     desk, (placed, plan) = market_view.desk, limit(wish, market_view, state)
     passive = dispatch(desk.plant, plan, Setting.passive(len(state.row)), outcomes.output_mw)
     extra_mwh, _, cost_eur = beyond_schedule(passive, outcomes, desk)
-    cut_mwh2 = outcomes.error_mwh**2 - (outcomes.error_mwh + extra_mwh - placed.volume_mwh) ** 2
+    imbalance_mwh = outcomes.error_mwh + extra_mwh - placed.volume_mwh
+    cut_mwh2 = outcomes.error_mwh**2 - imbalance_mwh**2
     gain_eur = uplift_eur(placed.fills, outcomes, desk, extra_mwh) - cost_eur
-    gate = Gate(placed, plan, gain_eur, cut_mwh2, np.zeros(len(state.row), bool) | wish.fallback)
+    gate = Gate(placed, plan, gain_eur, imbalance_mwh, cut_mwh2, np.zeros(len(state.row), bool) | wish.fallback)
     return gate if state.at_gate.all() else gate.zeroed(~state.at_gate)
 
 

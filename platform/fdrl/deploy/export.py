@@ -20,12 +20,12 @@ from zones.errors import InputError, suggestion
 from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window, scored_days
 from zones.market.table import Span
-from zones.policy.contents import Contents, Feed, PackedNetwork, ZonePolicy
+from zones.policy.contents import Contents, Feed, ZonePolicy, packed
 from zones.policy.file import is_policy_file, write_policy
 from zones.policy.live.drift import baseline_of
 from zones.policy.live.live_table import first_filled
 from zones.signals.model import Sample
-from zones.trading.rules import Rule, rule_names
+from zones.trading.rules import Rule
 
 
 def export_policy(
@@ -122,7 +122,7 @@ def _variant_and_seeds(run: Run, variant: str | None, seed: int | None) -> tuple
 
 
 def _rule_name(daily: Daily, rule: str) -> str:
-    names = rule_names(daily.run.settings.plant.given)
+    names = daily.run.settings.rule_names
     if rule == "best":
         return daily.best_rule(daily.judged)
     if rule not in names:
@@ -154,7 +154,7 @@ def _networks(policies: list[SavedPolicy], zone: str) -> dict[str, Any]:
     return {
         "signals": actors[0].signals,
         "action": actors[0].action,
-        "networks": tuple(PackedNetwork.of(actor.network) for actor in actors),
+        "networks": tuple(packed(actor.network) for actor in actors),
         "trained_by": tuple(policy.record.code for policy in policies),
     }
 

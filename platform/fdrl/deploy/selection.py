@@ -76,7 +76,7 @@ def refitted(
             study,
             [Unit(variant, window, portfolio, seed) for portfolio in portfolios for seed in seeds],
             keep=lambda unit, policy: trained.update({(zone, unit.seed): policy for zone in unit.zones}),
-            stacks_with=lambda unit: unit.variant,
+            stacks_with=lambda unit: settings.variant(variant).training.stacks or unit,
             cores=lambda unit: trial_cores(settings.variant(variant).training),
             size=lambda unit: len(unit.zones),
             label="Refitting policies",

@@ -150,8 +150,8 @@ def _history(record: TrainingRecord) -> Iterator[dict[str, float]]:
                     figures.setdefault(step, {}).setdefault(name, []).append(value)
     for step, own in sorted(figures.items()):
         row = {f"train/{name}": fmean(values) for name, values in own.items()}
-        if step < len(record.curve_eur):
-            row["train/day_reward_eur"] = record.curve_eur[step]
+        if step < len(record.curve_eur) and (reward_eur := record.curve_eur[step]) is not None:
+            row["train/day_reward_eur"] = reward_eur
         yield {"iteration": step + 1, **row}
 
 

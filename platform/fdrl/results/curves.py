@@ -14,11 +14,12 @@ PORTFOLIO = "portfolio"
 
 
 def trial_metrics(iteration: int, progress: Sequence[Mapping[str, Progress]]) -> dict[str, float]:
-    """Means over the trial's policies, and each zone's reward. One that has diverged is left out."""
-    rows = [(zone, each) for portfolio in progress for zone, each in portfolio.items() if np.isfinite(each).all()]
+    """Means over the trial's policies, and each zone's reward. A figure that none of them has is left out."""
+    rows = [(zone, each) for portfolio in progress for zone, each in portfolio.items() if np.isfinite(each[0])]
     metrics: dict[str, float] = {"iteration": iteration}
     if rows:
-        metrics |= zip(Progress._fields, np.mean([each for _, each in rows], axis=0).tolist(), strict=True)
+        metrics |= zip(Progress._fields, pd.DataFrame([each for _, each in rows]).mean().tolist(), strict=True)
+        metrics = {name: value for name, value in metrics.items() if np.isfinite(value)}
     for zone in dict.fromkeys(zone for zone, _ in rows):
         rewards_eur = [each.day_reward_eur for name, each in rows if name == zone]
         metrics[f"zones/{zone}/day_reward_eur"] = float(np.mean(rewards_eur))

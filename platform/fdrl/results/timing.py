@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from zones.signals.features import REGISTRY
 from zones.signals.model import Sample
 from zones.trading.quotes import Status
 from zones.trading.simulator import orders_of
+from zones.trading.state import state_inputs
 
 SOLVER_SECONDS = 2.0
 
@@ -38,15 +40,14 @@ def timings(daily: Daily, policies: Sequence[SavedPolicy]) -> dict[str, float]:
 
 
 def _decision_timings(daily: Daily, actor: Actor, zone: str, day: pd.Timestamp) -> dict[str, float]:
-    features = actor.signals.recipe.features
-    one_period = np.ones((1, len(actor.network.linear)))
-    decision_ms = _milliseconds(lambda: actor.network.mean_action(one_period), 1000)
+    features, market = actor.signals.recipe.features, daily.run.market[zone]
+    inputs = len(features + actor.signals.recipe.delivery_features + state_inputs(daily.run.settings.desk(market)))
+    decision_ms = _milliseconds(partial(actor.network.act, np.ones((1, inputs)), actor.first_memory[None]), 1001)[1:]
     figures = {"decision_mean_ms": decision_ms.mean(), "decision_p99_ms": np.quantile(decision_ms, 0.99)}
     # A plant's day is no single order problem, and a report does not run the plugins that come with a run.
     if daily.run.settings.plant.given or actor.signals.own or not set(features) <= set(REGISTRY):
         return figures
 
-    market = daily.run.market[zone]
     times = market.times[market.local_days == np.datetime64(day, "D")]
     span = Span(times[0], times[-1] + pd.Timedelta(minutes=market.period_minutes))
     desk = daily.run.settings.desk(market).with_orders(solver="closed_form", daily_cap_mwh=None)

@@ -1,7 +1,7 @@
 """A trained unit as it is stored: arrays in an .npz file, and the rest in JSON beside it."""
 
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -14,7 +14,7 @@ from zones.errors import InputError
 from zones.escaping import zone_file_stem
 from zones.policy.actions import Action
 from zones.policy.actor import Actor
-from zones.policy.network import Weights, average
+from zones.policy.network import OwnWeights, Weights, average, weights_from
 from zones.records import Record
 from zones.signals.model import Signals
 
@@ -25,7 +25,7 @@ class TrainingRecord(Record):
     seed: int
     action: Action
     signals: dict[str, Signals]  # by zone
-    curve_eur: list[float]  # the mean reward of a sampled day, by iteration
+    curve_eur: list[float | None]  # the mean reward of a sampled day, by iteration
     # By zone, field of `Progress` and iteration; null where it was not finite. Format 1 has only `curve_eur`.
     curves: dict[str, dict[str, list[float | None]]] = Field(default_factory=dict)
     tracking_day_variance_eur2: dict[str, float]  # of a training day's reward under tracking, by zone
@@ -36,7 +36,7 @@ class TrainingRecord(Record):
 @dataclass(frozen=True, eq=False)
 class SavedPolicy:
     record: TrainingRecord
-    weights: dict[str, Weights]  # by zone
+    weights: Mapping[str, Weights | OwnWeights]  # by zone
 
     @property
     def name(self) -> str:
@@ -46,9 +46,9 @@ class SavedPolicy:
         return Actor(self.record.signals[zone], self.weights[zone].network, self.record.action)
 
     def write_arrays(self, path: Path) -> None:
-        """Keys are `<the zone's place in the record>/<array>`. The weights are whole in single precision."""
+        """Keys are `<the zone's place in the record>/<array>`."""
         arrays = {
-            f"{place}/{name}": array.astype(np.float32)
+            f"{place}/{name}": array
             for place, zone in enumerate(self.record.signals)
             for name, array in self.weights[zone].arrays().items()
         }
@@ -63,8 +63,8 @@ class SavedPolicy:
             with np.load(json_path.with_suffix(".npz"), allow_pickle=False) as file:
                 for key in file:
                     place, _, name = key.partition("/")
-                    arrays[int(place)][name] = file[key].astype(float)
-            return cls(record, dict(zip(record.signals, map(Weights.from_arrays, arrays), strict=True)))
+                    arrays[int(place)][name] = file[key]
+            return cls(record, dict(zip(record.signals, map(weights_from, arrays), strict=True)))
         except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
             raise InputError(
                 f"The policy {json_path} or its .npz is damaged ({type(error).__name__}). "

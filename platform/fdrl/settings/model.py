@@ -21,7 +21,6 @@ from pydantic import (
 
 from rllib_ext.settings import Training
 from zones.errors import InputError, suggestion
-from zones.evaluation.backtest import RULES
 from zones.evaluation.windows import WalkForward
 from zones.market.columns import GATE_MINUTES, GateMinutes, Publication, TimingText, check_own_names
 from zones.market.simulation.settings import Simulation
@@ -33,6 +32,8 @@ from zones.records import Record
 from zones.signals.catalogue import CROSS_ZONE, SINGLE_ZONE
 from zones.signals.pv_forecast import Forecasting
 from zones.trading.desk import Desk, Execution, Orders, Positive
+from zones.trading.own_rules import BUILT_IN_RULES
+from zones.trading.rules import rule_names
 
 MAIN_VARIANT = "fdrl"
 AVERAGE_SUFFIX = "_average"  # the strategy that averages a variant's seeds
@@ -152,6 +153,7 @@ class Settings(Record):
     seeds: Seeds = 5
     windows: WalkForward = WalkForward()
     variants: Names = (MAIN_VARIANT,)
+    rules: Names = ()  # plugins' rules, which are scored beside the built-in ones
     simulate: bool = False  # whether simulated data is used when no table is given
     simulation: Simulation = Simulation()
     common_columns: bool = False  # use only the columns that all zones have, to compare like with like
@@ -205,8 +207,16 @@ class Settings(Record):
 
     @model_validator(mode="after")
     def _known_variants(self) -> "Settings":
+        taken = {*rule_names(flexible=False), "oracle", MAIN_VARIANT, *self.rules} - {"tuned"}
+        for name in self.rules:
+            if (
+                name in (*BUILT_IN_RULES, "oracle", MAIN_VARIANT)
+                or name.endswith(AVERAGE_SUFFIX)
+                or self.rules.count(name) > 1
+            ):
+                raise ValueError(f"rules: '{name}' is taken. List each of your plugins' rules once")
         for name in self.variant_changes:
-            if name in (*RULES, MAIN_VARIANT) or name.endswith(AVERAGE_SUFFIX) or not re.fullmatch(r"\w+", name):
+            if name in taken or name.endswith(AVERAGE_SUFFIX) or not re.fullmatch(r"\w+", name):
                 raise ValueError(f"variant_changes: '{name}' is taken, or is not made of letters, digits and _")
         known = {MAIN_VARIANT, *self.variant_changes}
         for name in self.variants:
@@ -240,6 +250,11 @@ class Settings(Record):
     @property
     def seed_numbers(self) -> tuple[int, ...]:
         return seed_numbers(self.seeds)
+
+    @property
+    def rule_names(self) -> tuple[str, ...]:
+        """All but the oracle. A variant that is named `tuned` takes that rule's place."""
+        return *(name for name in rule_names(self.plant.given) if name not in self.variants), *self.rules
 
     def variant(self, name: str) -> Variant:
         """`policy`, `training` and `forecast`, with the variant's changes."""

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from fdrl.compute.session import Session
-from fdrl.compute.trials import Failure, Stage, report_iteration, run_stages
+from fdrl.compute.trials import Failure, Stage, report_iteration, run_stages, run_units
 from fdrl.results.curves import trial_metrics
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, policy_name
 from fdrl.study.plan import Study, Unit
 from fdrl.study.scores import Actors, Score, Scores, actors_of, score_zone
-from fdrl.study.training import train_block, trial_cores
+from fdrl.study.training import check_algorithms, train_block, trial_cores
 from rllib_ext.progress import Progress
 from zones.errors import RunError
 from zones.evaluation.windows import Window
@@ -67,13 +67,23 @@ def train_and_score(
         return Stage(label, _score_block, due, keep_scores, stacks_with=id, config=_scoring_config)
 
     trainings = {name: study.settings.variant(name).training for name in study.settings.variants}
+    due = [unit for unit in study.units() if not run.has(f"{_name(unit)}.json")]
+    run_units(
+        session,
+        check_algorithms,
+        study,
+        list({unit.variant: unit for unit in due if trainings[unit.variant].own}.values()),
+        keep=lambda unit, result: None,
+        stacks_with=lambda unit: True,
+        cores=lambda unit: trial_cores(trainings[unit.variant]),
+        label="Checking your algorithms",
+    )
     training = Stage(
         "Training policies",
         _train_and_score_block,
-        [unit for unit in study.units() if not run.has(f"{_name(unit)}.json")],
+        due,
         keep_policy,
-        # Only the batched sampler stacks policies.
-        stacks_with=lambda unit: unit.variant if trainings[unit.variant].sampler == "batched" else unit,
+        stacks_with=lambda unit: unit.variant if trainings[unit.variant].stacks else unit,
         cores=lambda unit: trial_cores(trainings[unit.variant]),
         size=lambda unit: len(unit.zones),
         stays_with=lambda unit: (unit.window, unit.zones),  # so that the trial can average the seeds

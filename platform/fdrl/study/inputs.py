@@ -13,6 +13,7 @@ from fdrl.settings.config_files import Config, load_settings
 from fdrl.settings.model import Settings
 from fdrl.study.dates import with_test_dates
 from fdrl.study.plan import Study
+from rllib_ext.algorithms import ALGORITHMS
 from zones.errors import InputError, suggestion
 from zones.market.files import read_table
 from zones.market.gate import check_gate, earliest_price_gate
@@ -24,6 +25,8 @@ from zones.signals.day_ahead_forecast import check_own_forecast
 from zones.signals.model import Recipe
 from zones.signals.pv_forecast import Forecasting
 from zones.sources.plausibility import repeats_hours
+from zones.trading.own_rules import RULES
+from zones.trading.reward import REWARDS
 
 Data: TypeAlias = str | Path | pd.DataFrame | None
 # An hourly value that stands in an hour's first quarter is not known until the whole hour's delay has passed.
@@ -98,8 +101,14 @@ def load_inputs(settings: Settings, data: Data) -> tuple[pd.DataFrame, Market]:
 
 
 def _check_names(settings: Settings) -> None:
+    """A registry refuses a name that it lacks."""
     wanted: list[tuple[tuple[str, ...], Forecasting]] = [(("gap",), settings.forecast)]  # by the rules
+    wanted += [(RULES[name].features or ("gap",), settings.forecast) for name in settings.rules]
     for variant in map(settings.variant, settings.variants):
+        if variant.training.own:
+            ALGORITHMS[variant.training.algorithm]
+        if variant.training.reward.shaping is not None:
+            REWARDS[variant.training.reward.shaping]
         wanted.append((variant.policy.feature_names + variant.policy.delivery_features, variant.forecast))
     for features, forecast in wanted:
         Recipe(features=features, forecast=forecast, publication=settings.publication).check_names()

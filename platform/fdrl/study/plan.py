@@ -1,5 +1,6 @@
 """Which policies a study trains, and which zones skip which windows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from zones.records import Floats
 from zones.signals.catalogue import SINGLE_ZONE
 from zones.signals.model import Recipe, Sample, Signals, fit_signals
 from zones.trading.market_view import MarketView
+from zones.trading.own_rules import BUILT_IN_RULES, RULES
+from zones.trading.rules import Rule
 
 MOVE_THE_WINDOWS = "Move the windows with --set windows.first_test=DATE or windows.dates=latest, or give more data."
 
@@ -73,8 +76,9 @@ class Study:
         return recipe.model_copy(update={"delivery_features": delivery_features, "forecast": forecast})
 
     def rule_recipe(self, rule: str) -> Recipe:
-        """The least that a rule needs: only `imitation` reads features, and a recipe must have one."""
-        return self._recipe(SINGLE_ZONE if rule == "imitation" else ("gap",))
+        """The least that a rule needs: few read features, but a recipe must have one."""
+        own = () if rule in BUILT_IN_RULES else RULES[rule].features
+        return self._recipe(SINGLE_ZONE if rule == "imitation" else own or ("gap",))
 
     def signals(self, window: Window, zone: str, recipe: Recipe) -> Signals:
         """Fitted on the window's training span, once for all the variants and trials that a process sees."""
@@ -90,6 +94,15 @@ class Study:
         shared = next((recipe for recipe in recipes if recipe.forecast == self.settings.forecast), None)
         signals = self.signals(window, zone, shared or self.rule_recipe("imitation"))
         return Backtest.of(signals, self.market, past), Backtest.of(signals, self.market, test)
+
+    def rules(self, window: Window, zone: str, training: Backtest, test: Backtest) -> Iterator[tuple[Rule, Backtest]]:
+        """Each but the oracle, fitted, with its test. That of a plugin's rule has the features that it reads."""
+        for name in self.settings.rule_names:
+            own = test
+            if name not in BUILT_IN_RULES and RULES[name].features:
+                signals = self.signals(window, zone, self.rule_recipe(name))
+                own = Backtest.of(signals, self.market, self.test_sample(window, zone))
+            yield Rule.fit(name, training.market_view, training.outcomes), own
 
     def check(self, remedy: str = MOVE_THE_WINDOWS) -> None:
         """Refuse a study in which no zone can run any window, or whose own forecasts cannot be fitted and stored."""

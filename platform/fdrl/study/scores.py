@@ -77,27 +77,24 @@ def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules
         training, test = study.rule_backtests(window, zone)
         impact = calibration.calibrate_impact(training.market_view, training.outcomes)
         surrogate_days = calibration.compare(test.market_view, test.outcomes, impact).assign(impact=impact)
-        for rule in training.fitted_rules():
+        for rule, own in study.rules(window, zone, training, test):
             shared = {"surrogate_days": surrogate_days} | bid_tables(test) if rule.name == "spot" else {}
-            add(rule.name, 0, test.trades(rule), **shared, **perfect_bid_tables(test, rule))
+            add(rule.name, 0, own.trades(rule), **shared, **perfect_bid_tables(own, rule))
         add("oracle", 0, test.oracle_trades())
     tests: dict[str, Backtest] = {}  # seeds share their signals, and so do many variants
     for (strategy, seed), actor in actors.items():
         if (signals := actor.signals.model_dump_json()) not in tests:
             tests[signals] = Backtest.of(actor.signals, study.market, study.test_sample(window, zone))
         test = tests[signals]
-        late_inputs = {}
+        tables: dict[str, pd.DataFrame] = {}
+        if len(weights := actor.weights(test.market_view.desk)):
+            share = actor.linear_share(test.market_view, test.outcomes)
+            tables |= {"weights": weights, "linear_share": pd.DataFrame({"linear_share": [share]})}
         if strategy == _exported_strategy(study):
-            late_inputs["late_inputs"] = late_input_days(actor, study.market, study.test_sample(window, zone), test)
-        add(
-            strategy,
-            seed,
-            test.trades(actor),
-            weights=actor.weights(test.market_view.desk),
-            linear_share=pd.DataFrame({"linear_share": [actor.linear_share(test.market_view, test.outcomes)]}),
-            **late_inputs,
-            **(perfect_bid_tables(test, actor) if strategy.endswith(AVERAGE_SUFFIX) else {}),
-        )
+            tables["late_inputs"] = late_input_days(actor, study.market, study.test_sample(window, zone), test)
+        if strategy.endswith(AVERAGE_SUFFIX):
+            tables |= perfect_bid_tables(test, actor)
+        add(strategy, seed, test.trades(actor), **tables)
     return scores
 
 

@@ -20,13 +20,13 @@ OnIteration = Callable[[int, list[dict[str, Progress]]], None]
 
 def trial_cores(training: Training) -> int:
     """The trial's own, and one for each of RLlib's env runners."""
-    return 1 + training.num_env_runners * (training.sampler == "env")
+    return 1 + training.num_env_runners * (not training.stacks)
 
 
 def train_block(
     study: Study, units: Sequence[Unit], on_iteration: OnIteration | None = None
 ) -> list[SavedPolicy | Failure]:
-    """Train units of one variant as one stacked module. One that fails does not take the others with it."""
+    """Train units of one variant as one stacked module if they can. One that fails spares the others."""
     from rllib_ext.train import train  # only workers need torch
 
     variant, recipe = study.settings.variant(units[0].variant), study.recipe(units[0].variant)
@@ -46,7 +46,7 @@ def train_block(
     cpu_seconds = time.process_time() - started
     for (unit, portfolio), result in zip(portfolios.items(), trained, strict=True):
         if not result.finite:
-            results[unit] = Failure(str(unit), "its weights turned to NaN. Try a lower training.lr.")
+            results[unit] = Failure(str(unit), "its weights turned to NaN. Try a lower learning rate.")
             continue
         record = TrainingRecord(
             variant=unit.variant,
@@ -55,7 +55,7 @@ def train_block(
             code=code_version(),
             action=variant.training.action,
             signals={zone: study.signals(unit.window, zone, recipe) for zone in unit.zones},
-            curve_eur=result.curve_eur,
+            curve_eur=_or_null(result.curve_eur),
             curves={zone: _by_field(curve) for zone, curve in result.curves.items()},
             tracking_day_variance_eur2={zone.zone: zone.tracking_day_variance_eur2() for zone in portfolio.zones},
             cpu_seconds=cpu_seconds * len(unit.zones) / sum(len(each.zones) for each in portfolios),
@@ -64,8 +64,18 @@ def train_block(
     return [results[unit] for unit in units]
 
 
+def check_algorithms(study: Study, units: Sequence[Unit]) -> list[None]:
+    """Raises an InputError if a unit's algorithm cannot be built, or its model cannot be stored."""
+    from rllib_ext.own_training import check_exportable
+
+    for unit in units:
+        check_exportable(Portfolios(study, unit.variant).of(unit))
+    return [None] * len(units)
+
+
 def _by_field(curve: Sequence[Progress]) -> dict[str, list[float | None]]:
-    return {
-        name: [value if math.isfinite(value) else None for value in values]
-        for name, values in zip(Progress._fields, zip(*curve, strict=True), strict=True)
-    }
+    return {name: _or_null(values) for name, values in zip(Progress._fields, zip(*curve, strict=True), strict=True)}
+
+
+def _or_null(values: Sequence[float]) -> list[float | None]:
+    return [value if math.isfinite(value) else None for value in values]

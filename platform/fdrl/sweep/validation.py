@@ -63,7 +63,7 @@ def next_stack(study: Study, windows: Sequence[list[Unit]], due: int) -> list[Un
     A stack costs little more than one of its windows. As stacks double, a candidate that is stopped has used
     more than half of what it trained.
     """
-    if study.settings.variant(MAIN_VARIANT).training.sampler != "batched":  # only that one stacks policies
+    if not study.settings.variant(MAIN_VARIANT).training.stacks:
         return windows[due - 1]
     return [unit for units in windows[due - 1 : 2 * due - 1] for unit in units] if due.bit_count() == 1 else []
 

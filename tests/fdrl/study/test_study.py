@@ -14,8 +14,8 @@ from fdrl.study.scores import score
 from fdrl.study.training import train_block
 from fdrl.workflows import run_study
 from zones.errors import InputError
-from zones.evaluation.backtest import RULES
 from zones.market.simulate import simulate
+from zones.trading.rules import rule_names
 
 
 def fdrl(*arguments, cwd=None):
@@ -24,7 +24,12 @@ def fdrl(*arguments, cwd=None):
 
 def test_there_is_one_row_per_strategy_zone_seed_and_scored_period(finished_run):
     trades, variants = finished_run.table("trades"), finished_run.settings.variants
-    assert set(trades.strategy) == {*RULES, *variants, *(f"{name}_average" for name in variants)}
+    assert set(trades.strategy) == {
+        *rule_names(flexible=False),
+        "oracle",
+        *variants,
+        *(f"{name}_average" for name in variants),
+    }
     assert str(trades.time.dt.tz) == "UTC"
     assert trades.simulated.all()
     assert not trades.duplicated(["strategy", "zone", "seed", "time"]).any()

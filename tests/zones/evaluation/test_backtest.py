@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from tests.small_markets import full_table, periods
 from zones.evaluation import statistics
-from zones.evaluation.backtest import RULES, Backtest
+from zones.evaluation.backtest import Backtest
 from zones.evaluation.windows import Window
 from zones.market.columns import Publication
 from zones.market.table import align
@@ -34,7 +34,7 @@ def backtests(minutes, **orders):
 def test_every_rules_trades_can_be_priced_again_from_the_table(minutes):
     table, training, test = backtests(minutes)
     by_rule = test.rule_trades(training)
-    assert tuple(by_rule) == RULES
+    assert tuple(by_rule) == ("spot", "tracking", "tracking_published", "sign_spread", "imitation", "tuned", "oracle")
     for rule, trades in by_rule.items():
         assert list(trades.time) == list(periods("2024-03-30", "2024-04-02", minutes).drop(UNSCORED))
         market = table.loc[trades.time].reset_index()

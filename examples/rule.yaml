@@ -1,0 +1,4 @@
+extends: hybrid_demo
+plugins: [rule.py]
+rules: [cheap_and_dear]
+variants: []
