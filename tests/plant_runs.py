@@ -41,3 +41,13 @@ def played(run):
 
 def gated_table(plans):
     return plans[["sold_mw", "park_mw", "battery_mw", "held_back_mw", "park_off"]].reset_index().assign(zone="SE3")
+
+
+def backtest_fills(run, rule=None):
+    """The day-ahead result and the intraday trades of a plant's backtest."""
+    trades = run.table("trades").merge(run.table("market")[["time", "zone", "price_da"]])
+    trades, per_hour = trades[trades.strategy == (rule or "fdrl_average")], 1 / run.market["SE3"].period_hours
+    day_ahead = trades.assign(market="day_ahead", mw=trades.commitment * per_hour, price=trades.price_da)
+    intraday = trades.assign(market="intraday", mw=trades.volume * per_hour).query("mw != 0")
+    fills = pd.concat([day_ahead, intraday], ignore_index=True)[["time", "zone", "market", "mw", "price"]]
+    return fills.rename_axis("id").reset_index()

@@ -150,7 +150,7 @@ class Publication(Record):
         """
         known, ended = self.known(column), period_minutes + self.job_lead_minutes
         if column not in FIRST_KNOWN and known is not Known.GATE:
-            return self._own(column).minutes + (ended if known is Known.AFTER else self.job_lead_minutes)
+            return self._own(column).minutes + {Known.AFTER: ended, Known.AHEAD: self.job_lead_minutes}.get(known, 0)
         return {
             Known.BEFORE_AUCTION: -720,  # the day-ahead auction closes at 12:00
             # Day-ahead values are out by 18:00, so six hours ahead of any period of the day.

@@ -10,6 +10,7 @@ from zones.trading.market_view import MarketView
 from zones.trading.strategy import Part
 
 LARGEST_TERMS = 4
+NOTABLE_SHARE = 0.05  # a term under this share of the largest did not matter
 MEANINGS = {
     "bias": "the linear head with every feature at its training mean",
     "mlp": "the MLP's remainder",
@@ -41,6 +42,7 @@ class Reason(NamedTuple):
     text: str
     eur_per_mwh: float | None = None  # the figure that decided it, which the terms add up to
     terms: tuple[MoneyTerm, ...] = ()
+    decided_by: tuple[str, ...] = ()  # the limit and the terms that mattered; none if nothing was at stake
 
 
 def volume_terms(explained: Explained, market_view: MarketView, row: int, wish_mwh: float) -> tuple[Term, ...]:
@@ -69,7 +71,20 @@ def gap_reason(explained: Explained, market_view: MarketView, row: int) -> Reaso
     gain, terms = money_terms(start, explained["edge"])
     gap_mwh = market_view.gap_quote.gap_mw[row] * market_view.desk.period_hours
     verdict = "is worth closing" if gain >= 0 else "is left to settlement"
-    return Reason("gap", f"The gap of {gap_mwh:+.3f} MWh {verdict}, at a gain of {gain:+.2f} EUR/MWh.", gain, terms)
+    text = f"The gap of {gap_mwh:+.3f} MWh {verdict}, at a gain of {gain:+.2f} EUR/MWh."
+    return priced("gap", text, terms, overruled=(gain >= 0) != (start.eur_per_mwh >= 0))
+
+
+def priced(choice: str, text: str, terms: Sequence[MoneyTerm], overruled: bool) -> Reason:
+    """The strategy's terms matter only if they have `overruled` the choice that the first term alone would give."""
+    start, *added = terms
+    total, shift = sum(term.eur_per_mwh for term in terms), sum(term.eur_per_mwh for term in added)
+    if not (overruled and shift):
+        return Reason(choice, text, total, tuple(terms), (start.name,))
+    leading = max(added, key=lambda term: term.eur_per_mwh * shift)
+    notable = (term.name for term in added if abs(term.eur_per_mwh) >= NOTABLE_SHARE * abs(leading.eur_per_mwh))
+    text += f" The policy's {shift:+.2f} changed this choice, mostly through {leading.name}."
+    return Reason(choice, text, total, tuple(terms), (start.name, *notable))
 
 
 def _largest(parts: Sequence[Part], scale: float = 1.0) -> list[tuple[str, str, float, float | None]]:

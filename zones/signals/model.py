@@ -158,7 +158,7 @@ class Signals(Record):
 
     def history(self, period_minutes: int) -> pd.Timedelta:
         """How much of the table before a span `observe` may read."""
-        return max(self.recipe.history(period_minutes), auction.HISTORY * bool(self.day_ahead))
+        return max(self.recipe.history(period_minutes), auction.HISTORY if self.day_ahead else pd.Timedelta(0))
 
     def with_scales_of(self, other: "Signals") -> "Signals":
         """These forecasts, in the units that another's policy was trained in."""

@@ -53,7 +53,7 @@ def on_prices(wish: Wish, market_view: MarketView, state: State, shifts: Shifts,
     if not desk.plant.flexible:
         return wish
     bid, ask, was_off = market_view.sides.bid[rows], market_view.sides.ask[rows], market_view.schedule.off[rows]
-    run_price = _run_price(market_view, rows) + shifts.run_price
+    run_price = least_run_price(market_view, rows) + shifts.run_price
     wish = replace(wish, run=np.where(was_off, bid > run_price, ~(ask < run_price)))
 
     shift, grid_mw = np.zeros(len(rows)) + shifts.storage_shift, np.ones(len(rows))  # a park alone only exports
@@ -82,7 +82,7 @@ def on_prices(wish: Wish, market_view: MarketView, state: State, shifts: Shifts,
     return replace(wish, store_mw=store_mw * controls, cover_mw=cover_mw * controls, curtail=curtail)
 
 
-def _run_price(market_view: MarketView, rows: Ints) -> Floats:
+def least_run_price(market_view: MarketView, rows: Ints) -> Floats:
     """Output that the battery is to take never reaches the grid. It saves an import instead."""
     tariffs, charge_mw = market_view.desk.tariffs, -market_view.schedule.battery_mw[rows]
     stored_share = (charge_mw / np.fmax(market_view.forecast_mw[rows], DUST_MW)).clip(0, 1)

@@ -10,7 +10,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from fdrl.cli import audit, bid, compare, data, decide, export, publish, report, study, submit, sweep, transfer
+from fdrl.cli import audit, bid, compare, data, decide, export, publish, report, settle, study, submit, sweep, transfer
 from zones.errors import InputError, RunError
 
 INTERRUPTED = 130  # Typer's exit code after Ctrl-C
@@ -36,6 +36,7 @@ app.command()(publish.publish)
 app.command()(export.export)
 app.command()(bid.bid)
 app.command()(decide.decide)
+app.command()(settle.settle)
 app.add_typer(submit.app, name="submit")
 app.add_typer(data.app, name="data")
 

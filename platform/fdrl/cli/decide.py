@@ -17,6 +17,16 @@ class Format(StrEnum):
     JSON = auto()
 
 
+Fills = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE", help="Your day-ahead result and intraday trades, or Nord Pool's replies. Repeatable."),
+]
+Areas = Annotated[
+    list[str] | None,
+    typer.Option("--area", metavar="AREA=ZONE", help="The zone for a name or number in the fills. Repeatable."),
+]
+
+
 def decide(
     policy: Annotated[str, typer.Argument(metavar="POLICY", help="A file from `fdrl export`.")],
     data: Annotated[str, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")],
@@ -24,6 +34,8 @@ def decide(
         str | None, typer.Option(metavar="TIME", help="The gate, like 2024-06-01T09:00Z. [default: the next gate]")
     ] = None,
     output: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    fills: Fills = None,
+    areas: Areas = None,
     traded: Annotated[
         list[str] | None,
         typer.Option(metavar="ZONE=MWH", help="Already traded for this period, sales positive. Repeatable."),
@@ -38,6 +50,12 @@ def decide(
     gated: Annotated[
         list[str] | None,
         typer.Option(metavar="FILE", help="For a plant: this command's earlier CSV or JSON output. Repeatable."),
+    ] = None,
+    max_position: Annotated[
+        float | None, typer.Option(metavar="MW", help="Keep a period's net intraday position within this.")
+    ] = None,
+    max_price_distance: Annotated[
+        float | None, typer.Option(metavar="EUR", help="Make no order whose limit is further from the day-ahead price.")
     ] = None,
     zones: Annotated[
         list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")
@@ -57,10 +75,14 @@ def decide(
     decisions = load_policy(policy, plugins or ()).decide(
         data,
         at,
+        fills=fills or None,
+        areas=parse_areas(areas or []),
         traded=_volumes("--traded", traded or []),
         traded_today=_volumes("--traded-today", traded_today or []),
         charge=parse_charges(charge or []),
         gated=gated,
+        max_position_mw=max_position,
+        max_price_distance=max_price_distance,
         zones=zones,
         reading=read_options(timezone, date_order, decimal, ignore_columns),
     )
@@ -68,6 +90,12 @@ def decide(
     print(formats[output](decisions), flush=True)
     for line in warning_lines(decisions):
         print(line, file=sys.stderr)
+
+
+def parse_areas(pairs: list[str]) -> dict[str, str]:
+    if unclear := [pair for pair in pairs if not all(pair.partition("="))]:
+        raise InputError(f"--area cannot be '{unclear[0]}'. Give the fills' name and the zone, like --area 3=SE3.")
+    return dict(pair.split("=", 1) for pair in pairs)
 
 
 def _volumes(flag: str, pairs: list[str]) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any
 
 from zones.escaping import inert_cell
 from zones.policy.contents import Contents
-from zones.policy.explanation import MoneyTerm, Reason, Term
+from zones.policy.explanation import NOTABLE_SHARE, MoneyTerm, Reason, Term
 from zones.policy.live.bidding import DayAheadBid
 from zones.policy.live.decision import Decision, PlantDecision
 from zones.policy.live.gates import stamp
@@ -28,6 +28,7 @@ def as_json(decisions: Sequence[Decision]) -> str:
             ],
         }
         | _plant_fields(decision)
+        | {"order_id": decision.order_id}
         for decision in decisions
     ]
     return json.dumps(rows, indent=2)
@@ -39,6 +40,7 @@ def as_csv(decisions: Sequence[Decision]) -> str:
         | {"why": _why(decision), "warnings": " ".join(dict.fromkeys(caution.kind for caution in decision.warnings))}
         | {"order_mw": decision.order_mw}  # new columns come last, for programs that read by position
         | _plant_fields(decision)
+        | {"order_id": decision.order_id}
         for decision in decisions
     ]
     text = io.StringIO()
@@ -61,13 +63,16 @@ def as_table(decisions: Sequence[Decision]) -> str:
     for each in decisions:
         if each.reason:
             lines.append(shown(f"{each.zone}: no order. {each.reason}"))
+        if each.order_id:
+            lines.append(shown(f"{each.zone}: the order's id is {each.order_id}."))
         if _has_volume_terms(each):
             wish = f"the forecast gap is {each.gap:+.3f} MWh, and the policy recommends {each.recommendation:+.3f}:"
             lines.append(shown(f"{each.zone}: {wish}"))
-            lines += aligned([("", f"{term.mwh:+.3f}", _named(term), term.meaning) for term in each.terms], right=(1,))
+            terms = [("", f"{term.mwh:+.3f}", _named(term), term.meaning) for term in _notable_volumes(each)]
+            lines += aligned(terms, right=(1,))
         if each.plant:
-            lines += [shown(f"{each.zone}: {line}") for line in _plant_lines(each.plant)]
-        for reason in each.reasons:
+            lines += [shown(f"{each.zone}: {line}") for line in _plant_lines(each.plant, each.status)]
+        for reason in _at_stake(each):
             lines.append(shown(f"{each.zone}, {reason.choice}: {reason.text}"))
             terms = [("", f"{term.eur_per_mwh:+.2f}", _named(term), term.meaning) for term in _notable(reason)]
             lines += aligned(terms, right=(1,))
@@ -119,8 +124,8 @@ def _plant_fields(decision: Decision) -> dict[str, Any]:
     return decision.plant.fields() if decision.plant else {}
 
 
-def _plant_lines(plant: PlantDecision) -> Iterator[str]:
-    if plant.battery_reason and plant.plan:
+def _plant_lines(plant: PlantDecision, status: str) -> Iterator[str]:
+    if plant.battery_reason and plant.plan and plant.battery_status != status:
         yield f"no battery order. {plant.battery_reason}"
     if plan := plant.plan:
         park = "the park is off" if plan.park_off else f"the park delivers {plan.park_mw:.3f} MW"
@@ -144,8 +149,17 @@ def _has_volume_terms(decision: Decision) -> bool:
     return bool(decision.terms) and not in_money and not (plan and plan.park_off)
 
 
+def _at_stake(decision: Decision) -> list[Reason]:
+    return [reason for reason in decision.reasons if reason.decided_by]
+
+
 def _notable(reason: Reason) -> list[MoneyTerm]:
-    return [term for term in reason.terms if round(term.eur_per_mwh, 2)]
+    return [term for term in reason.terms if term.name in reason.decided_by and round(term.eur_per_mwh, 2)]
+
+
+def _notable_volumes(decision: Decision) -> list[Term]:
+    least_mwh = NOTABLE_SHARE * max((abs(term.mwh) for term in decision.terms), default=0.0)
+    return [term for term in decision.terms if abs(term.mwh) >= least_mwh and round(term.mwh, 3)]
 
 
 def _named(term: Term | MoneyTerm) -> str:
@@ -153,8 +167,9 @@ def _named(term: Term | MoneyTerm) -> str:
 
 
 def _why(decision: Decision) -> str:
-    parts = ["; ".join(f"{term.name} {term.mwh:+.4f} MWh" for term in decision.terms)] * _has_volume_terms(decision)
-    for reason in decision.reasons:
+    parts = ["; ".join(f"{term.name} {term.mwh:+.4f} MWh" for term in _notable_volumes(decision))]
+    parts *= _has_volume_terms(decision)
+    for reason in _at_stake(decision):
         terms = "; ".join(f"{term.name} {term.eur_per_mwh:+.2f}" for term in _notable(reason))
         parts.append(f"{reason.text} ({terms})" if terms else reason.text)
     return " | ".join(parts)

@@ -5,6 +5,7 @@ import io
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,11 +14,13 @@ import pytest
 from typer.testing import CliRunner
 
 from fdrl.cli import app
+from fdrl.report.decisions import as_csv, as_json
 from tests.plant_runs import HYBRID, PARK, gated_table, plant_run, played
 from tests.untrained_runs import exported
 from zones.errors import InputError
 from zones.policy.file import checksum
 from zones.policy.live import load_policy
+from zones.policy.live.gated_plans import GatedRecord
 
 HOUR = pd.Timedelta("1h")
 LEAD = 2 * HOUR
@@ -67,7 +70,7 @@ def assert_only_the_park_trades(decision, desk, status, cause):
     ("charge", "status", "cause"),
     [
         (None, "charge_unknown", "--charge SE3=MWH"),
-        ({"SE3": -0.1}, "charge_impossible", "is -0.1 MWh. The battery holds 0 to 10"),
+        ({"SE3": -0.3}, "charge_impossible", "is -0.3 MWh. The battery holds 0 to 10"),
         ({"SE3": 55}, "charge_impossible", "is 55 MWh"),
         ({"SE3": np.nan}, "charge_impossible", "no number"),
         ({"SE3": "full"}, "charge_impossible", "no number"),
@@ -76,7 +79,14 @@ def assert_only_the_park_trades(decision, desk, status, cause):
 def test_a_bad_charge_gives_no_battery_order(desk, charge, status, cause):
     decision = desk.decide(charge=charge)
     assert_only_the_park_trades(decision, desk, status, cause)
-    assert decision.plant.controller.battery_mw == pytest.approx(desk.plans.battery_mw[desk.time - LEAD])
+    flows_mw = [desk.decide(charge=charge, gated=by_hand(desk.time, mw)).plant.controller.battery_mw for mw in (-5, 5)]
+    assert flows_mw == {-0.3: [-5, 0], 55: [0, 5]}.get((charge or {}).get("SE3"), [-5, 5])
+
+
+@pytest.mark.parametrize(("reading", "charge", "planned_mw"), [(10.01, 10, -5.0), (-0.05, 0, 5.0)])
+def test_a_meters_tolerance(desk, reading, charge, planned_mw):
+    plant = desk.decide(charge={"SE3": reading}, gated=by_hand(desk.time, planned_mw)).plant
+    assert (plant.battery_status, plant.charge_mwh, plant.controller.battery_mw) == ("ok", charge, 0)
 
 
 @pytest.mark.parametrize(
@@ -85,16 +95,17 @@ def test_a_bad_charge_gives_no_battery_order(desk, charge, status, cause):
         (lambda rows: None, "plan_unknown", "--gated"),
         (lambda rows: rows.assign(time=rows.time - 24 * HOUR), "plan_unknown", "The newest is for 2024-05-31"),
         (lambda rows: rows.assign(battery_mw=6), "plan_impossible", "the limit is 5 MW"),
+        (lambda rows: rows.assign(park_mw=2650), "plan_impossible", "park_mw = 2650, which is too much"),
         (lambda rows: rows.assign(park_mw="much"), "plan_impossible", "'much' for park_mw"),
         (lambda rows: rows.drop(columns="battery_mw"), "plan_impossible", "no battery_mw"),
         (lambda rows: rows[["time", "zone"]].assign(order=0.4), "plan_impossible", "neither a plan nor an order of 0"),
     ],
 )
-def test_bad_plans_give_no_battery_order_and_no_setting(desk, spoil, status, cause):
+def test_bad_plans_give_no_battery_order_and_the_schedule_as_the_setting(desk, spoil, status, cause):
     decision = desk.decide(gated=spoil(by_hand(desk.time, 0.0)))
     assert_only_the_park_trades(decision, desk, status, cause)
-    assert decision.plant.controller is None
-    assert cause in warnings(decision)["no_setting"]
+    assert decision.plant.controller.park_mw == desk.decide(desk.time - LEAD).plant.scheduled.park_mw
+    assert cause in warnings(decision)["safe_setting"]
 
 
 def test_an_order_of_zero_without_a_plan_stands_for_the_schedule(desk):
@@ -116,7 +127,7 @@ def test_energy_from_the_old_day_takes_room_and_is_sold_only_after_midnight(desk
         return desk.decide(time, table, charge={"SE3": charge_mwh}, gated=by_hand(time, 0.0)).plant.plan.battery_mw
 
     assert (flow_mw(MIDNIGHT, 0.0, -60), flow_mw(MIDNIGHT, 9.0, -60)) == pytest.approx((-5, -1), abs=0.1)
-    assert (flow_mw(MIDNIGHT, 9.0, 900), flow_mw(MIDNIGHT + LEAD, 9.0, 900)) == pytest.approx((0, 5), abs=0.1)
+    assert (flow_mw(MIDNIGHT, 9.0, 2500), flow_mw(MIDNIGHT + LEAD, 9.0, 2500)) == pytest.approx((0, 5), abs=0.1)
 
 
 def test_a_day_with_a_blank_has_no_schedule_and_no_order(desk):
@@ -125,6 +136,38 @@ def test_a_day_with_a_blank_has_no_schedule_and_no_order(desk):
     assert (decision.status, decision.order, decision.plant.plan) == ("day_incomplete", 0, None)
     assert "first 2024-06-02T18:00:00Z" in decision.reason
     assert decision.plant.controller == desk.decide(MIDNIGHT).plant.controller
+
+
+def test_a_blank_forecast_at_night_counts_as_zero(desk):
+    night = desk.table.time == MIDNIGHT - HOUR
+    for blank in (np.nan, -9999.0):
+        decision = desk.decide(table=desk.table.assign(pv_forecast_da=desk.table.pv_forecast_da.mask(night, blank)))
+        assert (decision.order, decision.plant) == (desk.sound.order, desk.sound.plant)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda table, time: table[:0],
+        lambda table, time: pd.concat([table, table[table.time == time]]),
+        lambda table, time: table[table.time != time],
+        lambda table, time: table.assign(id_price=table.id_price.mask(table.time == time, -9999)),
+    ],
+)
+def test_the_controller_follows_its_plan_whatever_the_table(desk, spoil):
+    decision = desk.decide(table=spoil(desk.table, desk.time))
+    assert (decision.order, decision.status == "ok") == (0, False)
+    sound = desk.sound.plant.controller
+    assert decision.plant.controller == sound._replace(store_mw=0, cover_mw=0, curtail=desk.plans.park_off[sound.time])
+
+
+def test_the_battery_does_not_trade_on_a_price_that_stands_in(desk):
+    table = desk.table.assign(id_price=desk.table.id_price.mask(desk.table.time == desk.time))
+    decision = desk.decide(table=table)
+    plan, scheduled = decision.plant.plan, decision.plant.scheduled
+    assert (decision.book, decision.plant.battery_status) == ("proxy", "no_intraday_price")
+    assert decision.order == pytest.approx(plan.park_mw - scheduled.park_mw)
+    assert desk.decide(table=table, traded={"SE3": 3.0}).status == "no_intraday_price"
 
 
 def test_asking_twice_does_not_trade_twice(desk):
@@ -171,7 +214,7 @@ def test_a_park_needs_no_charge(tmp_path):
     run = plant_run(tmp_path / "run", PARK, days=1)
     policy, table = exported(run), run.table("market")
     (first,) = policy.decide(table, "2024-06-01T09:00Z")
-    assert (first.status, first.plant.controller, first.plant.battery_status) == ("ok", None, None)
+    assert (first.status, first.plant.battery_status, "safe_setting" in warnings(first)) == ("ok", None, True)
     (second,) = policy.decide(table, "2024-06-01T10:00Z", gated=first)
     assert (second.plant.controller.time, second.plant.controller.park_mw) == (first.time, first.plant.plan.park_mw)
     with pytest.raises(InputError, match="no battery"):
@@ -185,7 +228,7 @@ def test_drift_is_checked_at_a_days_first_gate_and_in_delivery_features(tmp_path
     cases = (table, gate), (flat, gate), (flat, gate + HOUR)
     assert ["uplift_drift" in warnings(policy.decide(*case)[0]) for case in cases] == [False, True, False]
     noon = pd.Timestamp("2024-06-09T10:00Z")
-    odd = table.assign(pv_forecast_1h=table.pv_forecast_1h.mask(table.time == noon, 80.0))
+    odd = table.assign(pv_forecast_1h=table.pv_forecast_1h.mask(table.time == noon, 25.0))
     assert "gap_at_delivery" in warnings(policy.decide(odd, noon)[0])["input_drift"]
 
 
@@ -209,6 +252,42 @@ def test_the_command_reads_its_own_log(desk, tmp_path, output):
     assert "stored_worth" in str(record["reasons" if output == "json" else "why"])
 
 
+def logged(desk, output):
+    """The log of the two gated periods, in the first of which the battery is to discharge 4.5 MW more than it sold."""
+    decisions = [desk.decide(time) for time in (desk.time - LEAD, desk.time - HOUR)]
+    plan = decisions[0].plant.plan._replace(battery_mw=4.5)
+    decisions[0] = replace(decisions[0], plant=replace(decisions[0].plant, plan=plan))
+    return "".join(output([each]) + "\n" for each in decisions), decisions[0].plant.scheduled
+
+
+@pytest.mark.parametrize(
+    "row", ["time,zone,order\n{},SE3,0\n", "{},SE3,,0", "{},SE3,0\n", "{},SE3,none,0" + "," * 28 + "\n"]
+)
+def test_a_row_that_says_nothing_was_traded_takes_back_the_plan(desk, tmp_path, row):
+    log, (text, scheduled) = tmp_path / "orders.log", logged(desk, as_csv)
+    log.write_text(text)
+    assert desk.decide(gated=log, charge={"SE3": 5.0}).plant.controller.battery_mw == 4.5
+    log.write_text(text + row.format((desk.time - LEAD).isoformat()))
+    assert desk.decide(gated=log, charge={"SE3": 5.0}).plant.controller[1:3] == scheduled
+
+
+def test_a_call_that_failed_does_not_take_back_a_plan(desk):
+    failed = desk.decide(desk.time - LEAD, table=desk.table[:0])
+    assert desk.decide(gated=[by_hand(desk.time, -1.0), failed]).plant.controller.battery_mw == -1
+
+
+@pytest.mark.parametrize("output", [as_csv, as_json])
+def test_a_log_that_is_cut_anywhere_loses_only_that_record(desk, tmp_path, output):
+    log, (text, _), last = tmp_path / "orders.log", logged(desk, output), output([desk.sound])
+    for cut in (*range(1, len(last), len(last) // 40), len(last) - 1):
+        for whole in (text + last[:cut], last[:cut] + text):
+            log.write_text(whole)
+            rows = GatedRecord(log).rows("SE3", desk.time - LEAD)
+            assert [row.number("battery_mw") for row in rows] == [4.5]
+    log.write_text(text + last[:-100])
+    assert "log_cut" in warnings(desk.decide(gated=log))
+
+
 def test_the_command_goes_on_without_a_reading_and_imports_nothing_heavy(desk):
     desk.table.to_parquet(desk.path.with_name("market.parquet"))
     arguments = [sys.executable, "-X", "importtime", "-m", "fdrl", *command(desk, desk.time, "--charge=SE3=")]
@@ -225,7 +304,6 @@ def test_the_command_goes_on_without_a_reading_and_imports_nothing_heavy(desk):
         ("when,zone\n1,SE3\n", "header that has 'time' and 'zone'"),
         ("time,zone,order\n2024-06-01T10:00,SE3,0\n", "line 2.*with the time zone"),
         ("time,zone,order,order\n", "'order' twice"),
-        ('[{"time": "2024-06-01T10:00Z", "zo', "cut short"),
     ],
 )
 def test_a_record_that_cannot_be_read_is_refused(desk, tmp_path, text, message):

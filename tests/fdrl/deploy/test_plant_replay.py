@@ -3,14 +3,21 @@
 import pandas as pd
 import pytest
 
-from tests.plant_runs import HYBRID, PARK, gated_table, plant_run, played
+from tests.plant_runs import HYBRID, PARK, backtest_fills, gated_table, plant_run, played
 from tests.untrained_runs import cut_to_gate, exported
 from zones.policy.live.decision import PeriodPlan
 
-STATE_WARNINGS = {"plan_infeasible", "plan_unbalanced", "plan_repeated", "no_setting", "already_decided"}
+STATE_WARNINGS = {
+    "plan_infeasible",
+    "plan_unbalanced",
+    "plan_repeated",
+    "safe_setting",
+    "plan_refitted",
+    "already_decided",
+}
 
 
-def replay(run, start, end, rule=None):
+def replay(run, start, end, rule=None, with_fills=False):
     """For deliveries between two local times. After the first gate, the desk hands back its own decisions."""
     policy, plans, table_at = exported(run, rule=rule), played(run), cut_to_gate(run)
     trades = run.table("trades").set_index("time")
@@ -23,7 +30,8 @@ def replay(run, start, end, rule=None):
     for time in times:
         starting, trade = plans.loc[time - lead // period * period], trades.loc[time]
         charge = {"SE3": starting.charge_mwh} if stores else None
-        (decision,) = policy.decide(table_at(time - lead), time - lead, charge=charge, gated=record)
+        fills = backtest_fills(run, rule).query("market == 'day_ahead' or time < @time") if with_fills else None
+        (decision,) = policy.decide(table_at(time - lead), time - lead, charge=charge, gated=record, fills=fills)
         record.append(decision)
         plant, controller = decision.plant, decision.plant.controller
         assert (decision.order, decision.status) == (pytest.approx(trade.order), trade.status)
@@ -82,6 +90,10 @@ def test_quarter_hours_at_midnight_and_at_noon_with_a_late_meter(tmp_path, plant
         covering = played(run).query("cover_mw > 0").index[0] + pd.Timedelta(minutes=gate_minutes)
         decisions += replay(run, *[covering.tz_convert("CET").tz_localize(None)] * 2)
     assert_something_is_decided(decisions)
+
+
+def test_the_backtests_fills_give_the_backtests_decisions(hybrid_run):
+    assert_something_is_decided(replay(hybrid_run, "2024-06-01 05:00", "2024-06-02 03:00", with_fills=True))
 
 
 @pytest.mark.parametrize("rule", ["spot", "tracking", "rolling"])

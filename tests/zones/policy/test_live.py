@@ -210,3 +210,20 @@ def test_a_trade_on_the_other_side_is_unwound_and_too_much_on_the_same_side_is_n
     assert after_buying.order == pytest.approx(first.order + 3)
     assert after_buying.order > first.gap > 0
     assert after_selling.order == 0
+
+
+def test_fills_give_a_plain_parks_position(policy, table):
+    table = table.assign(id_depth_ask=9.0)
+
+    def order(day_ahead_mw, intraday_mw):
+        cells = {"id": [1, 2], "time": DELIVERY, "zone": "DK1", "market": ["day_ahead", "intraday"], "price": 50.0}
+        fills = pd.DataFrame(cells | {"mw": [day_ahead_mw, intraday_mw]})
+        return policy.decide(table, GATE, fills=fills, zones=["DK1"])[0]
+
+    first = policy.decide(table, GATE, zones=["DK1"])[0]
+    assert (order(5.0, 0.0).order, order(5.0, 0.2).order) == pytest.approx((first.order, first.order - 0.2))
+    committed = changed(table, (table.time == DELIVERY) & (table.zone == "DK1"), commitment=8.0)
+    assert order(8.0, 0.0).order == policy.decide(committed, GATE, zones=["DK1"])[0].order < 0
+    oversold = order(5.0, 3.0)
+    assert oversold.order == pytest.approx(first.gap - 3, abs=0.1)
+    assert order(5.0, 3.0 + oversold.order).order == 0

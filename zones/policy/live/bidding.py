@@ -12,7 +12,7 @@ from zones.errors import InputError
 from zones.evaluation.windows import FIRST_YEAR, LAST_YEAR, local_midnight
 from zones.market.auction import HISTORY_DAYS, auction_closes, published_to_bidder
 from zones.market.columns import KEY_COLUMNS
-from zones.market.nonsense import PriceLimits, find_nonsense
+from zones.market.nonsense import find_nonsense
 from zones.market.table import CENTRAL_EUROPEAN_TIME, Span, ZoneMarket
 from zones.plant.auction import BidSettings
 from zones.plant.bid import Bid
@@ -21,6 +21,7 @@ from zones.policy.live.decision import Caution, Fault
 from zones.policy.live.drift import age_cautions
 from zones.policy.live.gates import stamp
 from zones.policy.live.live_table import LiveTable, first_filled
+from zones.policy.live.screening import price_limits_of
 from zones.records import Mask
 from zones.signals.model import Sample
 
@@ -164,7 +165,7 @@ class Bidder:
         yield from lacks(
             "no_forecast", "pv_forecast_da", days_back == 0, "The park bids its forecast; give 0 for none."
         )
-        for found in find_nonsense(zone, self._plant_mw, self._price_limits):
+        for found in find_nonsense(zone, self._plant_mw, price_limits_of(self.auction)):
             # Earlier days' price forecasts are not read.
             if (rows := found.rows & ((days_back == 0) | (found.column != "price_forecast_da"))).any():
                 yield Fault("nonsense", found.describe(zone, int(rows.argmax())))
@@ -205,14 +206,6 @@ class Bidder:
     @property
     def _plant_mw(self) -> float | None:
         return 20 * self.policy.signals.dim_output_mw + self.policy.desk.plant.power_mw
-
-    @property
-    def _price_limits(self) -> PriceLimits:
-        usual, auction = PriceLimits(), self.auction
-        return PriceLimits(
-            day_ahead_min=min(usual.day_ahead_min, auction.min_price or 0),
-            day_ahead_max=max(usual.day_ahead_max, auction.max_price),
-        )
 
     def _cautions(self, zone: ZoneMarket) -> Iterator[Caution]:
         yield from age_cautions(self.policy, self._span(0).start)

@@ -33,7 +33,7 @@ class PeriodPlan(NamedTuple):
 
 
 class Scheduled(NamedTuple):
-    """What the policy takes to have been sold day-ahead."""
+    """What was sold day-ahead: by the fills, or else by the policy's own schedule."""
 
     park_mw: float
     battery_mw: float
@@ -99,6 +99,7 @@ class Decision:
     gate: datetime | None = None  # in UTC
     reasons: tuple[Reason, ...] = ()  # of the choices that are made in money
     plant: PlantDecision | None = None
+    order_id: str | None = None  # the same for every order that starts from the same position in this period
 
     @property
     def side(self) -> Literal["sell", "buy", "none"]:

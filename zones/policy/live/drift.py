@@ -115,10 +115,12 @@ def _late_cautions(policy: ZonePolicy, zone: ZoneMarket, now: int) -> Iterator[C
                 f"This policy has no weights for late inputs, so the value of {stamp(zone.times[newest])} is held. "
                 "`fdrl export --refit` gives one that has."
             )
+        early = due - newest == 1 and not signals.recipe.publication.job_lead_minutes
         yield Caution(
             "late_meter" if column == "pv_actual" else "late_input",
             f"The table lacks {column} for {stamp(zone.times[due])}, which the study took to be known at this gate. "
-            + remedy,
+            + remedy
+            + " If the job runs before the gate, train with publication.job_lead_minutes." * bool(early),
         )
     for column in signals.recipe.publication.own_columns:
         if np.isnan(gate.known(column)[now]) and np.isfinite(zone.values(column)).any():

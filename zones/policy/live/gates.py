@@ -10,11 +10,14 @@ from zones.evaluation.windows import FIRST_YEAR, LAST_YEAR
 EXAMPLE = "like 2024-06-01T09:00Z or 2024-06-01T11:00+02:00"
 
 
-def gate_at(at: str | datetime | None, period_minutes: int, gate_minutes: int) -> pd.Timestamp:
-    """The gate in UTC; without a time, the next one."""
+def gate_at(
+    at: str | datetime | None, period_minutes: int, gate_minutes: int, job_lead_minutes: int = 0
+) -> pd.Timestamp:
+    """The gate in UTC; without a time, the next one that a job which runs so early can be for."""
     period, lead = f"{period_minutes}min", pd.Timedelta(minutes=gate_minutes)
     if at is None:
-        return (pd.Timestamp(datetime.now(UTC)) + lead).ceil(period) - lead
+        passed = pd.Timedelta(period) * (max(job_lead_minutes - 1, 0) // period_minutes)
+        return (pd.Timestamp(datetime.now(UTC)) + passed + lead).ceil(period) - lead
     if (time := at if isinstance(at, datetime) else parsed_time(str(at))) is None:
         raise InputError(f"'{at}' is no time. Give the gate's time {EXAMPLE}.")
     if time.tzinfo is None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zones.errors import InputError
-from zones.market.columns import BY_THE_DAY, KEY_COLUMNS, Publication
+from zones.market.columns import BY_THE_DAY, KEY_COLUMNS, SINCE_FORMAT_3, Publication
 from zones.market.table import Span, ZoneMarket, align
 from zones.policy.contents import Contents, Feed
 from zones.policy.live.decision import Fault
@@ -28,7 +28,8 @@ class LiveTable:
     def __init__(self, table: pd.DataFrame, contents: Contents, gate: pd.Timestamp) -> None:
         if not set(KEY_COLUMNS) <= set(table) or not isinstance(table["time"].dtype, pd.DatetimeTZDtype):
             raise InputError("The market table needs the columns 'zone' and 'time', with a time zone. Give UTC times.")
-        rows = table.filter([*KEY_COLUMNS, *contents.columns])
+        # An outage or a meter counts even if the study, or its release, had no such column.
+        rows = table.filter(list(dict.fromkeys([*KEY_COLUMNS, *contents.columns, *SINCE_FORMAT_3])))
         self.by_zone = {str(zone): own for zone, own in rows.groupby("zone", observed=True)}
         self._feeds, self._gate = contents.feeds, gate
 

@@ -1,6 +1,8 @@
 """An exported policy, ready to give orders."""
 
+import logging
 import math
+import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime
@@ -10,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from zones.errors import InputError, suggestion
-from zones.evaluation.windows import local_midnight
+from zones.evaluation.windows import LAST_YEAR, local_midnight
 from zones.market.columns import SIMULATED
 from zones.market.files import read_table
 from zones.market.gate import check_gate
@@ -20,19 +22,21 @@ from zones.policy.contents import Contents
 from zones.policy.file import read_policy
 from zones.policy.live import drift
 from zones.policy.live.bidding import Bidder, DayAheadBid, delivery_day
-from zones.policy.live.decision import Caution, Decision, Fault, PlantDecision
+from zones.policy.live.decision import Caution, Decision, PlantDecision
 from zones.policy.live.desk_state import DeskInputs
+from zones.policy.live.fills import Blotter, FillSources, read_fills
 from zones.policy.live.gated_plans import Gated, GatedRecord
-from zones.policy.live.gates import gate_at
+from zones.policy.live.gates import gate_at, stamp
 from zones.policy.live.live_table import KnownMarket, LiveTable
+from zones.policy.live.position import fill_cautions
+from zones.policy.live.screening import HISTORY, Screened, ScreenedMarket, outage_cautions, screen
+from zones.policy.live.statement import days_to_settle, statement
 from zones.policy.live.trader import Trader
 from zones.reading.options import ReadOptions
 
-Look = Callable[[Span], KnownMarket]  # the table as known at the gate, over a span and the history that it needs
-DAY_VOLUME_UNKNOWN = Fault(
-    "day_volume_unknown",
-    "The policy has a daily cap. Give what the zone has traded for the day with --traded-today, even if it is 0.",
-)
+Look = Callable[[Span], ScreenedMarket]  # the table as known at the gate, over a span and the history that it needs
+
+logger = logging.getLogger(__name__)
 
 
 def load_policy(path: str | Path, plugins: str | Path | Sequence[str | Path] = ()) -> "Policy":
@@ -71,49 +75,55 @@ class Policy:
         data: str | Path | pd.DataFrame,
         at: str | datetime | None = None,
         *,
+        fills: FillSources | None = None,
+        areas: Mapping[str, str] | None = None,
         traded: Mapping[str, float] | None = None,
         traded_today: Mapping[str, float] | None = None,
         charge: Mapping[str, float | None] | None = None,
         gated: Gated = None,
+        max_position_mw: float | None = None,
+        max_price_distance: float | None = None,
         zones: Sequence[str] | None = None,
         reading: ReadOptions | None = None,
     ) -> list[Decision]:
-        """The decisions for the delivery period whose gate is `at`, by default the next gate.
+        """Each zone's order for one gate, with a plant's plan and its controller's setting.
 
-        There is one for each of `zones`; by default, for each zone of the policy or the table. By zone, `traded` is
-        the net MWh already traded for that period, sales positive. `traded_today` is the MWh sold plus bought for the
-        delivery day's earlier periods, which only a daily cap needs. `charge` is the MWh in a battery at the gate.
-
-        `gated` tells a plant that curtails or stores what is planned for the periods whose gates have passed: earlier
-        decisions, files of them, or a DataFrame with their columns.
+        Args:
+            data: The market table.
+            at: The gate, with its time zone. By default it is the next one.
+            fills: The day-ahead result and the intraday trades, as files or DataFrames. They give the position.
+            areas: The zone for each name or number that the fills use in its place.
+            traded: By zone, the net MWh traded intraday for the period, sales positive. It overrides the fills.
+            traded_today: By zone, the MWh sold plus bought for the day's other periods. Only a daily cap reads it.
+            charge: By zone, the MWh in the battery at the gate.
+            gated: The plans of the periods whose gates have passed: earlier decisions, files of them, or a DataFrame.
+            max_position_mw: Orders keep a period's net intraday position within so many MW.
+            max_price_distance: No order is made whose limit is more EUR/MWh than this from the day-ahead price.
+            zones: Only these. By default, each zone of the policy or the table.
+            reading: Settles what the files of the table and the fills leave open.
         """
-        gate, traded, traded_today = (
-            gate_at(at, self.period_minutes, self.gate_minutes),
-            traded or {},
-            traded_today or {},
-        )
-        own_columns = self._recipe.publication.own_columns
-        table = data if isinstance(data, pd.DataFrame) else read_table(data, reading, own_columns=own_columns)
-        live, delivery = LiveTable(table, self._contents, gate), gate + pd.Timedelta(minutes=self.gate_minutes)
+        publication, traded, traded_today = self._recipe.publication, traded or {}, traded_today or {}
+        gate = gate_at(at, self.period_minutes, self.gate_minutes, publication.job_lead_minutes)
+        table, delivery = self._table(data, reading, live=True), gate + pd.Timedelta(minutes=self.gate_minutes)
+        live = LiveTable(table, self._contents, gate)
         check_gate(table[table["zone"].isin(list(self._contents.feeds))], self.gate_minutes)
         self._check_volumes(traded, traded_today)
+        for name, most in (("position", max_position_mw), ("price's distance", max_price_distance)):
+            if most is not None and not most >= 0:
+                raise InputError(f"The limit on the {name} is {most}. Give a number from 0 up, or leave it out.")
+        blotter = None if fills is None else self._blotter(fills, areas, reading)
         charges, record = self._charges(charge or {}), GatedRecord(gated)
-        cautions = self._cautions_with(table)
-        simulated = any(caution.kind == "simulated" for caution in cautions)
+        cautions = [*self._cautions_with(table), *record.cautions, *(blotter.cautions if blotter else ())]
 
         @cache
-        def look(span: Span) -> KnownMarket:
-            start = span.start - max(
-                zone.signals.history(self.period_minutes) for zone in self._contents.zones.values()
-            )
-            return live.known(Span(start, span.end), self.period_minutes, self._recipe.publication)
+        def look(span: Span) -> ScreenedMarket:
+            return screen(self._known(live, span), self._contents.zones, span.start)
 
-        decisions = [
-            self._decide_zone(
-                name, delivery, look, DeskInputs(traded.get(name), traded_today.get(name), charges.get(name), record)
-            )
-            for name in dict.fromkeys(zones or sorted({*self.zones, *live.by_zone}))
-        ]
+        decisions = []
+        for name in dict.fromkeys(zones or sorted({*self.zones, *live.by_zone})):
+            volumes = traded.get(name), traded_today.get(name), charges.get(name)
+            inputs = DeskInputs(*volumes, record, blotter, max_position_mw, max_price_distance)
+            decisions.append(self._decide_zone(name, delivery, look, inputs))
         with_data = [decision for decision in decisions if decision.status not in ("no_data", "unknown_zone")]
         if with_data and all(decision.status == "other_period" for decision in with_data):
             raise InputError(with_data[0].reason)
@@ -122,7 +132,7 @@ class Policy:
                 each,
                 gate=gate,
                 order_mw=each.order * (60 / self.period_minutes),
-                simulated=simulated,
+                simulated=self._is_simulated(table),
                 warnings=(*cautions, *each.warnings),
             )
             for each in decisions
@@ -150,22 +160,78 @@ class Policy:
             max_price: Its upper limit.
             reading: How to read a file.
         """
-        for name in zones or ():
-            if name not in self.zones:
-                raise InputError(f"The policy has no zone '{name}'. {suggestion(name, self.zones)}")
+        self._check_zones(zones)
         day, limits = delivery_day(day), (min_price, max_price)
         bidders = [Bidder(self._contents, name, day, limits) for name in dict.fromkeys(zones or self.zones)]
         charges = dict.fromkeys(charge or {}, math.nan) | self._charges(charge or {})
-        own_columns = self._recipe.publication.own_columns
-        table = data if isinstance(data, pd.DataFrame) else read_table(data, reading, own_columns=own_columns)
+        table = self._table(data, reading, live=True)
         bids, cautions = [each.bid(table, charges.get(each.name, 0.0)) for each in bidders], self._cautions_with(table)
-        simulated = any(caution.kind == "simulated" for caution in cautions)
-        return [replace(bid, simulated=simulated, warnings=(*cautions, *bid.warnings)) for bid in bids]
+        return [replace(bid, simulated=self._is_simulated(table), warnings=(*cautions, *bid.warnings)) for bid in bids]
+
+    def settle(
+        self,
+        data: str | Path | pd.DataFrame,
+        fills: FillSources,
+        *,
+        start: str | date | None = None,
+        end: str | date | None = None,
+        areas: Mapping[str, str] | None = None,
+        zones: Sequence[str] | None = None,
+        reading: ReadOptions | None = None,
+    ) -> pd.DataFrame:
+        """The statement: a row for each zone and period, with its cash flows in EUR and the backtest's beside them.
+
+        Args:
+            data: The market table, with the meter and the imbalance prices.
+            fills: The day-ahead result and the intraday trades, as for `decide`.
+            start: The first delivery day. By default, that of the zone's first fill.
+            end: The day after the last. By default, the statement ends with the day of the zone's last fill.
+            areas: The zone for each name or number that the fills use in its place.
+            zones: Only these. By default, each zone of the policy that has fills.
+            reading: Settles what the files leave open.
+        """
+        self._check_zones(zones)
+        table, blotter, parts = self._table(data, reading), self._blotter(fills, areas, reading), []
+        for caution in blotter.cautions:
+            logger.warning("Warning: %s", caution.message)
+        live = LiveTable(table, self._contents, pd.Timestamp(LAST_YEAR, 1, 1, tz="UTC"))
+        for name in dict.fromkeys(zones or [name for name in self.zones if (blotter.trades.zone == name).any()]):
+            if span := days_to_settle(blotter, name, self._traders[name].timezone, start, end):
+                if fault := (known := self._known(live, span)).faults.get(name):
+                    raise InputError(f"{name} cannot be settled. {fault.reason}")
+                parts.append(statement(self._contents.zones[name], known.zones, span, blotter))
+        if not parts:
+            raise InputError(f"The fills have no trades for {', '.join(zones or self.zones)} on these days.")
+        return pd.concat(parts, ignore_index=True).assign(simulated=self._is_simulated(table))
+
+    def _table(self, data: str | Path | pd.DataFrame, reading: ReadOptions | None, live: bool = False) -> pd.DataFrame:
+        own_columns = self._recipe.publication.own_columns
+        return data if isinstance(data, pd.DataFrame) else read_table(data, reading, own_columns=own_columns, live=live)
+
+    def _blotter(self, fills: FillSources, areas: Mapping[str, str] | None, reading: ReadOptions | None) -> Blotter:
+        """A bidding zone stands for its park, if it has only one."""
+        homes = [policy.desk.bidding_zone for policy in self._contents.zones.values()]
+        known = {home: name for home, name in zip(homes, self.zones, strict=True) if home and homes.count(home) == 1}
+        given = {str(area): name for area, name in (areas or {}).items()}
+        return read_fills(fills, self.zones, self.period_minutes, known | given, reading)
+
+    def _known(self, live: LiveTable, span: Span) -> KnownMarket:
+        histories = (zone.signals.history(self.period_minutes) for zone in self._contents.zones.values())
+        start = span.start - max(HISTORY, *histories)
+        return live.known(Span(start, span.end), self.period_minutes, self._recipe.publication)
+
+    def _is_simulated(self, table: pd.DataFrame) -> bool:
+        return any(caution.kind == "simulated" for caution in self._cautions_with(table))
 
     def _cautions_with(self, table: pd.DataFrame) -> list[Caution]:
         if SIMULATED in table and table[SIMULATED].eq(True).any():
             return [*self._cautions, Caution("simulated", "The table holds SIMULATED data. Do not trade on it.")]
         return self._cautions
+
+    def _check_zones(self, zones: Sequence[str] | None) -> None:
+        for name in zones or ():
+            if name not in self.zones:
+                raise InputError(f"The policy has no zone '{name}'. {suggestion(name, self.zones)}")
 
     def _check_volumes(self, traded: Mapping[str, float], traded_today: Mapping[str, float]) -> None:
         """A volume under a mistyped zone would be traded again."""
@@ -202,24 +268,32 @@ class Policy:
         trader = self._traders[name]
         policy, span = trader.policy, trader.span(delivery)
         known = look(span)
-        fault = known.faults.get(name)
-        if not fault and policy.desk.orders.daily_cap_mwh is not None and inputs.day_mwh is None:
-            fault = DAY_VOLUME_UNKNOWN
-        if fault:
-            return trader.without_order(delivery, *fault)
-        market_view = trader.observe(known.zones, span)
-        row = market_view.times.get_loc(delivery)
-        decision = trader.decide(market_view, row, inputs)
+        own = known.screened.get(name) or Screened.blank(policy, span, trader.timezone)
+        open_span = Span(trader.starting(delivery), span.end)
+        bad_fills = inputs.fills.fault(name, open_span, own.size_mw) if inputs.fills else None
+        bad_input = known.faults.get(name) or own.fault(delivery, policy.desk.stores) or bad_fills
+        market = known.zones | {name: own.sound}
+        now = trader.state(market, delivery, inputs._replace(fills=None) if bad_fills else inputs, own.size_mw)
+        decision = trader.decide(now, bad_input)
+        if decision.order:
+            # Two jobs that start from one position make one order, even if their tables differ a little.
+            order = f"fdrl:{self._contents.run_id}/{name}/{stamp(delivery)}/{round(now.filled_mw, 4) + 0.0}"
+            decision = replace(decision, order_id=str(uuid.uuid5(uuid.NAMESPACE_URL, order)))
+        if name in known.faults:
+            return replace(decision, book=None)
         cautions = (
             *decision.warnings,
+            *fill_cautions(now.position, now.market_view, slice(now.starting_row, now.row + 1)),
+            *own.cautions(),
+            *outage_cautions(policy, own.sound, delivery),
             *drift.age_cautions(policy, delivery),
             *self._peer_cautions(known, delivery),
-            *drift.input_cautions(policy, market_view, row, known.zones),
+            *drift.input_cautions(policy, now.market_view, now.row, market),
             *_uplift_cautions(trader, delivery, look),
         )
         return replace(decision, warnings=cautions)
 
-    def _peer_cautions(self, known: KnownMarket, delivery: pd.Timestamp) -> Iterator[Caution]:
+    def _peer_cautions(self, known: ScreenedMarket, delivery: pd.Timestamp) -> Iterator[Caution]:
         for peer in self._recipe.peers:
             if peer in known.faults:
                 yield Caution("missing_peer", f"Cross-zone features go without {peer}, which has no usable data.")

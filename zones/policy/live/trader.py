@@ -8,18 +8,22 @@ import pandas as pd
 from zones.evaluation.windows import local_midnight
 from zones.market.book import BOOK_KINDS
 from zones.market.table import Market, Span
-from zones.plant.controller import Setting
+from zones.plant.controller import Plan, Setting
 from zones.policy.contents import ZonePolicy
-from zones.policy.explanation import Explained, Reason, volume_terms
-from zones.policy.live.decision import Controller, Decision, PeriodPlan, PlantDecision, Scheduled
-from zones.policy.live.desk_state import DeskInputs, DeskState, unbalanced
+from zones.policy.explanation import volume_terms
+from zones.policy.live.decision import Controller, Decision, Fault, PeriodPlan, PlantDecision, Scheduled
+from zones.policy.live.desk_state import DeskInputs, DeskState
+from zones.policy.live.ordering import position_cautions, take_step, why_no_order
+from zones.policy.live.plans import as_lane, from_lane, tidy
+from zones.policy.live.plant_cautions import plant_cautions
+from zones.policy.live.position import Position
 from zones.policy.live.reasons import Reasons
-from zones.records import Floats
+from zones.records import Ints
 from zones.signals.model import Sample
+from zones.trading.limits import limit_setting
 from zones.trading.market_view import MarketView
+from zones.trading.orders import Placed
 from zones.trading.quotes import Status
-from zones.trading.settlement import Outcomes
-from zones.trading.simulator import Flows, Gate, step
 from zones.trading.wish import Wish
 
 DELIVERING, AT_GATE = np.array([0]), np.array([-1])  # the same lane, but near midnight
@@ -43,134 +47,109 @@ class Trader:
     def day_of(self, delivery: pd.Timestamp) -> pd.Timestamp:
         return delivery.tz_convert(self.timezone).tz_localize(None).normalize()
 
+    def starting(self, delivery: pd.Timestamp) -> pd.Timestamp:
+        """The period whose controller is set at this one's gate."""
+        return delivery - pd.Timedelta(minutes=self.desk.period_minutes * self.desk.plant.lead_periods)
+
     def span(self, delivery: pd.Timestamp) -> Span:
         """The whole days of the order's period and of the one that starts, as a schedule runs from midnight."""
-        starting = delivery - pd.Timedelta(minutes=self.desk.period_minutes * self.desk.plant.lead_periods)
-        days = self.day_of(starting), self.day_of(delivery) + pd.Timedelta(days=1)
+        days = self.day_of(self.starting(delivery)), self.day_of(delivery) + pd.Timedelta(days=1)
         return Span(*(local_midnight(day.date(), self.timezone) for day in days))
 
-    def observe(self, market: Market, span: Span) -> MarketView:
-        return self.strategy.sees(self.policy.signals.observe(market, Sample(self.desk, span)))
+    def state(self, market: Market, delivery: pd.Timestamp, inputs: DeskInputs, size_mw: float) -> DeskState:
+        """`market` is the table as it was known at the gate."""
+        desk, span = self.desk, self.span(delivery)
+        if inputs.max_position_mw is not None:
+            # An order is what the period's net intraday position lacks of a target, and the cap holds for that target.
+            desk = desk.with_orders(order_cap_mw=min(desk.largest_order_mw, inputs.max_position_mw))
 
-    def without_order(self, delivery: pd.Timestamp, status: str, reason: str) -> Decision:
-        plant = PlantDecision(battery_status=status, battery_reason=reason) if self.desk.stores else PlantDecision()
-        return self._shown(Decision(delivery, self.desk.zone, status=status, reason=reason, plant=plant))
+        def observe(market: Market) -> MarketView:
+            return self.strategy.sees(self.policy.signals.observe(market, Sample(desk, span)))
 
-    def decide(self, market_view: MarketView, row: int, inputs: DeskInputs) -> Decision:
-        """One step of the simulator: the order, its plan, and the controller's setting."""
-        now = DeskState(market_view, row, inputs)
-        wish, flows = self._step(now)
-        decision = self._at_gate(now, wish.take(AT_GATE), flows.gate[AT_GATE])
-        plant, reasons = decision.plant or PlantDecision(), decision.reasons
-        starting = now.plans[0] if now.plans else plant.plan
-        if self.desk.plant.flexible and isinstance(starting, PeriodPlan) and not now.day_fault(now.starting_row):
-            controller, why = self._at_delivery(now, starting, flows.delivery.setting)
-            plant, reasons = replace(plant, controller=controller), (*reasons, *why)
-        cautions = (*now.cautions(), *(unbalanced(plant.plan, market_view.times[row]) if plant.plan else ()))
-        return self._shown(replace(decision, plant=plant, reasons=reasons, warnings=cautions))
+        market_view, position = observe(market), None
+        if inputs.fills:
+            position = Position.of(inputs.fills, market_view)
+            market_view = position.applied(market_view, market, observe)
+        zone, row = market[desk.zone].between(*span), market_view.times.get_loc(delivery)
+        return DeskState(self.strategy, market_view, zone, row, inputs, position, size_mw)
 
-    def _shown(self, decision: Decision) -> Decision:
-        """A plain park has no plan to follow, and no controller to set."""
-        return decision if self.desk.plant.flexible else replace(decision, plant=None, warnings=())
+    def decide(self, now: DeskState, bad_input: Fault | None = None) -> Decision:
+        """One step of the simulator: the order, its plan, and the controller's setting.
 
-    def _step(self, now: DeskState) -> tuple[Wish, Flows]:
-        wish = self.strategy.wish(now.market_view, now.lanes)
-        if now.battery_fault:
-            wish = replace(wish, battery_mw=np.nan, store_mw=0.0, cover_mw=0.0)
-        return wish, step(now.market_view, Outcomes.unknown(len(now.market_view)), now.lanes, wish)[1]
-
-    def _at_gate(self, now: DeskState, wish: Wish, gate: Gate) -> Decision:
-        market_view, desk, row, lane = now.market_view, self.desk, now.row, now.lanes[AT_GATE]
-        if fault := now.day_fault(row):
-            return self.without_order(market_view.times[row], *fault)
-        explained, schedule, fault = (
-            self.strategy.explain(market_view, lane),
-            market_view.schedule[row],
-            now.battery_fault,
-        )
-        decision = self._order(now, wish, gate, explained)
-        if np.isnan(schedule.park_mw):
-            return decision
-        plan = PeriodPlan(
-            sold_mw=_tidy(lane.position_mw[0, -1] + decision.order / desk.period_hours),
-            park_mw=_tidy(gate.plan.park_mw[0]),
-            battery_mw=_tidy(gate.plan.battery_mw[0]),
-            held_back_mw=_tidy(gate.plan.held_back_mw[0]),
-            park_off=bool(gate.plan.off[0]),
-        )
-        plant = PlantDecision(plan, Scheduled(_tidy(schedule.park_mw), _tidy(schedule.battery_mw)))
-        if fault:
-            plant = replace(plant, battery_status=fault.status, battery_reason=fault.reason)
-        elif desk.stores:
-            change_mwh = desk.plant.storage.soc_change_mwh(gate.plan.battery_mw, desk.period_hours)
-            soc_mwh = _tidy((lane.planned_soc_mwh(desk) + lane.carried_mwh + change_mwh)[0])
-            plant = replace(plant, battery_status="ok", charge_mwh=now.charge_mwh, planned_charge_mwh=soc_mwh)
+        After `bad_input` there is no order, and the controller only follows the plan.
+        """
+        wish = Wish(trades=False) if bad_input else self.strategy.wish(now.market_view, now.lanes)
+        flows, stop = take_step(now, wish, bad_input)
+        decision = self._order(now, wish.take(AT_GATE), flows.gate.placed[AT_GATE], stop)
+        plant = self._at_gate(now, decision, flows.gate.plan[AT_GATE], stop)
         if decision.status == "ok" and not decision.order:
-            decision = replace(decision, reason=self._why_none(now, wish, plan))
-        reasons = Reasons(explained, market_view, lane).at_gate(plan, desk.stores and not fault)
-        return replace(decision, plant=plant, reasons=tuple(reasons))
-
-    def _order(self, now: DeskState, wish: Wish, gate: Gate, explained: Explained) -> Decision:
-        market_view, row, hours, status = (
-            now.market_view,
-            now.row,
-            self.desk.period_hours,
-            Status(gate.placed.status[0]),
+            decision = replace(decision, reason=why_no_order(now, wish, plant.plan, self.desk))
+        if plant.plan and not stop:
+            at_gate = self._reasons(now, wish, AT_GATE).at_gate(plant.plan, plant.battery_status == "ok")
+            decision = replace(decision, reasons=tuple(at_gate))
+        if not self.desk.plant.flexible:  # a plain park has no plan to follow, and no controller to set
+            return decision
+        plans = [*now.plans, plant.plan or now.safe_plan(now.row)]
+        follows = bad_input or any(now.plan_faults[:1]) or now.day_fault(now.starting_row)
+        controller = _controller(now, plans, Setting.passive(1) if follows else flows.delivery.setting[DELIVERING])
+        with_battery = self.desk.stores and not now.battery_fault
+        why = () if follows else self._reasons(now, wish, DELIVERING).at_delivery(controller, plans[0], with_battery)
+        return replace(
+            decision,
+            plant=replace(plant, controller=controller),
+            reasons=(*decision.reasons, *why),
+            warnings=(*decision.warnings, *plant_cautions(now, plant.plan)),
         )
-        time, book = market_view.times[row], BOOK_KINDS[market_view.book.kind[row]]
-        if status is not Status.OK:
-            return Decision(time, self.desk.zone, status=status.name.lower(), reason=REASONS[status], book=book)
-        order_mwh = float(gate.placed.order_mwh[0])
+
+    def _order(self, now: DeskState, wish: Wish, placed: Placed, stop: Fault | None) -> Decision:
+        market_view, row, hours = now.market_view, now.row, self.desk.period_hours
+        decision = Decision(market_view.times[row], self.desk.zone, book=BOOK_KINDS[market_view.book.kind[row]])
+        if not stop and (status := Status(placed.status[0])) is not Status.OK:
+            stop = Fault(status.name.lower(), REASONS[status])
+        if stop:
+            return replace(decision, status=stop.status, reason=stop.reason)
+        order_mwh, explained = float(placed.order_mwh[0]), self.strategy.explain(market_view, now.lanes[AT_GATE])
         wish_mwh = float(np.ravel(wish.trade_mw)[0] * market_view.decisions[row]) * hours + 0.0
-        return Decision(
-            time=time,
-            zone=self.desk.zone,
+        return replace(
+            decision,
             order=order_mwh,
-            limit_price=float(gate.placed.limit_price[0]) if order_mwh else None,
+            limit_price=float(placed.limit_price[0]) if order_mwh else None,
             gap=float(market_view.gap_quote.gap_mw[row]) * hours,
             recommendation=wish_mwh,
             terms=volume_terms(explained, market_view, row, wish_mwh),
-            book=book,
+            warnings=tuple(position_cautions(now, order_mwh)),
         )
 
-    def _at_delivery(self, now: DeskState, plan: PeriodPlan, setting: Setting) -> tuple[Controller, tuple[Reason, ...]]:
-        controller = Controller(
-            time=now.market_view.times[now.starting_row],
-            park_mw=plan.park_mw,
-            battery_mw=_tidy(now.flows_mw[0]) if now.plans else plan.battery_mw,
-            store_mw=_tidy(setting.store_mw[0]),
-            cover_mw=_tidy(setting.cover_mw[0]),
-            curtail=bool(setting.curtail[0]) or plan.park_off,
-            held_back_mw=plan.held_back_mw,
-        )
-        lane, with_battery = now.lanes[DELIVERING], self.desk.stores and not now.battery_fault
-        reasons = Reasons(self.strategy.explain(now.market_view, lane), now.market_view, lane)
-        return controller, tuple(reasons.at_delivery(controller, plan.park_off, with_battery))
+    def _at_gate(self, now: DeskState, decision: Decision, plan: Plan, stop: Fault | None) -> PlantDecision:
+        schedule, plant = now.market_view.schedule[now.row], PlantDecision()
+        if self.desk.stores:
+            status, reason = stop or now.battery_fault or ("ok", "")
+            plant = PlantDecision(battery_status=status, battery_reason=reason)
+        if np.isnan(schedule.park_mw) or now.day_fault(now.row):
+            return plant
+        fitted = now.at_gate(from_lane(plan, now.lanes.position_mw[-1, -1] + decision.order / self.desk.period_hours))
+        if self.desk.stores and not (now.charge_fault or any(now.plan_faults)):
+            plant = replace(
+                plant, charge_mwh=now.charge_mwh, planned_charge_mwh=tidy(now.soc_mwh([*now.plans, fitted]))
+            )
+        return replace(plant, plan=fitted, scheduled=Scheduled(tidy(schedule.park_mw), tidy(schedule.battery_mw)))
 
-    def _why_none(self, now: DeskState, wish: Wish, plan: PeriodPlan) -> str:
-        desk, gap_quote, inputs = self.desk, now.market_view.gap_quote[now.row], now.inputs
-
-        def would_order(market_view: MarketView, inputs: DeskInputs) -> bool:
-            return bool(self._step(DeskState(market_view, now.row, inputs))[1].gate.placed.order_mwh[-1])
-
-        if not wish.trades:
-            return "The rule spot never trades."
-        if inputs.period_mwh and would_order(now.market_view, inputs._replace(period_mwh=0.0)):
-            return f"With {inputs.period_mwh:g} MWh already traded for the period, nothing is left to add."
-        if _tidy(plan.park_mw - now.market_view.schedule.park_mw[now.row]) and desk.stores:
-            return "The battery takes up the change in the park's plan."
-        if desk.stores or plan.park_off:
-            return "At these prices and within its limits, the plant has nothing to trade."
-        if abs(gap_quote.gap_mw) < desk.smallest_room_mw:
-            return "The forecast gap is smaller than the smallest order."
-        if min(gap_quote.room_mw, gap_quote.depth_mw) < desk.smallest_room_mw:
-            return "The book's depth or the order cap leaves no room for the smallest order."
-        uncapped = replace(now.market_view, desk=desk.with_orders(daily_cap_mwh=None))
-        if desk.orders.daily_cap_mwh is not None and would_order(uncapped, inputs._replace(period_mwh=0.0)):
-            return "The daily cap is used up, or is kept for later periods."
-        return "At these prices, the policy leaves the gap to imbalance settlement."
+    def _reasons(self, now: DeskState, wish: Wish, lane: Ints) -> Reasons:
+        state = now.lanes[lane]
+        return Reasons(self.strategy.explain(now.market_view, state), now.market_view, state, wish.take(lane))
 
 
-def _tidy(value: float | Floats) -> float:
-    """Without the dust that sums of flows leave."""
-    return round(float(value), 10) + 0.0
+def _controller(now: DeskState, plans: list[PeriodPlan], setting: Setting) -> Controller:
+    """`plans` run from the period that starts to the one at the gate."""
+    if now.position:  # the simulator saw one day at a time, and the gate's plan before it was fitted
+        wish = Wish(store_mw=setting.store_mw, cover_mw=setting.cover_mw, curtail=setting.curtail)
+        setting = limit_setting(wish, now.market_view, now.lanes[DELIVERING], as_lane(plans))
+    return Controller(
+        time=now.market_view.times[now.starting_row],
+        park_mw=plans[0].park_mw,
+        battery_mw=plans[0].battery_mw,
+        store_mw=tidy(setting.store_mw[0]),
+        cover_mw=tidy(setting.cover_mw[0]),
+        curtail=bool(setting.curtail[0]) or plans[0].park_off,
+        held_back_mw=plans[0].held_back_mw,
+    )
