@@ -47,5 +47,6 @@ bench: install
 	$(BIN)/python benchmarks/training_speed.py $(BENCH_DATA)
 	$(BIN)/python benchmarks/study_scaling.py $(BENCH_DATA)
 	$(BIN)/python benchmarks/plant_scaling.py
+	$(BIN)/python benchmarks/env_speed.py
 	$(BIN)/python benchmarks/order_layer.py
 	$(BIN)/python benchmarks/decision_latency.py

@@ -262,5 +262,8 @@ def test_the_manuals_examples_run(tmp_path, monkeypatch):
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
     assert names["weights"].network.linear.any()
-    assert names["deeper_module"].residual[-1].weight.any()
-    assert np.isfinite(names["sac_result"]["learners"]["shared"]["qf_loss"])
+    assert names["rewards"].shape == (64,)
+    deeper = names["deeper"](names["config"].copy(copy_frozen=False)).build_algo()
+    deeper.train()
+    assert deeper.get_module().residual[-1].weight.any()
+    deeper.stop()
