@@ -14,10 +14,13 @@ from zones.policy.live.fills import Blotter
 from zones.policy.live.gated_plans import GatedRecord, RowError
 from zones.policy.live.gates import stamp
 from zones.policy.live.position import Position
+from zones.records import Floats
 from zones.trading.desk import Desk
 from zones.trading.limits import limit
 from zones.trading.market_view import MarketView
 from zones.trading.quotes import Status
+from zones.trading.settlement import Outcomes
+from zones.trading.simulator import step
 from zones.trading.state import State
 from zones.trading.strategy import Strategy
 
@@ -168,8 +171,22 @@ class DeskState:
             "carried_mwh": carried_mwh,
             "discharged_mwh": discharged_mwh,
         }
-        lane = State.at(market_view, np.array([first]), self.strategy.first_memory)
+        lane = State.at(market_view, np.array([first]), self._memory(first, self.row))
         return replace(lane, plans=gated, **{name: np.array([each]) for name, each in values.items()})
+
+    def _memory(self, first: int, row: int) -> Floats:
+        """A recurrent strategy's at the gate of `row`, if the day that starts at `first` had gone as in a backtest."""
+        return self._memories[first][row - first] if len(self.strategy.first_memory) else self.strategy.first_memory
+
+    @cached_property
+    def _memories(self) -> dict[int, list[Floats]]:
+        market_view, outcomes, memories = self.market_view, Outcomes.of(self.table).under(self.market_view), {}
+        for first in np.unique(market_view.day_start[[self.starting_row, self.row]]).tolist():
+            states = [State.at(market_view, np.array([first]), self.strategy.first_memory)]
+            while len(states) <= self.row - first:
+                states.append(step(market_view, outcomes, states[-1], self.strategy.wish(market_view, states[-1]))[0])
+            memories[first] = [state.memory[0] for state in states]
+        return memories
 
     def _traded_mwh(self, first: int) -> float:
         if self.inputs.day_mwh is not None or not self.position:
@@ -209,7 +226,7 @@ class DeskState:
     def _replayed(self, after: list[PeriodPlan]) -> PeriodPlan:
         """What the strategy meant at the next gated period's gate, which a net position alone does not tell."""
         market_view, row = self.market_view, self.starting_row + len(after)
-        lane = State.at(market_view, np.array([row]), self.strategy.first_memory)
+        lane = State.at(market_view, np.array([row]), self._memory(market_view.day_start[row], row))
         lane = replace(lane, soc_mwh=np.nan_to_num([self.soc_mwh(after)]))
         return plans.from_lane(limit(self.strategy.wish(market_view, lane), market_view, lane)[1], math.nan)
 

@@ -33,6 +33,7 @@ from zones.policy.live.screening import HISTORY, Screened, ScreenedMarket, outag
 from zones.policy.live.statement import days_to_settle, statement
 from zones.policy.live.trader import Trader
 from zones.reading.options import ReadOptions
+from zones.trading.own_rules import BUILT_IN_RULES, RULES
 
 Look = Callable[[Span], ScreenedMarket]  # the table as known at the gate, over a span and the history that it needs
 
@@ -48,6 +49,8 @@ def load_policy(path: str | Path, plugins: str | Path | Sequence[str | Path] = (
     loaded = load_plugins(plugins)
     for zone in contents.zones.values():
         zone.signals.recipe.check_names()
+        if zone.rule and zone.rule.name not in BUILT_IN_RULES:
+            RULES[zone.rule.name]  # the registry refuses a name that it lacks
     cautions = [
         Caution("other_plugin", f"The plugin {plugin.path} is not as it was in training, so its results may differ.")
         for plugin in loaded
