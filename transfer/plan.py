@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import NamedTuple
 
 from rllib_ext.settings import Training
+from transfer.results import entry_name
 from transfer.settings import TransferSettings
 from transfer.tables import Start
 from zones.evaluation.windows import Window, local_midnight
@@ -49,6 +50,10 @@ class Setup:
     training: Training
     seeds: tuple[int, ...]
     portfolio_weights: Mapping[str, float]
+    folder: str  # where the run keeps this transfer's entries
+
+    def name(self, entry: Entry) -> str:
+        return entry_name(entry.window.start, entry.target, self.folder)
 
     def policy_count(self, entry: Entry) -> int:
         """How many policies the entry scores."""

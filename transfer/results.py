@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from transfer.settings import TransferSettings
 from transfer.tables import POLICY_KEYS, Start
@@ -44,8 +45,8 @@ class EntryRecord(Record):
     signals_of_policy: list[int]  # places in `signals`
     test_days: list[date]
     code: str | None = None  # the version that trained them, where the caller records it
-    # For each policy, the mean reward of a sampled target day by iteration. Formats 1 and 2 have none.
-    curves_eur: tuple[tuple[float, ...], ...] = ()
+    # For each policy, the mean reward of a sampled target day by iteration, or null. Formats 1 and 2 have none.
+    curves_eur: list[list[float | None]] = Field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +79,9 @@ class EntryResult:
     def curve_rows(self) -> pd.DataFrame:
         """Its part of transfer_curves.parquet."""
         rows = self.training_rows()[[*POLICY_KEYS, "variant"]]
-        rows = rows.assign(day_reward_eur=pd.Series(list(self.record.curves_eur), dtype=object))
-        rows = rows.explode("day_reward_eur").dropna().astype({"day_reward_eur": float})
-        return rows.assign(iteration=rows.groupby(level=0).cumcount() + 1)
+        rows = rows.assign(day_reward_eur=pd.Series(self.record.curves_eur, dtype=object))
+        rows = rows.explode("day_reward_eur").astype({"day_reward_eur": float})
+        return rows.assign(iteration=rows.groupby(level=0).cumcount() + 1).dropna()
 
     def write_arrays(self, path: Path) -> None:
         """Plain networks are stacked, with the policies on each array's first axis. Others are `<place>/<array>`."""
@@ -113,6 +114,6 @@ class EntryResult:
             ) from error
 
 
-def entry_name(window: date, target: str, folder: str = "transfer") -> str:
+def entry_name(window: date, target: str, folder: str) -> str:
     """Its path in the run, without the suffix."""
     return f"{folder}/{window}/{zone_file_stem(target)}"

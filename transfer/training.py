@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from rllib_ext.progress import Progress
 from rllib_ext.settings import Training
 from rllib_ext.zone_days import ZoneDays
 from transfer.plan import Entry, Origin, Setup
-from transfer.results import EntryRecord, EntryResult, PolicyRecord, entry_name
+from transfer.results import EntryRecord, EntryResult, PolicyRecord
 from transfer.tables import NO_SOURCE
 from zones.errors import RunError
 from zones.evaluation.backtest import Backtest
@@ -25,12 +26,21 @@ from zones.trading.state import state_inputs
 OnProgress = Callable[[int, list[dict[str, Progress]], float], None]  # as in `train`, with the share that is done
 
 
+class _Outcome(NamedTuple):
+    weights: Weights | OwnWeights
+    curve_eur: Sequence[float]
+
+
 @dataclass(frozen=True, eq=False)
 class _Policy:
     record: PolicyRecord
     signals: Signals
     network: AnyNetwork
     portfolio: Portfolio | None = None  # the training that is still to do
+    curve_eur: Sequence[float] = ()
+
+    def after(self, training: _Outcome) -> "_Policy":
+        return replace(self, network=training.weights.network, portfolio=None, curve_eur=training.curve_eur)
 
 
 def enter(setup: Setup, entry: Entry) -> EntryResult:
@@ -41,7 +51,7 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
     """Train and score all of the entries' policies, in stacks that span them. Raises RunError if any turns to NaN."""
     total, done = sum(map(setup.policy_count, entries)), 0
 
-    def weights_after(portfolios: Sequence[Portfolio]) -> Iterator[Weights | OwnWeights]:
+    def outcomes(portfolios: Sequence[Portfolio]) -> Iterator[_Outcome]:
         from rllib_ext.train import train  # only workers need torch
 
         nonlocal done
@@ -58,19 +68,13 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
         done += len(portfolios)
         if not all(result.finite for result in results):
             raise RunError("a policy's weights turned to NaN. Try a lower training.lr in the study.")
-        return (next(iter(result.weights.values())) for result in results)
+        return (_Outcome(next(iter(result.weights.values())), result.curve_eur) for result in results)
 
     def trained(by_entry: Sequence[Sequence[_Policy]]) -> list[list[_Policy]]:
-        weights = weights_after([policy.portfolio for policies in by_entry for policy in policies if policy.portfolio])
-        return [
-            [
-                replace(each, network=next(weights).network, portfolio=None) if each.portfolio else each
-                for each in policies
-            ]
-            for policies in by_entry
-        ]
+        results = outcomes([policy.portfolio for policies in by_entry for policy in policies if policy.portfolio])
+        return [[each.after(next(results)) if each.portfolio else each for each in policies] for policies in by_entry]
 
-    origins = _origins(setup, entries, weights_after)
+    origins = _origins(setup, entries, outcomes)
     counts = [days for days in setup.settings.days if days]
     tuned = trained(
         [
@@ -96,19 +100,17 @@ def enter_all(setup: Setup, entries: Sequence[Entry], on_progress: OnProgress | 
 
 
 def _origins(
-    setup: Setup,
-    entries: Sequence[Entry],
-    weights_after: Callable[[Sequence[Portfolio]], Iterator[Weights | OwnWeights]],
+    setup: Setup, entries: Sequence[Entry], outcomes: Callable[[Sequence[Portfolio]], Iterator[_Outcome]]
 ) -> list[list[Origin]]:
     """Each entry's sources, and last the policy that is pooled over all other zones."""
     pooled = {place: _pooled_on_others(setup, entry) for place, entry in enumerate(entries) if entry.others}
-    weights = weights_after([portfolio for _, portfolios in pooled.values() for portfolio in portfolios])
+    results = outcomes([portfolio for _, portfolios in pooled.values() for portfolio in portfolios])
     origins = [list(entry.sources) for entry in entries]
     for place, (signals, portfolios) in pooled.items():
         entry = entries[place]
-        names = [entry_name(entry.window.start, entry.target)] * len(setup.seeds)
+        names = [setup.name(entry)] * len(setup.seeds)
         origins[place].append(
-            Origin("others", NO_SOURCE, entry.others, signals, [next(weights) for _ in portfolios], names)
+            Origin("others", NO_SOURCE, entry.others, signals, [next(results).weights for _ in portfolios], names)
         )
     return origins
 
@@ -220,5 +222,6 @@ def _scored(setup: Setup, entry: Entry, policies: Sequence[_Policy]) -> EntryRes
         signals=signals,
         signals_of_policy=places,
         test_days=list(uplifts[0].index.date),
+        curves_eur=[[eur if np.isfinite(eur) else None for eur in policy.curve_eur] for policy in policies],
     )
     return EntryResult(record, [policy.network for policy in policies], np.array(uplifts))

@@ -17,7 +17,7 @@ from fdrl.study.plan import Study
 from fdrl.study.training import trial_cores
 from rllib_ext.progress import Progress
 from transfer.plan import Entry, Origin, Setup
-from transfer.results import EntryResult, entry_name
+from transfer.results import EntryResult
 from transfer.settings import TransferSettings
 from transfer.tables import window_totals
 from transfer.training import enter_all
@@ -37,12 +37,7 @@ def transfer_policies(
     options = load_options(run, changes)
     load_plugins(run.settings.plugins)
     setup, entries = plan_transfer(run, options.transfer)
-    folder = transfer_folder(run, options.transfer.variant)
-
-    def name(entry: Entry) -> str:
-        return entry_name(entry.window.start, entry.target, folder)
-
-    for finished in _finished(run, folder):
+    for finished in _finished(run, setup.folder):
         _refuse_changes(run.location, finished.record.settings, options.transfer)
     store_settings(run, options.transfer)
     with Session(options.compute, address, run.path / LOG) as session:
@@ -50,9 +45,9 @@ def transfer_policies(
             session,
             _enter_block,
             setup,
-            [entry for entry in entries if not run.has(f"{name(entry)}.json")],
-            keep=lambda entry, result: _keep(run, name(entry), result),
-            stacks_with=lambda entry: setup.training.stacks or name(entry),
+            [entry for entry in entries if not run.has(f"{setup.name(entry)}.json")],
+            keep=lambda entry, result: _keep(run, setup.name(entry), result),
+            stacks_with=lambda entry: setup.training.stacks or setup.name(entry),
             largest_block=LARGEST_BLOCK,
             cores=lambda entry: trial_cores(setup.training),
             config=lambda block: {
@@ -126,6 +121,7 @@ def plan_transfer(run: Run, settings: TransferSettings) -> tuple[Setup, list[Ent
         training=run.settings.variant(variant).training,
         seeds=run.settings.seed_numbers,
         portfolio_weights=run.settings.portfolio_weights,
+        folder=transfer_folder(run, variant),
     )
     entries = []
     for window in run.settings.windows.windows():

@@ -126,6 +126,8 @@ def check_transfer(server, run):
     (point,) = [each for each in server.of_type("transfer-point") if each.config["days"] == 7]
     assert [point.config[key] for key in ("variant", "source", "target")] == ["fdrl", "DK1", "SE3"]
     assert point.summary["transfer/over_rule_eur"] == pytest.approx(curves.over_rule_eur[curves.days == 7].item())
+    rewards_eur = run.table("transfer_curves").query("source == 'DK1' and target == 'SE3'").day_reward_eur
+    assert [row["fine_tuning/day_reward_eur"] for row in point.rows] == [pytest.approx(rewards_eur.mean())]
 
     (entry,) = [each for each in server.of_type("fine-tune") if each.config["zone"] == "SE3"]
     about = {each["artifactCollectionName"]: json.loads(each["metadata"] or "{}") for each in server.artifacts.values()}

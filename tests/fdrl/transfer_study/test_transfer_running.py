@@ -92,6 +92,14 @@ def test_other_settings_are_refused_by_name_and_nothing_is_lost(transferred, fol
     assert (folder / "transfer.yaml").read_text() == (transferred.path / "transfer.yaml").read_text()
 
 
+def test_each_trained_policy_keeps_its_curve(transferred):
+    trained = transferred.table("transfer_training").query("decisions > 0")
+    curves = transferred.table("transfer_curves")
+    assert list(curves.iteration) == [1, 2] * len(trained)
+    assert len(curves.merge(trained)) == len(curves) > 0
+    assert curves.day_reward_eur.nunique() > len(trained)
+
+
 @pytest.mark.slow
 def test_a_further_variant_joins_a_transfer_that_was_stored_without_its_name(transferred, folder):
     run = open_run(folder)
@@ -111,6 +119,9 @@ def test_a_further_variant_joins_a_transfer_that_was_stored_without_its_name(tra
     own = both.table("trades").query("strategy == 'no_cvar'").uplift.sum()
     assert second.table("transfer").query("source == target").uplift.sum() == pytest.approx(own)
     assert all(both.has(f"{name}.json") for name in second.table("transfer_training").source_policy)
+    assert set(second.table("transfer_training").query("start == 'others'").source_policy.str[:17]) == {
+        "transfer/no_cvar/"
+    }
     assert load_options(both, {}).transfer.days == (0, 7)
     further = load_options(both, {"transfer.variant": "no_cvar"}).transfer
     assert (further.days, further.iterations) == ((0,), 2)
