@@ -204,11 +204,13 @@ def _scored(setup: Setup, entry: Entry, policies: Sequence[_Policy]) -> EntryRes
     signals: list[Signals] = []
     places: list[int] = []
     uplifts: list[pd.Series] = []
+    # Uplifts can be compared only after the same day-ahead bid, so all take the target's own.
+    (bid,) = [{"day_ahead": origin.signals.day_ahead} for origin in entry.sources if origin.source == entry.target]
     for policy in policies:
         # Seeds stand side by side, and share one backtest.
         if not signals or policy.signals is not signals[-1]:
             signals.append(policy.signals)
-            test = Backtest.of(policy.signals, setup.market, setup.test_sample(entry))
+            test = Backtest.of(policy.signals.model_copy(update=bid), setup.market, setup.test_sample(entry))
         places.append(len(signals) - 1)
         actor = Actor(policy.signals, policy.network, setup.training.action)
         uplifts.append(test.daily_uplift(actor))

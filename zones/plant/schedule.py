@@ -38,6 +38,30 @@ def on_grid(terms: Terms, rows: Ints) -> Terms:
     return replace(terms, lowest_mw=terms.lowest_mw * (rows >= 0), highest_mw=terms.highest_mw * (rows >= 0))
 
 
+def day_ahead_terms(
+    plant: Plant, price: Floats, offered_mw: Floats, fixed: Mask, tariffs: Tariffs
+) -> tuple[Terms, Floats, Mask]:
+    """On which the battery trades at these prices, the MW that the park wants to sell, and where it is off."""
+    known = np.isfinite(price + offered_mw)
+    price = np.nan_to_num(price)
+    pays = price >= tariffs.day_ahead_run_price
+    off = plant.curtail & ~pays & (~fixed | (offered_mw <= 0))
+    wanted_mw = np.where(off, 0.0, offered_mw)
+    # At a price that pays, the park makes way on the grid or gains from the room that charging leaves.
+    flexible = ~fixed & pays
+    free_mw = plant.export_mw - np.nan_to_num(wanted_mw)
+    terms = Terms(
+        bid=price,
+        ask=price,
+        neutral_mw=np.zeros(len(price)),
+        lowest_mw=-plant.power_mw * known,
+        highest_mw=np.where(flexible, plant.power_mw, free_mw.clip(0, plant.power_mw)) * known,
+        free_mw=np.where(flexible, free_mw, np.inf),
+        meter=Meter.of(tariffs, np.nan_to_num(wanted_mw)),
+    )
+    return terms, wanted_mw, off
+
+
 def day_ahead_schedule(
     plant: Plant,
     hours: float,
@@ -55,23 +79,7 @@ def day_ahead_schedule(
 
     The battery starts each day with `soc_mwh`, and stands still where a value is blank. Its terms come too.
     """
-    known = np.isfinite(price + offered_mw)
-    price, battery = np.nan_to_num(price), plant.storage
-    pays = price >= tariffs.day_ahead_run_price
-    off = plant.curtail & ~pays & (~fixed | (offered_mw <= 0))
-    wanted_mw = np.where(off, 0.0, offered_mw)
-    # At a price that pays, the park makes way on the grid or gains from the room that charging leaves.
-    flexible = ~fixed & pays
-    free_mw = plant.export_mw - np.nan_to_num(wanted_mw)
-    terms = Terms(
-        bid=price,
-        ask=price,
-        neutral_mw=np.zeros(len(price)),
-        lowest_mw=-plant.power_mw * known,
-        highest_mw=np.where(flexible, plant.power_mw, free_mw.clip(0, plant.power_mw)) * known,
-        free_mw=np.where(flexible, free_mw, np.inf),
-        meter=Meter.of(tariffs, np.nan_to_num(wanted_mw)),
-    )
+    (terms, wanted_mw, off), battery = day_ahead_terms(plant, price, offered_mw, fixed, tariffs), plant.storage
     battery_mw, fallback = np.zeros(len(price)), np.zeros(len(price), bool)
     if battery.usable and len(price):
         rows = day_grid(days)

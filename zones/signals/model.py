@@ -14,6 +14,7 @@ from zones.market.columns import FORECASTS_NEWEST_FIRST, Known, Publication
 from zones.market.gate import AtGate
 from zones.market.table import Market, Span, ZoneMarket
 from zones.plant.bid import Bid
+from zones.plant.schedule import day_ahead_terms
 from zones.plant.storage_value import PricePaths, StorageValue
 from zones.records import Floats, Mask, Record
 from zones.signals import replacements
@@ -117,9 +118,11 @@ class Signals(Record):
             _, later = self.at_delivery._inputs(_View.of(market, sample, self.at_delivery.recipe, late))
         price, commitment_mw = (view.gate.known(column)[rows] for column in ("price_da", "commitment"))
         hours, fixed = desk.period_hours, view.zone.committed[rows]
-        schedule, terms = schedule_on(desk, days, price, commitment_mw, fixed)
         if bid := self.bid(market, sample) if desk.plant.bid.enabled else None:
             schedule = bid.cleared(price, desk.plant.bid)
+            terms, *_ = day_ahead_terms(desk.plant, price, commitment_mw, fixed, desk.tariffs)
+        else:
+            schedule, terms = schedule_on(desk, days, price, commitment_mw, fixed)
         storage = None
         if desk.stores and self.intraday:
             cost = desk.execution.half_spread + desk.execution.exchange_fee

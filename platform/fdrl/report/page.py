@@ -160,7 +160,7 @@ def report_of(
     study = study or StudyFigures(Daily(run))
     daily = study.daily
     return Report(
-        heading="Intraday trading of solar output",
+        heading="Day-ahead bids and intraday trading" if study.revenue else "Intraday trading of solar output",
         subject=f"strategy {daily.judged} · {_seeds(run.settings.seeds)}",
         zones=list(daily.books),
         runs=[run],

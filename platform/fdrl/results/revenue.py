@@ -12,7 +12,7 @@ from zones.evaluation.backtest import REVENUE_PARTS
 from zones.evaluation.statistics import Interval, keur_per_year
 
 MONEY = [*REVENUE_PARTS, "revenue"]
-REAL, PERFECT = "real", "perfect"
+REAL, PERFECT = "own", "perfect"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,9 @@ class Revenue:
         daily, trades = self.daily, self.daily.trades
         real = daily.day_sums({name: trades[name] for name in MONEY} | {"discharged": trades.battery.clip(lower=0)})
         real = real.reset_index().assign(bids=lambda rows: rows.strategy.map({"oracle": PERFECT}).fillna(REAL))
-        both = pd.concat([real, daily.run.table("perfect_bids").assign(bids=PERFECT)])
+        # Single seeds have no figures with perfect bids. They stand in only while a study is incomplete.
+        blanks = real[["strategy", *DAY_KEYS]]
+        both = pd.concat([real, *(rows.assign(bids=PERFECT) for rows in (daily.run.table("perfect_bids"), blanks))])
         return both.groupby(["strategy", "bids", *DAY_KEYS])[[*MONEY, "discharged"]].mean()
 
     def yearly(self, strategy: str, bids: str = REAL) -> pd.DataFrame:
@@ -48,4 +50,4 @@ class Revenue:
         days = self.days.loc[strategy, REAL][MONEY].assign(perfect=self.days.revenue.loc[strategy, PERFECT])
         months = days.index.get_level_values("day").strftime("%Y-%m").rename("month")
         groups = days.groupby([months, "zone"])
-        return (groups.sum() / 1000).assign(days=groups.size())
+        return (groups.sum(min_count=1) / 1000).assign(days=groups.size())

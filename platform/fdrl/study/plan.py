@@ -141,6 +141,16 @@ class Study:
                     f"Fitted twice on the same data, {' or '.join(map(repr, recipe.forecast.own.values()))} gave two "
                     "forecasts, so backtests and orders would disagree. Give the estimator a fixed seed."
                 )
+        if name := self.settings.plant.bid.forecast:
+            first, second = (fit_signals(self.market, [training], recipes[0]) for _ in range(2))
+            test = self.test_sample(window, zone)
+            if not np.allclose(
+                *(each.bid(self.market, test).price_forecast for each in (first, second)), equal_nan=True
+            ):
+                raise InputError(
+                    f"Fitted twice on the same data, '{name}' gave two forecasts, so strategies would hold different "
+                    "bids. Give the estimator a fixed seed."
+                )
 
     def _recipe(self, features: tuple[str, ...], peers: tuple[str, ...] = ()) -> Recipe:
         settings = self.settings

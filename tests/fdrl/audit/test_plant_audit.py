@@ -58,12 +58,12 @@ def test_delivery_inputs_that_know_the_period_itself(monkeypatch):
 
 
 def test_a_schedule_that_knows_the_next_days_prices(monkeypatch):
-    honest = model.day_ahead_schedule
+    honest = model.schedule_on
 
-    def schedule(plant, hours, days, price, *rest, **options):
-        return honest(plant, hours, days, np.roll(price, -24), *rest, **options)
+    def schedule(desk, days, price, *rest, **options):
+        return honest(desk, days, np.roll(price, -24), *rest, **options)
 
-    monkeypatch.setattr(model, "day_ahead_schedule", schedule)
+    monkeypatch.setattr(model, "schedule_on", schedule)
     assert "the day-ahead schedule" in leaks()
 
 

@@ -11,6 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from fdrl.cli import app
+from fdrl.study.inputs import load_study
 from tests.merchants import BIDS, merchant_run, merchant_table, won_mw
 from tests.plant_runs import HYBRID, PARK
 from tests.untrained_runs import exported
@@ -164,15 +165,34 @@ def test_of_a_column_that_comes_after_noon_it_gets_the_day_befores(own_forecast)
     assert np.corrcoef(bid.periods.price_forecast, table.price_da.iloc[-48:-24])[0, 1] == pytest.approx(1)
 
 
+def test_a_teams_forecast_that_differs_between_fits_is_refused(own_forecast, tmp_path):
+    run, table = own_forecast(["own_price"], "11:00 the day before")
+    plugin = tmp_path / "mine.py"
+    plugin.write_text(plugin.read_text().replace("float(", "__import__('random').random() + float("))
+    with pytest.raises(InputError, match="'first_input' gave two forecasts"):
+        load_study(run.settings, None, table)[0].check()
+
+
 def test_a_teams_forecast_cannot_read_a_feature_of_the_gate(own_forecast):
     with pytest.raises(InputError, match="'id_premium', which does not exist until after the auction"):
         own_forecast(["id_premium"], "gate")
 
 
 def test_charge_at_midnight_is_sold_and_the_battery_stays_within_its_energy(policy):
-    (empty,), (full,) = (policy.bid(TABLE, DAY, charge={"SE3": mwh}) for mwh in (0, 10))
+    (empty,), (full,) = (policy.bid(TABLE, DAY, charge={"SE3": mwh}) for mwh in (0, 10.01))
     assert full.periods.battery_mw.sum() > empty.periods.battery_mw.sum() + 8
     assert full.periods.planned_charge_mwh.between(0, 10).all()
+
+
+@pytest.mark.parametrize("charge_mwh", [0, 7])
+def test_decide_knows_the_schedule_that_was_bid(policy, charge_mwh):
+    """From the fills, or for an empty battery from the table alone."""
+    (bid,) = policy.bid(TABLE, DAY, charge={"SE3": charge_mwh})
+    fills = bid.fills(TABLE.set_index("time").price_da)
+    for period, net_mw in zip(bid.periods[::3].itertuples(), fills.mw[::3], strict=True):
+        gate = period.time - pd.Timedelta("1h")
+        (decision,) = policy.decide(TABLE, gate, fills=fills if charge_mwh else None, charge={"SE3": 5})
+        assert decision.plant.scheduled == pytest.approx((net_mw - period.battery_mw, period.battery_mw))
 
 
 ON_THE_DAY, DAY_BEFORE = TABLE.time >= MIDNIGHT, TABLE.time.between(MIDNIGHT - pd.Timedelta("1D"), MIDNIGHT, "left")

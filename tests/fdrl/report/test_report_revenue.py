@@ -61,7 +61,7 @@ def test_the_parts_add_up_and_cycles_count_only_batteries(report):
     parts = rows.filter(like="revenue_").drop(columns="revenue_keur_per_year")
     np.testing.assert_allclose(parts.sum(axis=1), rows.revenue_keur_per_year)
     discharged_mwh = run.table("trades").query("strategy == @JUDGED").battery.clip(lower=0).sum()
-    assert rows.cycles.xs("real", level="bids").tolist() == pytest.approx(
+    assert rows.cycles.xs("own", level="bids").tolist() == pytest.approx(
         [np.nan, *[discharged_mwh / 3 / 9.5] * 2], nan_ok=True
     )
 
@@ -87,6 +87,14 @@ def test_a_park_alone_shows_no_battery_and_gains_nothing_from_knowing_the_prices
     assert not {"Battery", "Cycles", "Wear"} & set(page.find(id="table-revenue").get_text(" ").split())
     real, perfect = csv(run, "revenue").revenue_keur_per_year
     assert real == pytest.approx(perfect)
+
+
+def test_an_incomplete_study_gives_its_seeds_revenue_and_no_made_up_yardstick(tmp_path):
+    run = merchant_run(tmp_path / "run", ONE_ZONE, PARK | BIDS, FIRST_TEST)
+    for name in ("trades", "perfect_bids"):
+        run.table(name).query("strategy != @JUDGED").to_parquet(run.path / f"{name}.parquet")
+    fdrl.write_report(run.path)
+    assert csv(run, "revenue").revenue_keur_per_year.isna().tolist() == [False, True]
 
 
 def test_a_plant_that_does_not_bid_has_no_such_figures(tmp_path):

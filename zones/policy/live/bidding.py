@@ -18,10 +18,11 @@ from zones.plant.auction import BidSettings
 from zones.plant.bid import Bid
 from zones.policy.contents import Contents
 from zones.policy.live.decision import Caution, Fault
+from zones.policy.live.desk_state import CHARGE_TOLERANCE
 from zones.policy.live.drift import age_cautions
 from zones.policy.live.gates import stamp
 from zones.policy.live.live_table import LiveTable, first_filled
-from zones.policy.live.screening import price_limits_of
+from zones.policy.live.screening import plant_size_mw, price_limits_of
 from zones.records import Mask
 from zones.signals.model import Sample
 
@@ -104,9 +105,11 @@ class Bidder:
 
     def bid(self, table: pd.DataFrame, charge_mwh: float) -> DayAheadBid:
         desk, zone = self.policy.desk, self._known(table)
-        if fault := zone if isinstance(zone, Fault) else next(self._faults(zone, table, charge_mwh), None):
+        if isinstance(zone, Fault):
+            return DayAheadBid(self.name, self.day, *zone)
+        if fault := next(self._faults(zone, table, charge_mwh), None):
             return DayAheadBid(self.name, self.day, *fault)
-        assert isinstance(zone, ZoneMarket)
+        charge_mwh = float(np.clip(charge_mwh, 0, desk.plant.storage.energy_mwh))
         bid = self.policy.signals.bid({self.name: zone}, Sample(desk, self._span(0)), charge_mwh)
         day = zone.between(*self._span(0))
         change_mwh = desk.plant.storage.soc_change_mwh(bid.battery_mw, desk.period_hours)
@@ -136,7 +139,7 @@ class Bidder:
         """Only what the bid reads, so that a fault in any other cell does not stop it."""
         prices = ("price_da", "price_forecast_da") * self.policy.desk.stores
         columns = dict.fromkeys([*KEY_COLUMNS, "pv_forecast_da", *prices, *self._own_inputs])
-        span = self._span(HISTORY_DAYS * self.policy.desk.stores)
+        span = self._span(HISTORY_DAYS)
         live = LiveTable(table.filter(list(columns)), self.contents, span.end + pd.Timedelta(days=HISTORY_DAYS))
         market = live.known(span, self.policy.desk.period_minutes, self.publication)
         if self.name in market.faults:
@@ -160,14 +163,15 @@ class Bidder:
                 )
 
         energy_mwh = desk.plant.storage.energy_mwh
-        if not 0 <= charge_mwh <= energy_mwh:
+        if not abs(charge_mwh - np.clip(charge_mwh, 0, energy_mwh)) <= CHARGE_TOLERANCE * energy_mwh:
             yield Fault("bad_charge", f"The charge at midnight is {charge_mwh:g}. Give 0 to {energy_mwh:g} MWh.")
         yield from lacks(
             "no_forecast", "pv_forecast_da", days_back == 0, "The park bids its forecast; give 0 for none."
         )
-        for found in find_nonsense(zone, self._plant_mw, price_limits_of(self.auction)):
-            # Earlier days' price forecasts are not read.
-            if (rows := found.rows & ((days_back == 0) | (found.column != "price_forecast_da"))).any():
+        plant_mw = plant_size_mw(self.policy, zone.between(zone.times[0], self._span(0).start))
+        for found in find_nonsense(zone, plant_mw, price_limits_of(self.auction)):
+            past_is_read = desk.stores and found.column != "price_forecast_da"
+            if (rows := found.rows & ((days_back == 0) | past_is_read)).any():
                 yield Fault("nonsense", found.describe(zone, int(rows.argmax())))
         if not desk.stores:
             return
@@ -202,10 +206,6 @@ class Bidder:
         """To fall back on another forecast than the study tested is no decision to take silently."""
         given = bool(np.isfinite(zone.between(*self._span(0)).values("price_forecast_da")).any())
         return not self._own_inputs and (given or "price_forecast_da" in self.policy.baseline.columns)
-
-    @property
-    def _plant_mw(self) -> float | None:
-        return 20 * self.policy.signals.dim_output_mw + self.policy.desk.plant.power_mw
 
     def _cautions(self, zone: ZoneMarket) -> Iterator[Caution]:
         yield from age_cautions(self.policy, self._span(0).start)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fdrl.report.charts.canvas import BLUE, PALE, Bars, Canvas, label
+from fdrl.report.charts.canvas import BLUE, PALE, Bars, Canvas
 
 REAL, PERFECT = "with its own bids", "with perfect bids"
 
@@ -16,7 +16,7 @@ def overview(parts: pd.DataFrame, months: pd.DataFrame) -> Figure:
         canvas.bars(panel, list(rows.index), [Bars(REAL, BLUE, rows.revenue), Bars(PERFECT, PALE, rows.perfect)])
         panel.set_ylabel(f"revenue, {unit}")
     left, right = canvas.panels
-    left.set_xticks(range(len(parts)), [label(name).replace(" ", "\n", 1) for name in parts.index])
+    left.set_xticks(range(len(parts)), [name.replace(" day-ahead", "\nbid") for name in parts.index])
     marked = np.arange(0, len(months), -(-len(months) // 8))
     right.set_xticks(marked, pd.to_datetime(months.index[marked]).strftime("%b\n%Y"))
     return canvas.finished()

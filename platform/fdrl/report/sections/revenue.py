@@ -22,7 +22,9 @@ def overview(study: StudyFigures) -> Iterator[Block]:
     yield Chart(
         "revenue",
         "Whole revenue: day-ahead sales and all that follows, after fees and wear",
-        charts.overview(parts.loc[list(names)].rename(names), revenue.by_month(judged).groupby("month").sum()),
+        charts.overview(
+            parts.loc[list(names)].rename(names), revenue.by_month(judged).groupby("month").sum(min_count=1)
+        ),
         "Summed over zones. Perfect bids are made with the day's prices known, which no bidder can do.",
     )
 
