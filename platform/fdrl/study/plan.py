@@ -142,11 +142,9 @@ class Study:
                     "forecasts, so backtests and orders would disagree. Give the estimator a fixed seed."
                 )
         if name := self.settings.plant.bid.forecast:
-            first, second = (fit_signals(self.market, [training], recipes[0]) for _ in range(2))
             test = self.test_sample(window, zone)
-            if not np.allclose(
-                *(each.bid(self.market, test).price_forecast for each in (first, second)), equal_nan=True
-            ):
+            bids = [fit_signals(self.market, [training], recipes[0]).bid(self.market, test) for _ in range(2)]
+            if not np.allclose(bids[0].price_forecast, bids[1].price_forecast, equal_nan=True):
                 raise InputError(
                     f"Fitted twice on the same data, '{name}' gave two forecasts, so strategies would hold different "
                     "bids. Give the estimator a fixed seed."
