@@ -41,6 +41,9 @@ class Validation:
         unchanged.check(
             "Shorten the validation with --set sweep.months=N, set a later windows.first_test, or give more data."
         )
+        for key, search in settings.sweep.space.items():
+            for value in (search.choices or ()) if key.startswith("forecast.") else ():
+                _study(settings, market, {key: value}).check()  # or each candidate would fail on a broken forecast
         return cls(settings, market, _yardsticks(unchanged)), table
 
     def study(self, changes: Mapping[str, Any]) -> Study:

@@ -228,6 +228,15 @@ def test_a_bad_space_is_refused(tmp_path, space, message):
         toy_sweep(tmp_path, {"sweep.space": space}, toy_table())
 
 
+def test_a_broken_forecast_among_the_choices_is_named_once_before_any_trial(tmp_path):
+    (tmp_path / "mine.py").write_text("import zones\nzones.forecast('broken', ['gap'])(lambda: 1 / 0)")
+    changes = {"plugins": [str(tmp_path / "mine.py")], "sweep.space": {"forecast.imbalance": {"choices": ["broken"]}}}
+    with pytest.raises(InputError, match=r"^The forecast 'broken' failed") as refusal:
+        toy_sweep(tmp_path / "run", changes)
+    assert str(refusal.value).count("ZeroDivisionError") == 1
+    assert not (tmp_path / "run").exists()
+
+
 def drawn(search, space, score=lambda values: 0.0):
     settings, done = load_settings("paper", {"sweep": {"search": search, "batch": 8, "space": space}}), {}
     searcher = CandidateSearcher(settings, done, [])
