@@ -23,7 +23,8 @@ from zones.market.simulation.park_output import simulate_output
 from zones.market.simulation.park_prices import simulate_balancing, simulate_day_ahead
 from zones.market.simulation.prices import simulate_prices
 from zones.market.simulation.settings import RegimeChange
-from zones.market.simulation.weather import simulate_weather, sun_height
+from zones.market.simulation.weather import simulate_weather
+from zones.market.sun import sun_height
 from zones.market.table import CENTRAL_EUROPEAN_TIME, LONGEST_SPAN_YEARS, Span
 from zones.records import Floats
 

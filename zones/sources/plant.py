@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from zones.market.columns import FORECASTS_NEWEST_FIRST
-from zones.market.simulation.weather import sun_height
+from zones.market.sun import sun_height
 from zones.sources.places import MID_NORDIC, PLACES
 
 PEAK_QUANTILE = 0.99

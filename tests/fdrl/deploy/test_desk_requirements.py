@@ -11,6 +11,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from fdrl import cli
+from zones import simulate, write_table
 from zones.plugin_files import PACKAGES
 
 ROOT = Path(__file__).parents[3]
@@ -42,6 +43,7 @@ def imported_by_the_commands():
     commands = [each.callback for each in cli.app.registered_commands]
     homes = {command.__module__ for command in commands if command.__name__ in DESK_COMMANDS}
     assert homes
+    homes.add("zones.sources.check")  # `data check` shares its file with commands that need more
     return set().union(*map(graph.find_upstream_modules, homes))
 
 
@@ -74,3 +76,9 @@ def run_without_the_other_packages(*arguments):
 def test_without_the_other_packages_the_program_starts_and_says_what_training_needs(tmp_path, arguments, exits, shown):
     done = run_without_the_other_packages(*(word.format(tmp_path) for word in arguments.split()))
     assert done.returncode == exits and shown in done.stdout + done.stderr, done.stderr
+
+
+def test_without_the_other_packages_a_table_can_be_checked(tmp_path):
+    write_table(simulate(start="2024-06-01", end="2024-06-20", zones=["DK1"]), tmp_path / "table.csv")
+    done = run_without_the_other_packages("data", "check", tmp_path / "table.csv")
+    assert done.returncode == 0 and "pv_actual" in done.stdout, done.stderr

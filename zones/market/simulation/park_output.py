@@ -8,7 +8,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import expit
 
 from zones.market.simulation.noise import DAY_AHEAD_HOURS, Noise
-from zones.market.simulation.weather import INTRADAY_LEAD_HOURS, season
+from zones.market.simulation.weather import INTRADAY_LEAD_HOURS
+from zones.market.sun import season
 from zones.records import Floats
 
 INVERTER_MW = 6.7

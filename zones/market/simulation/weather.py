@@ -9,6 +9,7 @@ from scipy.special import expit
 from zones.market.columns import FORECAST_5H_LEAD_MINUTES
 from zones.market.simulation.noise import DAY_AHEAD_HOURS, Noise
 from zones.market.simulation.parameters import ZoneParameters
+from zones.market.sun import season, sun_height
 from zones.records import Floats
 
 INTRADAY_LEAD_HOURS = 8
@@ -33,14 +34,6 @@ class Weather:
     ghi: Floats
     cloud_cover: Floats
     temperature: Floats
-
-
-def sun_height(times: pd.DatetimeIndex, latitude: float, longitude: float) -> Floats:
-    """The sine of the sun's elevation at UTC times, 0 at night. It ignores the equation of time."""
-    declination = np.radians(23.45) * season(times, peak_day=172)
-    hour_angle = np.radians(15 * (times.hour + times.minute / 60 - 12).to_numpy() + longitude)
-    north = np.radians(latitude)
-    return (np.sin(north) * np.sin(declination) + np.cos(north) * np.cos(declination) * np.cos(hour_angle)).clip(0)
 
 
 def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, noise: Noise) -> Weather:
@@ -75,7 +68,3 @@ def simulate_weather(midpoints: pd.DatetimeIndex, zone: ZoneParameters, noise: N
         cloud_cover=100 * expit(2 * (0.55 - actual)),
         temperature=8.8 + 7 * season(midpoints, peak_day=205) + 5 * sun + 2.5 * noise.series("warmth", 72),
     )
-
-
-def season(times: pd.DatetimeIndex, peak_day: int) -> Floats:
-    return np.cos(2 * np.pi * (times.day_of_year.to_numpy() - peak_day) / 365.25)
