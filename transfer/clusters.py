@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import squareform
 
 from transfer.tables import Curve, curves_of
 from zones.records import Floats, Ints
@@ -54,9 +56,6 @@ def cluster_labels(ratios: Floats) -> Ints:
     Groups that keep ALWAYS_JOINED_RATIO of each other's uplift are joined. Below that, joining stops before the
     largest fall in what they keep.
     """
-    from scipy.cluster.hierarchy import fcluster, linkage  # slow to load, and most reports have no transfer
-    from scipy.spatial.distance import squareform
-
     both_ways = np.stack([ratios, ratios.T]).clip(0, 1)
     kept = np.nansum(both_ways, axis=0) / np.isfinite(both_ways).sum(axis=0).clip(min=1)
     tree = linkage(squareform(1 - kept, checks=False), "average")

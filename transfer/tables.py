@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 from zones.evaluation.statistics import Interval, estimate_mean
 from zones.records import Floats, Ints
@@ -60,8 +61,6 @@ class Curve:
 
     def ratio(self, eur: Floats) -> Interval:
         """Fieller's interval: each r for which the uplift does not clearly differ from r times the in-zone one."""
-        from scipy.optimize import brentq  # slow to load, and most reports have no transfer
-
         if not self.defined or np.isnan(eur).any():
             return UNDEFINED
         if self.source == self.target:

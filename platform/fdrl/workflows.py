@@ -4,7 +4,6 @@ import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -14,6 +13,8 @@ from fdrl.compute.session import Session
 from fdrl.compute.trials import TrialsFailed
 from fdrl.publishing.publisher import logging_to_wandb
 from fdrl.report import notebook
+from fdrl.report.console import study_summary, transfer_summary
+from fdrl.report.page import report_on, section_count
 from fdrl.results.daily import Daily
 from fdrl.results.study import StudyFigures
 from fdrl.runs.candidates import BEST, CANDIDATES
@@ -23,7 +24,7 @@ from fdrl.runs.transfer_settings import load_options
 from fdrl.settings.config_files import Config
 from fdrl.study.experiment import train_and_score
 from fdrl.study.inputs import Data, load_study
-from fdrl.study.scores import Scores, write_tables
+from fdrl.study.scores import write_tables
 from fdrl.sweep.experiment import search
 from fdrl.sweep.validation import Validation
 from fdrl.transfer_study import transfer_policies
@@ -54,11 +55,9 @@ def run_study(
         if retrain:
             discard_other_code(run)
         warn_of_other_code(run)
-        with TemporaryFile() as scratch:
-            scores = Scores(scratch)
-            with Session(study.settings.compute, address, run.path / LOG) as session:
-                policies, failures = train_and_score(study, run, session, scores, log.iteration, log.policy)
-            write_tables(run, study, policies, scores)
+        with Session(study.settings.compute, address, run.path / LOG) as session:
+            policies, scores, failures = train_and_score(study, run, session, log.iteration, log.policy)
+        write_tables(run, study, policies, scores)
         _report(run, on_summary)
     if failures:
         raise TrialsFailed(failures)
@@ -116,9 +115,6 @@ def run_sweep(
 
 
 def _report(run: Run, on_summary: Callable[[str], None] | None = None, *, transferred: str | None = None) -> None:
-    from fdrl.report.console import study_summary, transfer_summary
-    from fdrl.report.page import report_on, section_count  # matplotlib would take memory from the workers
-
     study = StudyFigures(Daily(run))  # the page and the summary share what either computes
     # On matrices this small, further threads only spin.
     with threadpool_limits(1), ProgressBars(sys.stderr, {REPORTING: section_count(run)}) as bars:

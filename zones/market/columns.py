@@ -71,7 +71,6 @@ KEY_COLUMNS = ("time", "zone")
 SIMULATED = "simulated"  # a true/false column, so that the label survives any file format
 GATE_COLUMN = "gate_minutes"  # a numeric column: the gate by which the row's KNOWN_AT_GATE values were known
 KNOWN_AT_GATE = tuple(column for column, known in FIRST_KNOWN.items() if known is Known.GATE)
-NEEDED_TO_TRADE = ("price_da", "pv_forecast_da")
 NEEDED_TO_SCORE = ("price_da", "price_imbalance", "pv_actual", "pv_forecast_da")
 FORECASTS_NEWEST_FIRST = ("pv_forecast_1h", "pv_forecast_5h", "pv_forecast_intraday", "pv_forecast_da")
 

@@ -159,7 +159,7 @@ SIGNED = _add(
     ("gap_size", "size of the gap", lambda x: np.abs(x.gap_mw)),
 )
 # A battery and a controller need inputs that say where prices are going, whatever the side of the gap.
-OUTLOOK = _add(
+_add(
     ("expected_premium", "forecast imbalance price over intraday", lambda x: soft(x.imbalance_forecast - x.book.mid)),
     ("quote_premium", "intraday price over day-ahead, with spikes damped", lambda x: soft(_id_premium(x))),
 )

@@ -7,7 +7,7 @@ from fdrl.hidden_packages import refuse_hidden
 from fdrl.runs import folder
 from zones.errors import InputError
 
-if TYPE_CHECKING:  # the report loads Matplotlib, which would take memory from a study's workers
+if TYPE_CHECKING:  # the report imports `transfer`, which a user's file may hide
     from fdrl.report.page import Report
 
 

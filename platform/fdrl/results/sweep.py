@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from fdrl.runs.candidates import CANDIDATES, own_values, validation_settings
 from fdrl.runs.folder import Run
@@ -101,8 +102,6 @@ class SweepResults:
         `explained` is the share of the variance of ranks beyond what chance explains (η²), and `best` the group with
         the highest mean rank. A range is cut into three groups of equal size.
         """
-        from scipy.special import chdtrc  # slow to load
-
         rows = {}
         for key, search in self.run.settings.sweep.space.items():
             groups = self.setting(key, self.comparable_scores.index).dropna()

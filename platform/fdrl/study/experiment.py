@@ -10,7 +10,7 @@ from fdrl.results.curves import trial_metrics
 from fdrl.runs.folder import Run
 from fdrl.runs.policies import SavedPolicy, policy_name
 from fdrl.study.plan import Study, Unit
-from fdrl.study.scores import Actors, Score, Scores, actors_of, score_zone
+from fdrl.study.scores import Actors, Score, ScoreKey, actors_of, score_zone
 from fdrl.study.training import check_algorithms, train_block, trial_cores
 from rllib_ext.progress import Progress
 from zones.errors import RunError
@@ -38,15 +38,15 @@ def train_and_score(
     study: Study,
     run: Run,
     session: Session,
-    scores: Scores,
     on_iteration: Callable[[dict[str, Any], dict[str, Any], bool], None],
     on_policy: Callable[[SavedPolicy], None],
-) -> tuple[list[SavedPolicy], list[Failure]]:
-    """Train the policies that the run lacks, write each as it arrives, and add the scores of all to `scores`."""
+) -> tuple[list[SavedPolicy], list[Score], list[Failure]]:
+    """Train the policies that the run lacks, write each as it arrives, and score all."""
     policies = run.policies()
+    scores: dict[ScoreKey, Score] = {}
 
     def keep_scores(unit: object, new: Sequence[Score]) -> None:
-        scores.add(new)
+        scores.update((score.key, score) for score in new)
 
     def keep_policy(unit: Unit, result: _ScoredPolicy) -> None:
         run.write_policy(result.policy)
@@ -96,7 +96,7 @@ def train_and_score(
     if unscored:
         lines = [f"  {failure.unit}: {failure.reason}" for failure in unscored]
         raise RunError("\n".join(["Scoring failed. The policies are kept; run again to score them.", *lines]))
-    return policies, failures
+    return policies, list(scores.values()), failures
 
 
 def _training_config(units: Sequence[Unit]) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from zones.errors import InputError, suggestion
 from zones.market.files import read_table
 from zones.market.gate import check_gate, earliest_price_gate
 from zones.market.headers import COLUMNS
+from zones.market.simulate import simulate
 from zones.market.table import Market, align, check_own_columns
 from zones.plant.tariffs import IMBALANCE_FEES_BY_COUNTRY, VOLUME_FEES_BY_COUNTRY, country_of, for_zone
 from zones.plugins import load_plugins
@@ -128,8 +129,6 @@ def _table(settings: Settings, data: Data) -> pd.DataFrame:
             return read_table(path, settings.data, own_columns=list(settings.columns))
     if not settings.simulate:
         raise InputError("No market table was given. Pass --data PATH, or try simulated data with --set simulate=true.")
-    from zones.market.simulate import simulate  # it loads SciPy, which no worker needs
-
     return simulate(**dict(settings.simulation), gate_minutes=settings.gate_minutes)
 
 

@@ -1,14 +1,10 @@
 """Backtesting the rules and the policies in the trials, and joining their scores into the run's tables."""
 
-import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from fdrl.results.curves import curve_table
 from fdrl.runs.folder import Run
@@ -37,7 +33,6 @@ class Score(NamedTuple):
     zone: str
     window: str
     seed: int
-    trades: bytes  # a compressed Arrow stream
     tables: dict[str, pd.DataFrame]
 
     @property
@@ -45,33 +40,12 @@ class Score(NamedTuple):
         return self.strategy, self.zone, self.window, self.seed
 
 
-class Scores:
-    """Those that the driver has so far. Their millions of trades wait in a file, as the workers need the memory."""
-
-    def __init__(self, scratch: IO[bytes]) -> None:
-        self._scratch = scratch
-        self._kept: dict[ScoreKey, tuple[Score, int, int]] = {}  # with the trades' place and length in the file
-
-    def add(self, scores: Iterable[Score]) -> None:
-        for score in scores:
-            start = self._scratch.seek(0, os.SEEK_END)
-            self._kept[score.key] = score._replace(trades=b""), start, self._scratch.write(score.trades)
-
-    def __contains__(self, key: ScoreKey) -> bool:
-        return key in self._kept
-
-    def __iter__(self) -> Iterator[Score]:
-        for score, start, length in self._kept.values():
-            self._scratch.seek(start)
-            yield score._replace(trades=self._scratch.read(length))
-
-
 def score_zone(study: Study, window: Window, zone: str, actors: Actors, *, rules: bool = False) -> list[Score]:
     """Backtest the actors, and the rules if asked, on a zone's test window. All scoring goes through here."""
     scores = []
 
     def add(strategy: str, seed: int, trades: pd.DataFrame, **tables: pd.DataFrame) -> None:
-        scores.append(Score(strategy, zone, window.name, seed, _compressed(trades), tables))
+        scores.append(Score(strategy, zone, window.name, seed, tables | {"trades": trades}))
 
     if rules:
         training, test = study.rule_backtests(window, zone)
@@ -121,30 +95,26 @@ def score(study: Study, policies: Sequence[SavedPolicy]) -> dict[str, pd.DataFra
     for window in study.settings.windows.windows():
         for zone in study.tested_zones(window):
             scores += score_zone(study, window, zone, actors_of(study, window, zone, policies), rules=True)
-    tables, trades = _joined(study, policies, scores)
-    rows = trades.to_pandas()
-    return tables | {"trades": rows.astype(dict.fromkeys(rows.select_dtypes("category"), str))}
+    return _joined(study, policies, scores)
 
 
 def write_tables(run: Run, study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score]) -> None:
     """trades.parquet comes last, and marks the study as scored."""
-    tables, trades = _joined(study, policies, scores)
+    tables = _joined(study, policies, scores)
+    trades = tables.pop("trades")
     for name, rows in tables.items():
         run.write_table(name, rows)
-    if "fallback" in trades.column_names and (count := np.count_nonzero(trades["fallback"])):
+    if "fallback" in trades and (count := trades.fallback.sum()):
         print(
             f"Note: HiGHS stopped before it had proved a plan the best, so {count} of {len(trades)} rows of "
             "trades.parquet rest on a fallback. Its column `fallback` marks them.",
             file=sys.stderr,
         )
-    with run.writing("trades.parquet") as scratch:
-        pq.write_table(trades, scratch, store_schema=False)  # so that readers get plain text
+    run.write_table("trades", trades)
 
 
-def _joined(
-    study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score]
-) -> tuple[dict[str, pd.DataFrame], pa.Table]:
-    """The small tables by name, and the trades. The order of rows does not depend on which trial ended first."""
+def _joined(study: Study, policies: Sequence[SavedPolicy], scores: Iterable[Score]) -> dict[str, pd.DataFrame]:
+    """The tables by name. The order of rows does not depend on which trial ended first."""
     zones = list(study.market)
     learned = [variant + suffix for variant in study.settings.variants for suffix in ("", AVERAGE_SUFFIX)]
 
@@ -158,10 +128,14 @@ def _joined(
         parts = {score.key: score.tables[name] for score in scores if name in score.tables}
         tables[name] = pd.concat(parts, names=POLICY_COLUMNS).reset_index(POLICY_COLUMNS).reset_index(drop=True)
     surrogate_days = _validation_days(tables["surrogate_days"].drop(columns=["strategy", "seed"]))
+    simulated = {name: zone.simulated for name, zone in study.market.items()}
     if "bids" in tables:
-        simulated = tables["bids"].zone.map(lambda zone: study.market[zone].simulated)
-        tables["bids"] = tables["bids"][["zone", "time", "price", "mw"]].assign(simulated=simulated)
-    tables |= {
+        tables["bids"] = tables["bids"][["zone", "time", "price", "mw"]].assign(
+            simulated=tables["bids"].zone.map(simulated)
+        )
+    trades = tables["trades"].astype({"status": str, "book": str})
+    return tables | {
+        "trades": trades.assign(simulated=trades.zone.map(simulated)),
         "coverage": pd.DataFrame(_coverage(study)),
         "curves": curve_table(policies),
         "surrogate_days": surrogate_days,
@@ -174,30 +148,6 @@ def _joined(
             for zone, days in surrogate_days.groupby("zone")
         ),
     }
-    return tables, _trades(study, scores)
-
-
-def _compressed(trades: pd.DataFrame) -> bytes:
-    table, sink = pa.Table.from_pandas(trades, preserve_index=False, nthreads=1), pa.BufferOutputStream()
-    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
-        writer.write_table(table)
-    return bytes(sink.getvalue())
-
-
-def _trades(study: Study, scores: Sequence[Score]) -> pa.Table:
-    """Its text is dictionary-encoded, which makes millions of rows quick to join and to write."""
-    options = pa.ipc.IpcReadOptions(use_threads=False)
-    parts = [pa.ipc.open_stream(score.trades, options=options).read_all() for score in scores]
-    trades = pa.concat_tables(parts, promote_options="default").replace_schema_metadata()
-    score_of_row = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    for place, name in enumerate(POLICY_COLUMNS):
-        values = pa.array([getattr(score, name) for score in scores])
-        trades = trades.add_column(
-            place, name, (values if name == "seed" else values.dictionary_encode()).take(score_of_row)
-        )
-    simulated = pa.array([study.market[score.zone].simulated for score in scores])
-    return trades.append_column("simulated", simulated.take(score_of_row))
 
 
 def _validation_days(days: pd.DataFrame) -> pd.DataFrame:
