@@ -13,11 +13,13 @@ from rllib_ext.zone_days import Lanes
 
 
 class IntradayEnv(MultiAgentEnv):
-    """An agent steps through its zone's gates of a random day. Give it the `env_config` of `fdrl.algorithm_config`.
+    """An agent steps through its zone's gates of a random day.
 
     An observation is the standardised features, the state, and a one-hot of the zone. Rewards are EUR over
-    `reward_scale_eur[agent]`. Zones of one portfolio play the same day, and one that lacks the day sits it out. An
-    agent's info gives the `day` as an index; `reset(options={"day": index})` picks it.
+    `reward_scale_eur[agent]`. Zones of one portfolio play the same day, and one that lacks the day sits it out.
+
+    Args:
+        config: The `env_config` of `fdrl.algorithm_config`.
     """
 
     def __init__(self, config: dict[str, Any]) -> None:
@@ -44,6 +46,12 @@ class IntradayEnv(MultiAgentEnv):
         self._infos: dict[str, dict[str, int]] = {}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
+        """Start a day. Each agent's info gives that `day` as an index.
+
+        Args:
+            seed: For the draw of days.
+            options: `{"day": index}` picks the day.
+        """
         # RLlib repeats its seed whenever it samples whole episodes, which would replay one day forever.
         if seed is not None and not (self._made_by_rllib and seed == self._seed):
             self._seed, self._random = seed, np.random.default_rng(seed)
@@ -58,6 +66,11 @@ class IntradayEnv(MultiAgentEnv):
         return {agent: self._observe(agent, self._lanes[agent]) for agent in self.agents}, self._infos_of(self.agents)
 
     def step(self, actions: dict[str, np.ndarray]) -> tuple[dict, dict, dict, dict, dict]:
+        """Act at one gate.
+
+        Args:
+            actions: By agent, an action from its action space.
+        """
         observations, rewards, ended = {}, {}, {}
         for agent, action in actions.items():
             lanes, rewards_eur, done = self._zones[agent].step(self._lanes.pop(agent), np.array([action], float))

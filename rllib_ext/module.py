@@ -81,19 +81,34 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
                     self._load(index, policy.start)
 
     def build_residual(self, inputs: int, actions: int) -> nn.Module:
-        """What is added to the linear head. It starts at 0, and its small weights let W learn ahead of it."""
+        """What is added to the linear head. It starts at 0, and its small weights let W learn ahead of it.
+
+        Args:
+            inputs: The size of an observation, without the zone's one-hot.
+            actions: The size of an action.
+        """
         units = self.model_config["hidden_units"]
         hidden = self.layer(inputs, units, gain=units**-0.5, relu=True)
         return nn.Sequential(hidden, self.layer(units, actions, gain=0, bias=False))
 
     def build_critic(self, inputs: int) -> nn.Module:
+        """The network that gives an observation's value, in the units of the env's rewards.
+
+        Args:
+            inputs: The size of an observation, without the zone's one-hot.
+        """
         units = self.model_config["critic_units"]
         return nn.Sequential(self.layer(inputs, units, relu=True), self.layer(units, 1, gain=0))
 
     def layer(self, inputs: int, outputs: int, gain: float = 1.0, bias: bool = True, relu: bool = False) -> Any:
-        """A linear layer for each policy, with weights of deviation gain / √inputs from the policy's own stream.
+        """A linear layer for each policy, with weights drawn from the policy's own stream.
 
-        `relu` adds that activation in place, which is faster than an `nn.ReLU` after the layer.
+        Args:
+            inputs: How many numbers it takes.
+            outputs: How many it gives.
+            gain: The weights start with a deviation of gain / √inputs.
+            bias: Whether it has one.
+            relu: Whether to add that activation in place, which is faster than an `nn.ReLU` after the layer.
         """
         shape = (outputs, inputs)
         draws = [
@@ -121,7 +136,11 @@ class LinearHeadModule(TorchRLModule, ValueFunctionAPI):
         return self._by_row(self.critic(inputs), rows).reshape(observations.shape[:-1])
 
     def linear_part(self, observations: Tensor) -> Tensor:
-        """The mean action without the residual, for rows × inputs."""
+        """The mean action without the residual.
+
+        Args:
+            observations: Rows × inputs, as the env gives them.
+        """
         inputs = self._by_policy(observations[..., : self._inputs])
         return self._by_row(self._with_zone_bias(self.linear(inputs), observations), observations)
 

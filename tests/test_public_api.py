@@ -1,14 +1,29 @@
+import inspect
 import re
 import subprocess
 import sys
+from functools import cached_property
 from pathlib import Path
+from types import FunctionType
 
 import pytest
 
 import fdrl
 import zones
+from zones.plugin_files import PACKAGES
 
 ROOT = Path(__file__).parents[1]
+# What fdrl or RLlib calls on a public class, and users do not. All else on one counts as public.
+INTERNAL = {
+    "Cluster": "start download forget",
+    "Comparison": "__init__",
+    "FeatureInputs": "latest_of_peers",
+    "LinearHeadModule": "__init__ setup compute_values actor_parameters l2_penalty weights_of",
+    "Policy": "__init__",
+    "Run": "__init__ of manifest market has policy policies writing write_text write_table write_policy "
+    "write_settings remove",
+    "Wish": "take literal trades memory fallback",
+}
 
 
 @pytest.mark.parametrize("package", [fdrl, zones])
@@ -22,6 +37,27 @@ def test_every_public_name_loads_and_is_documented(package):
 @pytest.mark.parametrize("package", [fdrl, zones])
 def test_dir_lists_the_public_names(package):
     assert dir(package) == sorted(package.__all__)
+
+
+def methods_of(kind):
+    for base in kind.__mro__:
+        for name, member in vars(base).items() if base.__module__.partition(".")[0] in PACKAGES else ():
+            if not name.startswith("_") and isinstance(member, FunctionType | classmethod | property | cached_property):
+                yield name, getattr(kind, name)
+
+
+@pytest.mark.parametrize(("package", "name"), [(each, name) for each in (fdrl, zones) for name in each.__all__])
+def test_a_docstring_explains_each_parameter(package, name):
+    public, internal = getattr(package, name), {"self", *INTERNAL.get(name, "").split()}
+    assert public.__doc__
+    if inspect.isclass(public) and issubclass(public, Exception):
+        return
+    members = {"__init__": public} | dict(methods_of(public)) if inspect.isclass(public) else {name: public}
+    for member in members.keys() - internal:
+        assert (text := members[member].__doc__), f"{name}.{member} has no docstring"
+        parameters = inspect.signature(members[member]).parameters if callable(members[member]) else {}
+        explained = re.findall(r"^ +(\w+): \S", text, re.MULTILINE)
+        assert parameters.keys() - internal == set(explained), f"{name}.{member}"
 
 
 def run_beside(hiding, tmp_path, *arguments, script=""):

@@ -41,7 +41,11 @@ class Comparison:
         return self.report.figures["comparison"]
 
     def write(self, out: str | Path) -> None:
-        """Write the whole page to the file `out` if it ends in .html, or the chart for .png, .svg and .pdf."""
+        """Write the comparison to a local file.
+
+        Args:
+            out: Gets the whole page if it ends in .html, or the chart for .png, .svg and .pdf.
+        """
         suffix = Path(out).suffix.lower()
         if suffix not in (".html", *PICTURES) or "://" in str(out) or Path(out).is_dir():
             raise InputError(
@@ -54,9 +58,12 @@ class Comparison:
                 self.figure.savefig(scratch, format=suffix[1:], dpi=150)
 
     def publish(self, *, offline: bool = False, changes: Mapping[str, Any] | None = None) -> PublishResult:
-        """Send it to W&B as a run and a Report, with the baseline's `wandb` settings and these dotted `changes`.
+        """Send it to W&B as a run and a Report.
 
-        Without a login, or if `offline`, it writes an offline run into the baseline's folder, and no Report.
+        Args:
+            offline: Whether to write an offline run into the baseline's folder, and no Report, as it does without a
+                login.
+            changes: Changes to the baseline's `wandb` settings, by dotted key.
         """
         return publish_comparison(self._pairing, offline, changes or {})
 
@@ -70,11 +77,14 @@ class Comparison:
 def compare(*runs: Named | Sequence[Named], strategies: Sequence[str] | str = (), on: str | None = None) -> Comparison:
     """Set strategies of one or more studies beside the first, on the days and zones that they share.
 
-    Each of `runs` is a Run, a folder or an s3:// address, and `FOLDER:NAME` picks one strategy of it. The others give
-    their `strategies`, by default the policy that `fdrl export` writes. One run alone gives all its variants, or else
-    its best rule and its policy. `on` is `uplift` or `revenue`; by default it is revenue only where the runs' plants or
-    day-ahead positions differ. Amounts are kEUR a year, summed over zones.
-    Raises InputError if the runs share no day, or if their prices, output or fees differ.
+    Amounts are kEUR a year, summed over zones. Raises InputError if the runs share no day, or if their prices, output
+    or fees differ.
+
+    Args:
+        runs: Each is a Run, a folder or an `s3://` address, and `FOLDER:NAME` picks one strategy of it.
+        strategies: What the other runs give; by default, the policy that `fdrl export` writes. One run alone gives all
+            its variants, or else its best rule and its policy.
+        on: `uplift` or `revenue`. By default it is revenue only where the runs' plants or day-ahead positions differ.
     """
     given = [run for each in runs for run in ([each] if isinstance(each, Named) else each)]
     chosen = list(_chosen(given, [strategies] if isinstance(strategies, str) else strategies))

@@ -43,10 +43,18 @@ def run_study(
     retrain: bool = False,
     on_summary: Callable[[str], None] | None = None,
 ) -> notebook.Run:
-    """Train and score a walk-forward study into the folder `out`, or finish the one that is there.
+    """Train and score a walk-forward study, or finish the one that is in the folder.
 
-    `retrain` replaces the folder's policies that other code trained. `on_summary` gets the command's last screen.
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is scored.
+
+    Args:
+        config: A shipped config's name, a YAML file or a dict.
+        out: The run folder, local or an `s3://` address.
+        data: The market table: a path, an `s3://` address or a DataFrame.
+        address: A running Ray cluster, as HOST:PORT or `auto`. By default, the program's own Ray or a local one.
+        changes: Settings by dotted key, like `--set`.
+        retrain: Whether to replace the folder's policies that other code trained.
+        on_summary: Gets the text of the command's last screen.
     """
     study, table = load_study(config, changes, data)
     study.check()
@@ -73,8 +81,13 @@ def run_transfer(
 ) -> notebook.Run:
     """Carry a study's policies to its other zones, or finish that transfer. A run holds one for each variant.
 
-    `changes` maps dotted keys, like `transfer.days`, to values. `on_summary` gets the command's last screen.
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is in the tables.
+
+    Args:
+        run: The study's folder, local or an `s3://` address.
+        address: A running Ray cluster, as HOST:PORT or `auto`. By default, the program's own Ray or a local one.
+        changes: Settings by dotted key, like `transfer.days`.
+        on_summary: Gets the text of the command's last screen.
     """
     with edit_run(run) as folder:
         warn_of_other_code(folder)
@@ -97,9 +110,16 @@ def run_sweep(
     address: str | None = None,
     changes: Mapping[str, Any] | None = None,
 ) -> notebook.Run:
-    """Search `sweep.space` before the first test window, and write best.yaml, candidates.csv and a report to `out`.
+    """Search `sweep.space` on the data before the first test window.
 
     Raises InputError for a mistake in the input, and TrialsFailed once all that did not fail is written.
+
+    Args:
+        config: A shipped config's name, a YAML file or a dict.
+        out: The folder for best.yaml, candidates.csv and the report, local or an `s3://` address.
+        data: The market table: a path, an `s3://` address or a DataFrame.
+        address: A running Ray cluster, as HOST:PORT or `auto`. By default, the program's own Ray or a local one.
+        changes: Settings by dotted key, like `--set`.
     """
     validation, table = Validation.of(*load_study(config, changes, data, sweep=True))
     settings = validation.settings

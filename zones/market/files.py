@@ -34,11 +34,14 @@ logger = logging.getLogger(__name__)
 def read_table(
     path: str | Path, options: ReadOptions | None = None, *, own_columns: Sequence[str] = (), live: bool = False
 ) -> pd.DataFrame:
-    """A long table: `time` in UTC, `zone` as text, numbers as floats, and `simulated` if it is there.
+    """A market table by zone and time: `time` in UTC, `zone` as text, numbers as floats, and `simulated` if given.
 
-    `path` is a file or a folder of them. Rows come back by zone and time. `options` settle what a file leaves open.
-    `own_columns` names further columns of numbers to keep, where the table has them. A last row that is cut short is
-    left out with a warning, and with `live` so is one that only may be.
+    Args:
+        path: A file, or a folder of them.
+        options: They settle what a file leaves open.
+        own_columns: Further columns of numbers to keep, where the table has them.
+        live: Whether to leave out a last row that may be cut short. One that surely is, is always left out with a
+            warning.
     """
     check_own_names(own_columns := [own_columns] if isinstance(own_columns, str) else own_columns)
     options = options or ReadOptions()
@@ -71,7 +74,12 @@ def read_whole_table(path: Path, options: ReadOptions | None) -> pd.DataFrame:
 
 
 def write_table(table: pd.DataFrame, path: str | Path) -> None:
-    """Write CSV or Parquet, as the name says, whole or not at all."""
+    """Write a market table, whole or not at all.
+
+    Args:
+        table: Its `time` must have a time zone.
+        path: A .csv or .parquet file.
+    """
     path = Path(path)
     check_destination(path)
     if "time" not in table or not isinstance(table["time"].dtype, pd.DatetimeTZDtype):

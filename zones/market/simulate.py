@@ -50,13 +50,18 @@ def simulate(
     regime_change: RegimeChange | Mapping[str, Any] | None = None,
     gate_minutes: int = GATE_MINUTES,
 ) -> pd.DataFrame:
-    """A long market table from the local date `start` up to, but without, `end`. Every row is marked `simulated`.
+    """A simulated market table. Every row is marked `simulated`.
 
-    The market `paper` is that of 2021 to 2024, hourly by default; `parks` is the 15-minute market of 2025, whose
-    day-ahead prices are hourly; in `today` they too are set by the quarter-hour. `start`, `end` and `period_minutes`
-    default to the market's own. `zones` are some of DK1, DK2, SE3 and SE4; the `seed` gives a zone the same values
-    whatever `end` and the other zones are. `regime_change` alters `parks` or `today` from a day on. Intraday prices are
-    those of `gate_minutes` before delivery.
+    Args:
+        seed: It gives a zone the same values whatever `end` and the other zones are.
+        start: The first local day. By default, the market's own.
+        end: The day after the last. By default, the market's own.
+        period_minutes: 60 or 15. By default, the market's own.
+        zones: Some of DK1, DK2, SE3 and SE4.
+        market: `paper` is that of 2021 to 2024, hourly by default. `parks` is the 15-minute market of 2025, whose day-
+            ahead prices are hourly. In `today` they too are set by the quarter-hour.
+        regime_change: Alters `parks` or `today` from a day on. See docs/simulator.md.
+        gate_minutes: Intraday prices are those of this long before delivery.
     """
     if market not in SPANS:
         raise InputError(f"The market '{market}' cannot be simulated. {suggestion(market, SPANS)}")

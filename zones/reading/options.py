@@ -15,7 +15,14 @@ WINTER_NAMES = {names[:3]: names for names in LOCAL_CLOCKS}
 
 
 class ReadOptions(Record):
-    """What a file may leave open. In a study these are the settings `data.*`."""
+    """What a file may leave open. In a study these are the settings `data.*`.
+
+    Args:
+        timezone: Of times that name none, like UTC or Europe/Oslo.
+        date_order: For dates like 01/02/2024.
+        decimal: The decimal mark, for numbers like 1,234.
+        ignore_columns: Columns to leave out, though they look misspelt.
+    """
 
     timezone: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

@@ -16,14 +16,24 @@ from zones.signals.latest import Latest
 
 @dataclass(frozen=True, eq=False)
 class FeatureInputs:
-    """What a feature may read. Every array has one element per period, known at that period's gate."""
+    """What a feature may read. Every array has one element per period, known at that period's gate.
+
+    Attributes:
+        gate: The table's columns, through `gate.known(column)`.
+        book: Intraday prices in EUR/MWh, and depths in MW.
+        forecast_mw: The corrected forecast of the park's output.
+        imbalance_forecast: The forecast imbalance price, in EUR/MWh.
+        dim_output_mw: A tenth of the park's peak. Added to a divisor, it keeps a ratio calm at dawn.
+        peers: The gate and book of each of the portfolio's zones, in order of name. Only pooled policies have them.
+        latest: The newest values, with estimates for those that are late.
+    """
 
     gate: AtGate
     book: Book
     forecast_mw: Floats
     imbalance_forecast: Floats
     dim_output_mw: float
-    peers: Sequence[tuple[AtGate, Book]]  # the portfolio's zones by name, in pooled policies only
+    peers: Sequence[tuple[AtGate, Book]]
     latest: Latest
 
     @cached_property
@@ -33,10 +43,12 @@ class FeatureInputs:
 
     @cached_property
     def gap_mw(self) -> Floats:
+        """The forecast's surplus over the commitment."""
         return self.forecast_mw - self.gate.known("commitment")
 
     @cached_property
     def side(self) -> Floats:
+        """The sign of `gap_mw`."""
         return np.sign(self.gap_mw)
 
 

@@ -38,10 +38,12 @@ class ZoneCheck:
 def check_table(
     table: pd.DataFrame, *, plant_mw: float | None = None, own_columns: Sequence[str] = ()
 ) -> list[ZoneCheck]:
-    """Check each zone of a long table. It may be incomplete, but a malformed one raises InputError.
+    """Check each zone of a market table. It may be incomplete, but a malformed one raises InputError.
 
-    `plant_mw` is the most MW that the plant can deliver. Without it, the size is taken from the table's past.
-    `own_columns` names further columns to check.
+    Args:
+        table: As `read_table` gives it.
+        plant_mw: The most that the plant can deliver. By default, the size is taken from the table's past.
+        own_columns: Further columns to check.
     """
     check_choices(None, plant_mw, None)
     check_own_columns(table, own_columns)

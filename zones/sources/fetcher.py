@@ -40,13 +40,20 @@ def fetch_table(
     cache: str | Path | None = None,
     progress: Callable[[str], None] = lambda line: None,
 ) -> ImportResult:
-    """Download the local days from `first_day` to `last_day`, both included.
+    """Download a market table. A failure raises RunError, and the same call then resumes.
 
-    By default `services` are Energinet and eSett, and ENTSO-E if ENTSOE_API_KEY is set. `weather` may name `dmi` and
-    `era5`. With `period_minutes=15`, Danish output and forecasts come from Energinet's 5-minute series. `plant_mw`
-    scales zone totals to a plant of so many MW. Values that come later than `gate_minutes` before delivery are dropped;
-    `forecast_1h` takes Energinet's 1 h forecast, although it comes out around then. `progress` gets a line for each
-    download. A failure raises RunError; what was fetched stays in the folder `cache`, so the same call resumes.
+    Args:
+        zones: Bidding zones, like DK1.
+        first_day: The first local day of delivery.
+        last_day: The last, which is included.
+        services: Of `energinet`, `esett` and `entsoe`. By default all, though ENTSO-E only if ENTSOE_API_KEY is set.
+        weather: Of `dmi` and `era5`. By default, none.
+        period_minutes: 60 or 15. With 15, Danish output and forecasts come from Energinet's 5-minute series.
+        plant_mw: Scales zone totals to a plant of this size.
+        gate_minutes: Values that come later than this before delivery are dropped.
+        forecast_1h: Whether to take Energinet's 1 h forecast, although it comes out around the gate.
+        cache: The folder that keeps what was fetched. By default, ~/.cache/fdrl.
+        progress: Gets a line for each download.
     """
     check_choices(period_minutes, plant_mw, gate_minutes)
     zones = list(dict.fromkeys(zone.upper() for zone in zones))

@@ -55,14 +55,25 @@ def import_files(
     own_columns: Sequence[str] = (),
     into: pd.DataFrame | None = None,
 ) -> ImportResult:
-    """Recognise each file, or each in a folder, by its content, and join them. Earlier files hold over later ones.
+    """Recognise each file by its content, and join them into a market table.
 
-    `column_map` has entries like "pv_actual=Power:kW", and `where` like "Register=Export". `zones` limits the table,
-    and names the zone of a file that has none. An entry of these three may start with its file, like "meter.csv:";
-    `file_options` are by such a name too. The gate is by default 60 minutes, or that of a table among the files.
-    With `last_hour_average`, `id_price` is Nord Pool's average of the last hour of trading, not of the last three.
-    `own_columns` names further columns to keep, like "load", or with when they are first known, like "wind=gate".
-    With a table to merge `into`, the result is that table with the files' new rows and corrections.
+    An entry of `zones`, `column_map` or `where` may start with its file, like "meter.csv:".
+
+    Args:
+        paths: Files, or folders of them. Earlier files hold over later ones.
+        zones: Limits the table to these, and names the zone of a file that has none.
+        period_minutes: 60 or 15. By default, the data's longest.
+        plant_mw: Scales zone totals to a plant of this size.
+        gate_minutes: Keeps what is known this long before delivery. By default 60, or that of a table among the files.
+        column_map: The columns of your own files, like "pv_actual=Power:kW".
+        where: The rows to read, like "Register=Export".
+        forecast_1h: Whether to take Energinet's 1 h forecast, although it comes out around the gate.
+        late_trades: Whether to take Nord Pool's hourly averages even where they look ahead.
+        last_hour_average: Whether `id_price` is Nord Pool's average of the last hour of trading, not of the last three.
+        options: They settle what the files leave open.
+        file_options: The same for single files, by name.
+        own_columns: Further columns to keep, like "load", or with when they are first known, like "wind=gate".
+        into: A table to merge into. The result is that table with the files' new rows and corrections.
     """
     check_choices(period_minutes, plant_mw, gate_minutes)
     timings = parse_own_columns([own_columns] if isinstance(own_columns, str) else own_columns)

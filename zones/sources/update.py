@@ -16,10 +16,12 @@ WAIT_SECONDS = 120
 
 
 def update_table(table: str | Path, paths: Sequence[str | Path], **choices: Any) -> ImportResult:
-    """Merge the files at `paths` into the CSV or Parquet file `table`, which is made if it is not there.
+    """Merge files into a stored table. It changes in one step or not at all, and jobs that update it take turns.
 
-    `choices` are those of `import_files`. The file changes in one step or not at all, and jobs that update it take
-    turns. Only `file_options` that name the table settle how it is read.
+    Args:
+        table: A CSV or Parquet file, which is made if it is not there.
+        paths: Files with new rows and corrections, or folders of them.
+        choices: Those of `import_files`. Only `file_options` that name the table settle how it is read.
     """
     check_destination(named := Path(table))
     path = named.resolve()  # a link stays a link, and all names of a file share a lock

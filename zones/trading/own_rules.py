@@ -18,21 +18,37 @@ BUILT_IN_RULES = ("spot", "tracking", "tracking_published", "sign_spread", "imit
 
 @dataclass(frozen=True)
 class RuleInputs:
-    """What is known at one gate, for the period that it closes. Prices are EUR/MWh, and NaN where unknown."""
+    """What is known at one gate, for the period that it closes. Prices are EUR/MWh, and NaN where unknown.
+
+    Attributes:
+        zone: Its name in the table.
+        time: The start of delivery, in UTC.
+        bid: The intraday price for a sale.
+        ask: The intraday price for a purchase.
+        price_da: The day-ahead price.
+        later_prices_da: Those of the day's later periods.
+        imbalance_forecast: The forecast imbalance price.
+        forecast_mw: The forecast of the park's output.
+        gap_mw: That forecast less what the park has sold day-ahead.
+        scheduled_battery_mw: The battery's day-ahead position, discharge positive.
+        soc_mwh: The state of charge with which the period is planned to start.
+        imbalance_forecast_now: For the period that starts now, whose controller is set.
+        features: Those that the rule names, in their own units.
+    """
 
     zone: str
-    time: pd.Timestamp  # the start of delivery, in UTC
+    time: pd.Timestamp
     bid: float
     ask: float
     price_da: float
-    later_prices_da: np.ndarray  # of the day's later periods
+    later_prices_da: np.ndarray
     imbalance_forecast: float
-    forecast_mw: float  # of the park's output
-    gap_mw: float  # that forecast less what the park has sold day-ahead
-    scheduled_battery_mw: float  # the battery's day-ahead position, discharge positive
-    soc_mwh: float  # the state of charge with which the period is planned to start
-    imbalance_forecast_now: float  # for the period that starts now, whose controller is set
-    features: Mapping[str, float]  # those that the rule names, in their own units
+    forecast_mw: float
+    gap_mw: float
+    scheduled_battery_mw: float
+    soc_mwh: float
+    imbalance_forecast_now: float
+    features: Mapping[str, float]
 
 
 Decide = Callable[[RuleInputs], Wish | float]

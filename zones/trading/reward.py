@@ -18,14 +18,23 @@ from zones.trading.simulator import Flows
 
 @dataclass(frozen=True, eq=False)
 class RewardInputs:
-    """A training step, as arrays over the days that are played at once. It holds hindsight, which no policy sees."""
+    """A training step, as arrays over the days that are played at once. It holds hindsight, which no policy sees.
 
-    reward_eur: Floats  # the built-in reward
-    uplift_eur: Floats  # the money gained over not trading
-    volume_mwh: Floats  # filled at this gate, sales positive
-    imbalance_mwh: Floats  # that the period at the gate is left with, before the controller acts
-    battery_mwh: Floats  # discharged in the period that is delivered; negative when charging
-    soc_mwh: Floats  # the state of charge after it
+    Attributes:
+        reward_eur: The built-in reward.
+        uplift_eur: The money gained over not trading.
+        volume_mwh: What filled at this gate, sales positive.
+        imbalance_mwh: What the period at the gate is left with, before the controller acts.
+        battery_mwh: What is discharged in the period that is delivered; negative when charging.
+        soc_mwh: The state of charge after it.
+    """
+
+    reward_eur: Floats
+    uplift_eur: Floats
+    volume_mwh: Floats
+    imbalance_mwh: Floats
+    battery_mwh: Floats
+    soc_mwh: Floats
 
 
 Shaping = Callable[[RewardInputs], Floats]

@@ -33,7 +33,15 @@ def run_audit(
     address: str | None = None,
     changes: Mapping[str, Any] | None = None,
 ) -> Audit:
-    """Probe each window's first gate and `gates` more in daylight. No leak at these is evidence, not proof."""
+    """Look for look-ahead, by scrambling what a gate may not know. No leak at these gates is evidence, not proof.
+
+    Args:
+        config: A shipped config's name, a YAML file or a dict.
+        data: The market table: a path, an `s3://` address or a DataFrame.
+        gates: How many gates in daylight to probe in each window, beside its first.
+        address: A running Ray cluster, as HOST:PORT or `auto`. By default, the program's own Ray or a local one.
+        changes: Settings by dotted key, like `--set`.
+    """
     if gates < 1:
         raise InputError(f"--gates is {gates}. Give 1 or more.")
     study, _ = load_study(config, changes, data)

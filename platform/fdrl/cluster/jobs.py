@@ -40,7 +40,11 @@ class Job(NamedTuple):
 
 
 class Cluster:
-    """The Jobs API at `address`: by default RAY_API_SERVER_ADDRESS, or the tunnel that `ray dashboard` opens."""
+    """A Ray cluster's Jobs API.
+
+    Args:
+        address: Its URL. By default RAY_API_SERVER_ADDRESS, or else the tunnel that `ray dashboard` opens.
+    """
 
     def __init__(self, address: str | None = None) -> None:
         address = (address or os.environ.get(ADDRESS_VARIABLE) or DEFAULT_ADDRESS).rstrip("/")
@@ -61,12 +65,17 @@ class Cluster:
             ) from error
 
     def jobs(self) -> list[Job]:
-        """Oldest first."""
+        """The jobs that fdrl has submitted, oldest first."""
         with self._explained():
             found = [_job(details) for details in self._client.list_jobs() if OWN_MARK in (details.metadata or {})]
         return sorted(found, key=lambda job: job.submitted)
 
     def job(self, job_id: str) -> Job:
+        """A job as it stands now.
+
+        Args:
+            job_id: The `id` of a job from `submit` or `Cluster.jobs`.
+        """
         jobs = {job.id: job for job in self.jobs()}
         if job_id not in jobs:
             hint = suggestion(job_id, jobs) if jobs else "It has had none since it started."
@@ -74,7 +83,12 @@ class Cluster:
         return jobs[job_id]
 
     def follow(self, job_id: str, show: Callable[[str], object]) -> Job:
-        """Pass the job's log to `show`, from its start until the job ends."""
+        """Wait until a job ends.
+
+        Args:
+            job_id: The `id` of a job from `submit` or `Cluster.jobs`.
+            show: Gets the job's log from its start, piece by piece.
+        """
         shown = 0
         while True:
             job = self.job(job_id)
@@ -87,11 +101,20 @@ class Cluster:
             time.sleep(POLL_SECONDS)
 
     def log(self, job_id: str) -> str:
+        """All that a job has printed so far.
+
+        Args:
+            job_id: The `id` of a job from `submit` or `Cluster.jobs`.
+        """
         with self._explained():
             return str(self._client.get_job_logs(job_id))
 
     def stop(self, job_id: str) -> Job:
-        """Returns once it has ended. Its finished trials are kept."""
+        """Stop a job, and return once it has ended. Its finished trials are kept.
+
+        Args:
+            job_id: The `id` of a job from `submit` or `Cluster.jobs`.
+        """
         if self.job(job_id).active:
             with self._explained():
                 self._client.stop_job(job_id)

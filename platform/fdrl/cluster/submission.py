@@ -39,9 +39,17 @@ def submit(
     changes: Mapping[str, Any] | None = None,
     gates: int | None = None,
 ) -> Job:
-    """Start a job and return at once. An audit takes `gates`, and the others need `out`.
+    """Start a job and return at once.
 
-    The cluster writes to an s3:// `out` itself. A local `out` is worked on in a copy on the head, until `fetch`.
+    Args:
+        cluster: Where it runs.
+        command: `study`, `sweep` or `audit`.
+        config: A shipped config's name, a YAML file or a dict.
+        out: The run folder of a study or a sweep. The cluster writes to an `s3://` address itself. A local folder is
+            worked on in a copy on the head, until `fetch`.
+        data: The market table: a path or an `s3://` address.
+        changes: Settings by dotted key, like `--set`.
+        gates: For an audit: how many gates in daylight to probe in each window.
     """
     if (out is None) != (command == "audit"):
         raise InputError("A study or a sweep needs `out`, and an audit has none.")
@@ -54,7 +62,13 @@ def submit(
 
 
 def submit_transfer(cluster: Cluster, run: str | Path, *, changes: Mapping[str, Any] | None = None) -> Job:
-    """Start the transfer study of a run, which is uploaded unless it is on S3."""
+    """Start a transfer study and return at once.
+
+    Args:
+        cluster: Where it runs.
+        run: The study's folder, which is uploaded unless it is on S3.
+        changes: Settings by dotted key, like `transfer.days`.
+    """
     if not is_remote(run):
         open_run(run)
     assignments = [f"--set={key}={json.dumps(value, default=str)}" for key, value in (changes or {}).items()]
@@ -128,7 +142,13 @@ class NothingToFetch(RunError):
 
 
 def fetch(cluster: Cluster, job_id: str, out: str | Path | None = None) -> notebook.Run:
-    """Copy what a job has written so far to `out`: by default, the folder that was given when it was submitted."""
+    """Copy what a job has written so far to this machine.
+
+    Args:
+        cluster: Where the job was submitted.
+        job_id: The `id` of a job from `submit` or `Cluster.jobs`.
+        out: The folder to write. By default, the one that the job was submitted with.
+    """
     job = cluster.job(job_id)
     if not job.out:
         raise InputError(f"Job {job.id} writes no run folder. Read its result with: fdrl submit logs {job.id}")

@@ -42,8 +42,16 @@ def export_policy(
 ) -> Contents:
     """Write a policy file from a finished study, and return what it holds.
 
-    By default, that is each zone's latest window of the main variant, with the seeds averaged. `refit` trains anew
-    on the whole of the run's table, or of `data`. `rule` names a rule to write instead, or is `best`.
+    Args:
+        run: The study's folder, local or an `s3://` address.
+        out: The policy file to write, like policy.json.
+        variant: A learned variant. By default, the main one.
+        rule: A rule to write in place of a variant, or `best` for the run's best.
+        window: The first day of a test window. By default, each zone's latest.
+        seed: One seed. By default, the average of all.
+        refit: Whether to train anew on the whole table.
+        data: With `refit`: a market table in place of the run's own.
+        address: With `refit`: a running Ray cluster to train on.
     """
     if refit and window is not None:
         raise InputError("--refit trains up to the table's end, and so has no window. Leave out one of the two.")

@@ -30,10 +30,14 @@ PROGRESS_EVERY_SECONDS = 10.0
 
 
 def publish_run(run: str | Path, *, offline: bool = False, changes: Mapping[str, Any] | None = None) -> PublishResult:
-    """Send a finished sweep, or a study with its transfer, to W&B. Without a key, or if `offline`, write offline runs.
+    """Send a finished sweep, or a study with its transfer, to W&B. Only what is new or has changed is sent.
 
-    Only what is new or has changed is sent. `changes` maps dotted keys, like `wandb.project`, to values.
     Raises InputError for a mistake in the input, and RunError if W&B cannot be reached.
+
+    Args:
+        run: The run folder, local or an `s3://` address.
+        offline: Whether to write offline runs, as it does without a key.
+        changes: Settings by dotted key, like `wandb.project`.
     """
     return _publish(run, offline, changes or {})
 

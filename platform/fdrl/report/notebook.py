@@ -50,5 +50,9 @@ class Run(folder.Run):
 
 
 def open_run(location: str | Path) -> Run:
-    """Open a run to read it. `location` is a folder or an s3:// address."""
+    """Open a run to read it.
+
+    Args:
+        location: The run folder, local or an `s3://` address.
+    """
     return Run.of(folder.open_run(location))

@@ -75,7 +75,11 @@ class Run:
         return (self.path / name).is_file()
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of the run's Parquet files, by its name without the suffix."""
+        """One of the run's Parquet files. docs/run-folder.md gives their columns and units.
+
+        Args:
+            name: The file's name without the suffix, like `trades`.
+        """
         path = self.path / f"{name}.parquet"
         if not path.is_file():
             raise InputError(f"{self.location} has no {path.name} yet. Finish the run by giving its command again.")

@@ -81,26 +81,47 @@ class PlantDecision:
 
 @dataclass(frozen=True)
 class Decision:
-    """Volumes are MWh with sales positive, and prices EUR/MWh."""
+    """One zone's order at a gate. Volumes are MWh with sales positive, and prices EUR/MWh.
 
-    time: datetime  # the start of delivery, in UTC
+    Attributes:
+        time: The start of delivery, in UTC.
+        zone: Its name in the table.
+        order: The volume to trade.
+        limit_price: None without an order.
+        status: Anything but `ok` means that no order could be made.
+        reason: Why there is no order.
+        gap: Forecast output less the commitment.
+        recommendation: The policy's wish for the gap, before prices, limits and lots.
+        terms: They add up to the recommendation.
+        book: Where the intraday prices are from: `quoted`, `traded` or `proxy`.
+        simulated: Whether the policy's training data or the table is.
+        warnings: What a trader should know before sending it.
+        order_mw: The same order as power through the period, which is what exchanges take.
+        gate: When the order is due, in UTC.
+        reasons: Of the choices that are made in money.
+        plant: The plan and the controller's setting, for a plant that can curtail or store.
+        order_id: The same for every order that starts from the same position in this period.
+    """
+
+    time: datetime
     zone: str
     order: float = 0.0
     limit_price: float | None = None
-    status: str = "ok"  # anything else means that no order could be made
-    reason: str = ""  # why there is no order
-    gap: float | None = None  # forecast output less the commitment
-    recommendation: float | None = None  # the policy's wish for the gap, before prices, limits and lots
-    terms: tuple[Term, ...] = ()  # they add up to the recommendation
+    status: str = "ok"
+    reason: str = ""
+    gap: float | None = None
+    recommendation: float | None = None
+    terms: tuple[Term, ...] = ()
     book: str | None = None
-    simulated: bool = False  # the policy's training data, or the table
+    simulated: bool = False
     warnings: tuple[Caution, ...] = ()
-    order_mw: float = 0.0  # the same order as power through the period, which is what exchanges take
-    gate: datetime | None = None  # in UTC
-    reasons: tuple[Reason, ...] = ()  # of the choices that are made in money
+    order_mw: float = 0.0
+    gate: datetime | None = None
+    reasons: tuple[Reason, ...] = ()
     plant: PlantDecision | None = None
-    order_id: str | None = None  # the same for every order that starts from the same position in this period
+    order_id: str | None = None
 
     @property
     def side(self) -> Literal["sell", "buy", "none"]:
+        """The order's direction."""
         return "sell" if self.order > 0 else "buy" if self.order < 0 else "none"

@@ -41,8 +41,11 @@ logger = logging.getLogger(__name__)
 
 
 def load_policy(path: str | Path, plugins: str | Path | Sequence[str | Path] = ()) -> "Policy":
-    """Open a file from `fdrl export`. `plugins` are the Python files with your own features and forecasts,
-    which are run.
+    """Open a policy file.
+
+    Args:
+        path: A file from `fdrl export`.
+        plugins: The Python files with your own features, forecasts and rules. They are run.
     """
     contents = read_policy(Path(path))
     plugins = [plugins] if isinstance(plugins, str | Path) else plugins
