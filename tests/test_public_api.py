@@ -54,7 +54,8 @@ def test_a_docstring_explains_each_parameter(package, name):
         return
     members = {"__init__": public} | dict(methods_of(public)) if inspect.isclass(public) else {name: public}
     for member in members.keys() - internal:
-        assert (text := members[member].__doc__), f"{name}.{member} has no docstring"
+        text = members[member].__doc__
+        assert text, f"{name}.{member} has no docstring"
         parameters = inspect.signature(members[member]).parameters if callable(members[member]) else {}
         explained = re.findall(r"^ +(\w+): \S", text, re.MULTILINE)
         assert parameters.keys() - internal == set(explained), f"{name}.{member}"

@@ -47,7 +47,7 @@ def test_a_planted_signal_is_learned_and_shows_in_w(changes):
 def test_with_no_edge_and_real_costs_it_unlearns_trading(changes):
     """Both start by closing the whole gap."""
     actor, backtest = learned(toy_table(edge=0), Training(**QUICK | changes | {"iterations": 40}), half_spread=5)
-    traded, tracked = (backtest.trades(advice).volume.abs().sum() for advice in (actor, Rule(name="tracking")))
+    traded, tracked = (backtest.trades(each).volume.abs().sum() for each in (actor, Rule(name="tracking")))
     assert traded < 0.1 * tracked
 
 

@@ -98,7 +98,7 @@ def _battery_model(terms: Terms, battery: Battery, hours: float, soc_mwh: float,
     if meter:
         export = [meter.park_mw[t] + flow[t] for t in periods]
         gain -= _add_meter(model, export, meter.park_mw + terms.lowest_mw, meter.park_mw + terms.highest_mw, meter)
-    model.gain = pyo.Objective(expr=hours * gain + shift * model.stored[0], sense=pyo.maximize)
+    model.gain = pyo.Objective(expr=hours * gain + shift * model.soc[0], sense=pyo.maximize)
     return model
 
 
@@ -207,17 +207,17 @@ def _add_battery(
     soc_mwh: float,
     cap_mwh: float,
 ) -> list[Any]:
-    """Adds `charge`, `discharge` and `stored`, and gives each period's flow."""
+    """Adds `charge`, `discharge` and `soc`, and gives each period's flow."""
     from pyomo import environ as pyo
 
     periods = range(len(lowest_mw))
     model.charge = pyo.Var(periods, bounds=lambda _, t: (max(0, -highest_mw[t]), max(0, -lowest_mw[t])))
     model.discharge = pyo.Var(periods, bounds=lambda _, t: (max(0, lowest_mw[t]), max(0, highest_mw[t])))
-    model.stored = pyo.Var(periods, bounds=(0, battery.energy_mwh))
+    model.soc = pyo.Var(periods, bounds=(0, battery.energy_mwh))
 
     def energy_balance(model: Any, t: int) -> Any:
         change = hours * (model.charge[t] * battery.efficiency - model.discharge[t] / battery.efficiency)
-        return model.stored[t] == (model.stored[t - 1] if t else soc_mwh) + change
+        return model.soc[t] == (model.soc[t - 1] if t else soc_mwh) + change
 
     model.energy = pyo.Constraint(periods, rule=energy_balance)
     if np.isfinite(cap_mwh):

@@ -109,7 +109,7 @@ class MarketView:
     def quote_for(self, gap_mw: Floats) -> GapQuote:
         return quote_gap(gap_mw, self.book, self.status, self.desk)
 
-    def gap_outlook_mw(self, rows: Ints) -> Floats:
+    def later_gaps_mw(self, rows: Ints) -> Floats:
         """Rows × later periods of the day, then zeros: their gaps if the gate's relative revision lasts."""
         day_ahead_mw, end = self.day_ahead_forecast_mw, self.day_end[rows, None]
         later = rows[:, None] + np.arange(1, (end[:, 0] - rows).max(initial=1))

@@ -155,7 +155,7 @@ def _solve_gates(now: Problem, market_view: MarketView, rows: Ints, cap_left_mwh
     """Share what is left of each day's cap between this period and the later ones, as they look from its gate."""
     desk, lanes = market_view.desk, np.flatnonzero(now.room_mw)
     size_mw, status = np.zeros(len(rows)), np.zeros(len(rows), dtype=np.int64)
-    now, later_gap_mw = now.part(lanes), np.abs(market_view.gap_outlook_mw(rows[lanes]))
+    now, later_gap_mw = now.part(lanes), np.abs(market_view.later_gaps_mw(rows[lanes]))
     gap_mw = np.column_stack([now.gap_mw, later_gap_mw])
     # Later quotes and wishes are unknown, so they are taken to be like this period's.
     days = replace(

@@ -135,9 +135,9 @@ def play(strategy: Strategy, market_view: MarketView, outcomes: Outcomes | None 
     return Played(Flows(joined.gate[gates], joined.delivery[deliveries]), steps[gates])
 
 
-def orders_of(strategy: Strategy, market_view: MarketView, outcomes: Outcomes | None = None) -> Placed:
-    """The orders at successive gates, each made with what was known then. A battery's charge follows the outcomes."""
-    return play(strategy, market_view, outcomes).flows.gate.placed
+def orders_of(strategy: Strategy, market_view: MarketView) -> Placed:
+    """The orders at successive gates, each made with what was known then."""
+    return play(strategy, market_view).flows.gate.placed
 
 
 def surrogate(market_view: MarketView, impact: float) -> MarketView:

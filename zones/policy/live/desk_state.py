@@ -24,7 +24,7 @@ from zones.trading.simulator import step
 from zones.trading.state import State
 from zones.trading.strategy import Strategy
 
-CHARGE_TOLERANCE = 0.02  # of the battery's energy: a reading may lie so far outside its range
+SOC_TOLERANCE = 0.02  # of the battery's energy: a reading may lie so far outside its range
 NO_INTRADAY_PRICE = Fault(
     "no_intraday_price", "The table has no intraday price for the period, and the day-ahead price only stands in."
 )
@@ -35,7 +35,7 @@ class DeskInputs(NamedTuple):
 
     period_mwh: float | None = None  # net, traded for this delivery period
     day_mwh: float | None = None  # gross, for the delivery day's other periods
-    charge_mwh: float | None = None
+    soc_mwh: float | None = None
     gated: GatedRecord = GatedRecord(None)
     fills: Blotter | None = None
     max_position_mw: float | None = None
@@ -84,21 +84,21 @@ class DeskState:
 
     @cached_property
     def charge_fault(self) -> Fault | None:
-        charge_mwh, energy_mwh = self.inputs.charge_mwh, self.desk.plant.storage.energy_mwh
+        soc_mwh, energy_mwh = self.inputs.soc_mwh, self.desk.plant.storage.energy_mwh
         if not self.desk.stores:
             return None
-        if charge_mwh is None:
+        if soc_mwh is None:
             remedy = f"Give it with --charge {self.desk.zone}=MWH."
             return Fault("charge_unknown", f"The battery's charge is not given. {remedy}")
-        if not abs(charge_mwh - self.charge_mwh) <= CHARGE_TOLERANCE * energy_mwh + 1e-9:
-            given = "no number" if math.isnan(charge_mwh) else f"{charge_mwh:g} MWh"
+        if not abs(soc_mwh - self.soc_mwh) <= SOC_TOLERANCE * energy_mwh + 1e-9:
+            given = "no number" if math.isnan(soc_mwh) else f"{soc_mwh:g} MWh"
             return Fault("charge_impossible", f"The charge is {given}. The battery holds 0 to {energy_mwh:g} MWh.")
         return None
 
     @cached_property
-    def charge_mwh(self) -> float:
+    def soc_mwh(self) -> float:
         """Within the battery's range. Without a reading it is NaN, which limits no flow."""
-        given_mwh = self.inputs.charge_mwh if self.desk.stores else 0.0
+        given_mwh = self.inputs.soc_mwh if self.desk.stores else 0.0
         return float(np.clip(math.nan if given_mwh is None else given_mwh, 0, self.desk.plant.storage.energy_mwh))
 
     @cached_property
@@ -137,10 +137,10 @@ class DeskState:
         plan = plans.scheduled(self.market_view, row)
         return plan._replace(sold_mw=plan.park_mw, battery_mw=0.0) if self.day_fault(row) else plan
 
-    def soc_mwh(self, after: list[PeriodPlan]) -> float:
+    def soc_after_mwh(self, after: list[PeriodPlan]) -> float:
         """The state of charge that these gated plans leave."""
         flows_mw = np.array([plan.battery_mw for plan in after])
-        return self.charge_mwh + self.desk.plant.storage.soc_change_mwh(flows_mw, self.desk.period_hours).sum()
+        return self.soc_mwh + self.desk.plant.storage.soc_change_mwh(flows_mw, self.desk.period_hours).sum()
 
     @cached_property
     def lanes(self) -> State:
@@ -150,9 +150,9 @@ class DeskState:
     def _lane(self, first: int) -> State:
         market_view, battery, hours = self.market_view, self.desk.plant.storage, self.desk.period_hours
         own, last = market_view.day_start[self.starting_row : self.row] == first, market_view.day_end[first] - 1
-        gated, soc_mwh, carried_mwh = plans.as_lane(self.plans).zeroed(~own), self.charge_mwh, 0.0
+        gated, soc_mwh, carried_mwh = plans.as_lane(self.plans).zeroed(~own), self.soc_mwh, 0.0
         if first > self.starting_row:
-            soc_mwh = max(self.soc_mwh(self.plans[: first - self.starting_row]), 0.0)
+            soc_mwh = max(self.soc_after_mwh(self.plans[: first - self.starting_row]), 0.0)
             # The policy's own schedule starts from an empty battery, and a backtest drops what is less than a lot.
             if not self.position or soc_mwh < self.desk.smallest_room_mw * hours / battery.efficiency:
                 soc_mwh, carried_mwh = 0.0, soc_mwh
@@ -215,7 +215,7 @@ class DeskState:
 
     def _fitted(self, plan: PeriodPlan, sold_mw: float | None, after: list[PeriodPlan]) -> PeriodPlan:
         row, battery, hours = self.starting_row + len(after), self.desk.plant.storage, self.desk.period_hours
-        soc_mwh, first = self.soc_mwh(after), self.market_view.day_start[row]
+        soc_mwh, first = self.soc_after_mwh(after), self.market_view.day_start[row]
         planned_mwh = sum(max(each.battery_mw, 0) for each in after[max(first - self.starting_row, 0) :]) * hours
         left_mwh = max(battery.daily_discharge_mwh - self._discharged_mwh * (first == 0) - planned_mwh, 0)
         fill_mw, empty_mw = battery.flow_for(np.array([battery.energy_mwh - soc_mwh, -soc_mwh]), hours)
@@ -227,7 +227,7 @@ class DeskState:
         """What the strategy meant at the next gated period's gate, which a net position alone does not tell."""
         market_view, row = self.market_view, self.starting_row + len(after)
         lane = State.at(market_view, np.array([row]), self._memory(market_view.day_start[row], row))
-        lane = replace(lane, soc_mwh=np.nan_to_num([self.soc_mwh(after)]))
+        lane = replace(lane, soc_mwh=np.nan_to_num([self.soc_after_mwh(after)]))
         return plans.from_lane(limit(self.strategy.wish(market_view, lane), market_view, lane)[1], math.nan)
 
     @cached_property

@@ -10,7 +10,7 @@ from zones.policy.live.desk_state import DeskState
 from zones.policy.live.gated_plans import RowError
 from zones.policy.live.gates import stamp
 
-CHARGE_NOISE = 0.01  # of the battery's energy: a smaller mismatch gives no warning
+SOC_NOISE = 0.01  # of the battery's energy: a smaller mismatch gives no warning
 BALANCED_MW = 1e-5
 
 
@@ -31,7 +31,7 @@ def plant_cautions(now: DeskState, plan: PeriodPlan | None) -> Iterator[Caution]
                 f"{each.park_mw + each.battery_mw:g} MW. The difference will be an imbalance.",
             )
     if now.desk.stores and not now.charge_fault:
-        yield from _unexpected_charge(now)
+        yield from _unexpected_soc(now)
     ordered = any(row.text("order").strip("0.,-") for row in inputs.gated.rows(now.desk.zone, times[now.row]))
     if ordered and inputs.period_mwh is None and not now.filled_mw:
         yield Caution(
@@ -57,7 +57,7 @@ def _changed(now: DeskState, time: pd.Timestamp, meant: PeriodPlan | Fault, plan
         yield Caution("plan_repeated", f"The gated plans for {stamp(time)} differ. The last counts.")
 
 
-def _unexpected_charge(now: DeskState) -> Iterator[Caution]:
+def _unexpected_soc(now: DeskState) -> Iterator[Caution]:
     battery, hours = now.desk.plant.storage, now.desk.period_hours
     earlier = now.market_view.times[now.row] - pd.Timedelta(hours=hours)
     for last in now.inputs.gated.rows(now.desk.zone, earlier)[-1:]:
@@ -67,13 +67,13 @@ def _unexpected_charge(now: DeskState) -> Iterator[Caution]:
         except RowError:
             return
         low, high = before_mwh + battery.soc_change_mwh(np.array([flow_mw + cover_mw, flow_mw - store_mw]), hours)
-        if now.charge_mwh < low - _noise_mwh(now) or now.charge_mwh > high + _noise_mwh(now):
+        if now.soc_mwh < low - _noise_mwh(now) or now.soc_mwh > high + _noise_mwh(now):
             yield Caution(
                 "charge_unexpected",
-                f"The charge is {now.charge_mwh:g} MWh, and the last decision's setting would have left "
+                f"The charge is {now.soc_mwh:g} MWh, and the last decision's setting would have left "
                 f"{low:.3f} to {high:.3f}. The reading may be stale, or the battery has not followed.",
             )
 
 
 def _noise_mwh(now: DeskState) -> float:
-    return CHARGE_NOISE * now.desk.plant.storage.energy_mwh
+    return SOC_NOISE * now.desk.plant.storage.energy_mwh

@@ -118,7 +118,7 @@ class Policy:
             if most is not None and not most >= 0:
                 raise InputError(f"The limit on the {name} is {most}. Give a number from 0 up, or leave it out.")
         blotter = None if fills is None else self._blotter(fills, areas, reading)
-        charges, record = self._charges(charge or {}), GatedRecord(gated)
+        socs_mwh, record = self._socs_mwh(charge or {}), GatedRecord(gated)
         cautions = [*self._cautions_with(table), *record.cautions, *(blotter.cautions if blotter else ())]
 
         @cache
@@ -127,7 +127,7 @@ class Policy:
 
         decisions = []
         for name in dict.fromkeys(zones or sorted({*self.zones, *live.by_zone})):
-            volumes = traded.get(name), traded_today.get(name), charges.get(name)
+            volumes = traded.get(name), traded_today.get(name), socs_mwh.get(name)
             inputs = DeskInputs(*volumes, record, blotter, max_position_mw, max_price_distance)
             decisions.append(self._decide_zone(name, delivery, look, inputs))
         with_data = [decision for decision in decisions if decision.status not in ("no_data", "unknown_zone")]
@@ -169,9 +169,9 @@ class Policy:
         self._check_zones(zones)
         day, limits = delivery_day(day), (min_price, max_price)
         bidders = [Bidder(self._contents, name, day, limits) for name in dict.fromkeys(zones or self.zones)]
-        charges = dict.fromkeys(charge or {}, math.nan) | self._charges(charge or {})
+        socs_mwh = dict.fromkeys(charge or {}, math.nan) | self._socs_mwh(charge or {})
         table = self._table(data, reading, live=True)
-        bids, cautions = [each.bid(table, charges.get(each.name, 0.0)) for each in bidders], self._cautions_with(table)
+        bids, cautions = [each.bid(table, socs_mwh.get(each.name, 0.0)) for each in bidders], self._cautions_with(table)
         return [replace(bid, simulated=self._is_simulated(table), warnings=(*cautions, *bid.warnings)) for bid in bids]
 
     def settle(
@@ -252,19 +252,19 @@ class Policy:
             if mwh < 0:
                 raise InputError(f"The day's volume in {name} is {mwh}. Count both sales and purchases as positive.")
 
-    def _charges(self, charge: Mapping[str, float | None]) -> dict[str, float]:
+    def _socs_mwh(self, charge: Mapping[str, float | None]) -> dict[str, float]:
         """A bad reading stops only its own battery, but a mistyped zone is the caller's mistake."""
-        storing, charges = [name for name, zone in self._contents.zones.items() if zone.desk.stores], {}
+        storing, socs_mwh = [name for name, zone in self._contents.zones.items() if zone.desk.stores], {}
         for name, mwh in charge.items():
             if name not in storing:
                 hint = suggestion(name, storing) if storing else "Leave it out, or check the policy file."
                 raise InputError(f"A charge is given for '{name}', where the policy has no battery. {hint}")
             try:
                 if mwh is not None:
-                    charges[name] = float(mwh)
+                    socs_mwh[name] = float(mwh)
             except (TypeError, ValueError):
-                charges[name] = math.nan
-        return charges
+                socs_mwh[name] = math.nan
+        return socs_mwh
 
     def _decide_zone(self, name: str, delivery: pd.Timestamp, look: Look, inputs: DeskInputs) -> Decision:
         if name not in self._traders:

@@ -63,11 +63,11 @@ class Reasons:
             )
             yield Reason("surplus", f"{surplus} {deficit} {cause}", decided_by=("wish",) * bool(has_output))
             return
-        worth, shift = "", 0.0
+        remark, shift = "", 0.0
         if with_battery:
             shift = sum(part.amount for part in self.explained["storage_shift"]) * self.lane.at_gate[0]
             last, _ = self._values(float(self.lane.planned_soc_mwh(desk)[0]))
-            worth = f", and stored energy is worth about {last + shift:.2f}"
+            remark = f", and stored energy is worth about {last + shift:.2f}"
 
         def reason(choice: str, text: str, fee: float, fields: tuple[str, ...], at_stake: bool) -> Reason:
             start = MoneyTerm(
@@ -75,7 +75,7 @@ class Reasons:
             )
             price, terms = money_terms(start, self.explained[f"{choice}_shift"])
             overruled = self._overruled(*fields, by=Shifts(storage_shift=shift))
-            reason = priced(choice, f"{text} {price:.2f} EUR/MWh{worth}.", terms, overruled)
+            reason = priced(choice, f"{text} {price:.2f} EUR/MWh{remark}.", terms, overruled)
             return reason if at_stake else reason._replace(decided_by=())
 
         grid_mw = plan.park_mw + plan.battery_mw if desk.stores else 1.0
@@ -120,10 +120,10 @@ class Reasons:
             start = MoneyTerm(
                 "stored_worth", f"what the last stored MWh earns until midnight, at {prices} prices", last
             )
-            worth, terms = money_terms(start, self.explained["storage_shift"])
+            value, terms = money_terms(start, self.explained["storage_shift"])
             sale, cost = battery.value_of_stored(np.array([sides.bid[row], sides.ask[row]]), np.array([True, False]))
             text += (
-                f" After that, the last stored MWh is worth {worth:.2f} EUR and one more {further + worth - last:.2f}. "
+                f" After that, the last stored MWh is worth {value:.2f} EUR and one more {further + value - last:.2f}. "
                 f"Now one sells for {sale:.2f} and costs {cost:.2f}, after losses, wear and fees."
             )
             reason = priced("battery", text, terms, self._overruled("battery_mw"))

@@ -130,7 +130,7 @@ class Trader:
         fitted = now.at_gate(from_lane(plan, now.lanes.position_mw[-1, -1] + decision.order / self.desk.period_hours))
         if self.desk.stores and not (now.charge_fault or any(now.plan_faults)):
             plant = replace(
-                plant, charge_mwh=now.charge_mwh, planned_charge_mwh=tidy(now.soc_mwh([*now.plans, fitted]))
+                plant, charge_mwh=now.soc_mwh, planned_charge_mwh=tidy(now.soc_after_mwh([*now.plans, fitted]))
             )
         return replace(plant, plan=fitted, scheduled=Scheduled(tidy(schedule.park_mw), tidy(schedule.battery_mw)))
 

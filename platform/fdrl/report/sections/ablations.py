@@ -91,7 +91,7 @@ def sell_trap(study: StudyFigures) -> Iterator[Block]:
             ],
             f"The trap counts as shown where less than {TRAPPED_VOLUME_SHARE:.0%} of the volume is left. These are "
             "the orders that would be sent: the order layer also weighs the price forecast, the more so the lower "
-            "orders.kappa is, and can trade when the policy advises nothing.",
+            "orders.kappa is, and can trade when the policy wishes for no trade.",
         )
     else:
         yield Absent(

@@ -29,7 +29,7 @@ def surrogate(study: StudyFigures) -> Iterator[Block]:
     run = study.daily.run
     yield (
         "Policies train on a closed-form surrogate of execution, and are scored on the orders of the order layer, "
-        "which applies lots, ticks and limits. Here both get the same random advice on held-out days."
+        "which applies lots, ticks and limits. Here both get the same random wishes on held-out days."
     )
     yield Chart("surrogate", "Daily profit under both", charts.surrogate(run.table("surrogate_days")))
     yield Table(
