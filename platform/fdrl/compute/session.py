@@ -10,6 +10,9 @@ from contextlib import ExitStack, chdir, contextmanager, redirect_stdout, suppre
 from pathlib import Path
 from typing import TextIO
 
+import ray
+
+from fdrl.compute.ray_start import join, most_on_a_node, resources_now, start_local
 from fdrl.compute.watchdog import watchdog
 from fdrl.hidden_packages import hides_a_package
 from fdrl.settings.model import Compute
@@ -53,8 +56,6 @@ class Session:
     def workers(self) -> int:
         """How many trials to have work for. `compute.workers` may exceed the cores that a cluster has so far."""
         self.terminal  # noqa: B018
-        from fdrl.compute.ray_start import resources_now
-
         (trial,) = self.bundles(1)
         room = min(int(resources_now(name) / amount) for name, amount in trial.items())
         return self.compute.workers or room or UNKNOWN_CORES
@@ -66,8 +67,6 @@ class Session:
 
     def check_room(self, bundles: Bundles) -> None:
         """A trial that asks for more than there is would wait for ever, unless the cluster grows."""
-        from fdrl.compute.ray_start import most_on_a_node, resources_now
-
         own, cores = bundles[0], sum(bundle["CPU"] for bundle in bundles)
         if own.get("GPU", 0) > (most := most_on_a_node("GPU")):
             lack = f"A trial needs {own['GPU']:g} GPU, and Ray's largest node has {most:g}."
@@ -88,10 +87,6 @@ class Session:
         for name, value in ENVIRONMENT.items():
             os.environ.setdefault(name, value)
         self._terminal = self._stack.enter_context(_output_to(self._log))
-        import ray
-
-        from fdrl.compute.ray_start import join, resources_now
-
         if not ray.is_initialized():
             if not self._address:
                 self._stack.enter_context(watchdog())
@@ -106,8 +101,6 @@ class Session:
         return self._terminal
 
     def _start_local(self) -> None:
-        from fdrl.compute.ray_start import start_local
-
         compute, folder = self.compute, Path.cwd()
         if hides_a_package(folder):  # Ray's workers import from the folder that it was started in
             folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory(prefix="fdrl-start-")))

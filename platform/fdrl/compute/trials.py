@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import ONE_CORE, Session
+from fdrl.compute.tuner import TrialResult, listed, report, run_experiment
 from zones.errors import InputError, RunError
 
 # RLlib costs the same for a minibatch of any size, so wide stacks are cheap. Wider ones gain little, and need memory.
@@ -72,8 +73,6 @@ class _Work(NamedTuple):
 
 def report_iteration(metrics: Mapping[str, Any], share_done: float) -> None:
     """For a stage's `work` to call: the metrics go to Tune and to the stage's `on_iteration`."""
-    from fdrl.compute.tuner import report
-
     report(metrics, share_done)
 
 
@@ -151,8 +150,6 @@ def _run_blocks(
     session: Session, shared: Any, blocks: Sequence[_Block], bars: ProgressBars, faults: dict[Stage, list[Any]]
 ) -> list[_Block]:
     """Run a trial for each block, and return the blocks whose worker died every time."""
-    from fdrl.compute.tuner import TrialResult, listed, run_experiment  # Ray takes seconds to load
-
     outstanding = dict(enumerate(blocks))
 
     def on_result(result: TrialResult) -> None:
@@ -197,8 +194,6 @@ def trial_name(config: Mapping[str, Any]) -> str:
 
 
 def _block_trial(work: _Work, config: dict[str, Any]) -> None:
-    from fdrl.compute.tuner import report
-
     function, units = work.blocks[config["block"]]
     results = attempt(lambda block: function(work.shared, block), units, work.retries)
     report({"failed": sum(isinstance(result, Failure | InputError) for result in results)}, results, last=True)

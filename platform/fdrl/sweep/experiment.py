@@ -6,15 +6,18 @@ from math import inf, isnan, nan
 from typing import Any, NamedTuple
 
 import pandas as pd
+from ray.tune.search import ConcurrencyLimiter
 
 from fdrl.compute.progress import ProgressBars
 from fdrl.compute.session import Session
 from fdrl.compute.trials import LOST, Failure, attempt
+from fdrl.compute.tuner import TrialResult, report, run_experiment
 from fdrl.runs.candidates import BEST, CANDIDATES, Candidate, Status, candidate_folder, read_candidate, write_candidate
 from fdrl.runs.folder import Run
 from fdrl.settings.config_files import load_settings
 from fdrl.study.plan import Study
 from fdrl.sweep.format_1 import upgrade
+from fdrl.sweep.search import NUMBER, WINDOWS_DONE, CandidateSearcher, SuccessiveHalving
 from fdrl.sweep.space import most_cores
 from fdrl.sweep.validation import (
     Validation,
@@ -67,11 +70,6 @@ def _run_trials(
     on_candidate: Callable[[Candidate], None],
 ) -> list[Failure | InputError]:
     sweep, workers = run.settings.sweep, session.workers
-    from ray.tune.search import ConcurrencyLimiter  # Ray takes seconds to load
-
-    from fdrl.compute.tuner import TrialResult, run_experiment
-    from fdrl.sweep.search import NUMBER, CandidateSearcher, SuccessiveHalving
-
     searcher, outstanding = CandidateSearcher(run.settings, candidates, due), set(due)
     faults: list[Failure | InputError] = []
 
@@ -125,9 +123,6 @@ def _run_trials(
 
 
 def _candidate_trial(shared: _Shared, config: dict[str, Any]) -> None:
-    from fdrl.compute.tuner import report
-    from fdrl.sweep.search import NUMBER, WINDOWS_DONE
-
     changes = dict(config)
     number, validation = changes.pop(NUMBER), shared.validation
     sweep, retries = validation.settings.sweep, validation.settings.compute.retries
