@@ -122,7 +122,9 @@ class Report:
 def write_report(run: str | Path) -> Path:
     """Write report.html and its CSV tables into a study's or a sweep's folder, and return the page's path.
 
-    For a run on S3 both are stored there, and the path is that of a copy which lasts as long as this process.
+    Args:
+        run: The run folder. For an `s3://` address both are stored there, and the path is that of a copy which lasts as
+            long as this process.
     """
     with edit_run(run) as opened:
         return report_on(opened)

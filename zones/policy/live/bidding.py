@@ -18,7 +18,7 @@ from zones.plant.auction import BidSettings
 from zones.plant.bid import Bid
 from zones.policy.contents import Contents
 from zones.policy.live.decision import Caution, Fault
-from zones.policy.live.desk_state import CHARGE_TOLERANCE
+from zones.policy.live.desk_state import SOC_TOLERANCE
 from zones.policy.live.drift import age_cautions
 from zones.policy.live.gates import stamp
 from zones.policy.live.live_table import LiveTable, first_filled
@@ -34,11 +34,19 @@ class DayAheadBid:
     """One zone's bid for a delivery day. Volumes are MW with sales positive, prices EUR/MWh, and times UTC.
 
     Attributes:
-        status: Anything but `ok` means that there is no bid. `reason` then names the cause, and the tables are empty.
+        zone: Its name in the table.
+        day: The local day of delivery.
+        status: Anything but `ok` means that there is no bid, and the tables are empty.
+        reason: Why there is no bid.
         points: The curves: `time`, `price` and `mw`, linear in between.
         periods: What they are made of. `park_mw` is offered from `run_price` up, and `battery_mw` at any price. The
             battery was planned on `price_forecast`, and holds `planned_charge_mwh` at the period's end.
         charge_mwh: What the battery was taken to hold at midnight.
+        bidding_zone: Where the zone trades.
+        period_minutes: The length of a delivery period.
+        auction: The settings `plant.bid`, with the auction's price limits.
+        simulated: Whether the policy's training data or the table is.
+        warnings: What a trader should know before sending it.
     """
 
     zone: str
@@ -51,7 +59,7 @@ class DayAheadBid:
     bidding_zone: str | None = None
     period_minutes: int | None = None
     auction: BidSettings = field(default_factory=BidSettings)
-    simulated: bool = False  # the policy's training data, or the table
+    simulated: bool = False
     warnings: tuple[Caution, ...] = ()
 
     def fills(self, price_da: pd.Series) -> pd.DataFrame:
@@ -103,23 +111,23 @@ class Bidder:
         self.auction = _with_limits(plant.bid, *price_limits)
         self.publication = self.policy.signals.recipe.publication
 
-    def bid(self, table: pd.DataFrame, charge_mwh: float) -> DayAheadBid:
+    def bid(self, table: pd.DataFrame, soc_mwh: float) -> DayAheadBid:
         desk, zone = self.policy.desk, self._known(table)
         if isinstance(zone, Fault):
             return DayAheadBid(self.name, self.day, *zone)
-        if fault := next(self._faults(zone, table, charge_mwh), None):
+        if fault := next(self._faults(zone, table, soc_mwh), None):
             return DayAheadBid(self.name, self.day, *fault)
-        charge_mwh = float(np.clip(charge_mwh, 0, desk.plant.storage.energy_mwh))
-        bid = self.policy.signals.bid({self.name: zone}, Sample(desk, self._span(0)), charge_mwh)
+        soc_mwh = float(np.clip(soc_mwh, 0, desk.plant.storage.energy_mwh))
+        bid = self.policy.signals.bid({self.name: zone}, Sample(desk, self._span(0)), soc_mwh)
         day = zone.between(*self._span(0))
         change_mwh = desk.plant.storage.soc_change_mwh(bid.battery_mw, desk.period_hours)
-        planned_mwh = (charge_mwh + change_mwh.cumsum()).round(6) + 0.0
+        planned_mwh = (soc_mwh + change_mwh.cumsum()).round(6) + 0.0
         return DayAheadBid(
             zone=self.name,
             day=self.day,
             points=bid.points(day.times, day.local_days, self.auction),
             periods=pd.DataFrame({"time": day.times, **vars(bid), "planned_charge_mwh": planned_mwh})[PERIOD_COLUMNS],
-            charge_mwh=charge_mwh if desk.stores else None,
+            charge_mwh=soc_mwh if desk.stores else None,
             bidding_zone=desk.bidding_zone or self.name,
             period_minutes=desk.period_minutes,
             auction=self.auction,
@@ -152,7 +160,7 @@ class Bidder:
         }
         return replace(zone, frame=pd.DataFrame(known, zone.times))
 
-    def _faults(self, zone: ZoneMarket, table: pd.DataFrame, charge_mwh: float) -> Iterator[Fault]:
+    def _faults(self, zone: ZoneMarket, table: pd.DataFrame, soc_mwh: float) -> Iterator[Fault]:
         desk, days_back = self.policy.desk, (np.datetime64(self.day) - zone.local_days).astype(int)
 
         def lacks(status: str, column: str, rows: Mask, why: str) -> Iterator[Fault]:
@@ -163,8 +171,8 @@ class Bidder:
                 )
 
         energy_mwh = desk.plant.storage.energy_mwh
-        if not abs(charge_mwh - np.clip(charge_mwh, 0, energy_mwh)) <= CHARGE_TOLERANCE * energy_mwh:
-            yield Fault("bad_charge", f"The charge at midnight is {charge_mwh:g}. Give 0 to {energy_mwh:g} MWh.")
+        if not abs(soc_mwh - np.clip(soc_mwh, 0, energy_mwh)) <= SOC_TOLERANCE * energy_mwh:
+            yield Fault("bad_charge", f"The charge at midnight is {soc_mwh:g}. Give 0 to {energy_mwh:g} MWh.")
         yield from lacks(
             "no_forecast", "pv_forecast_da", days_back == 0, "The park bids its forecast; give 0 for none."
         )
