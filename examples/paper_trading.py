@@ -4,6 +4,7 @@
 
 The policy is one of the config `merchant`, and the table must reach past the week. The exchange and the plant are played
 here: some orders fill in part or not at all, and the battery keeps its charge over midnight.
+The grid connection has no limit.
 """
 
 import argparse

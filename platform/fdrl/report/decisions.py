@@ -75,7 +75,7 @@ def as_table(decisions: Sequence[Decision]) -> str:
         for reason in _at_stake(each):
             lines.append(shown(f"{each.zone}, {reason.choice}: {reason.text}"))
             terms = [("", f"{term.eur_per_mwh:+.2f}", _named(term), term.meaning) for term in _notable(reason)]
-            lines += aligned(terms, right=(1,))
+            lines += aligned(terms, right=(1,)) if len(terms) > 1 else []  # the sentence has told the first
     if any(each.order and each.book != "quoted" for each in decisions):
         lines += ["", ASSUMED_BOOKS]
     return "\n".join(lines)

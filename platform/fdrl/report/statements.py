@@ -23,9 +23,9 @@ def as_table(statement: pd.DataFrame) -> str:
 
 
 def _totals(periods: pd.DataFrame) -> list[str]:
-    """A part that is still blank counts as nothing, and the mark says so."""
-    parts = periods[list(PARTS)].sum()
+    """A period's part that is still blank counts as nothing, and the mark says so."""
+    parts = periods[list(PARTS)].sum(min_count=1)
     compared = periods.backtest_eur, periods.total_eur - periods.backtest_eur
-    totals = *parts, parts.sum(), *(each.sum(min_count=1) for each in compared)
+    totals = *parts, parts.sum(skipna=False), *(each.sum(min_count=1) for each in compared)
     mark = "incomplete" if periods.total_eur.isna().any() else "preliminary" if periods.preliminary.any() else ""
     return [*("" if pd.isna(eur) else f"{round(eur, 2) + 0.0:,.2f}" for eur in totals), mark]

@@ -11,10 +11,15 @@ import pytest
 from typer.testing import CliRunner
 
 from fdrl.cli import app
+from fdrl.report.decisions import as_table
 from tests.plant_runs import HYBRID, PARK, backtest_fills, gated_table, plant_run, played
 from tests.untrained_runs import exported
 from zones.errors import InputError
+from zones.policy.actor import Actor
+from zones.policy.file import checksum
+from zones.policy.live import load_policy
 from zones.policy.live.statement import PARTS
+from zones.trading.strategy import Strategy
 
 HOUR = pd.Timedelta("1h")
 LEAD = 2 * HOUR
@@ -227,3 +232,37 @@ def test_the_commands(desk, hybrid_run, tmp_path):
     assert (record["order"], record["sold_mw"]) == (0, pytest.approx(desk.plans.sold_mw[desk.sale]))
     with pytest.raises(InputError, match="is an input"):
         fdrl("settle", *arguments, "--out", tmp_path / "fills.csv")
+
+
+def test_reasons_name_the_policys_terms_only_where_they_changed_the_choice(desk, hybrid_run):
+    rule, changed = exported(hybrid_run, rule="rolling"), set()
+    for time in desk.plans.index[6:18]:
+        given = {"charge": {"SE3": desk.plans.charge_mwh[time - LEAD]}, "gated": gated_table(desk.plans)}
+        own, plain = (policy.decide(desk.table, time - LEAD, **given)[0] for policy in (desk.policy, rule))
+        for reason in own.reasons:
+            named = [term.name for term in reason.terms[1:] if term.name in reason.decided_by]
+            assert bool(named) == ("changed this choice" in reason.text)
+            changed.add(bool(named))
+            if reason.choice == "park" and reason.terms:
+                assert bool(named) == (own.plant.plan.park_off != plain.plant.plan.park_off)
+            if reason.choice == "gap":
+                assert bool(named) == (own.recommendation != plain.recommendation)
+    assert changed == {True, False}
+    assert "A surplus" not in as_table([desk.decide(desk.sale + LEAD)])
+
+
+def test_a_strategy_that_explains_nothing_still_reads_sensibly(desk, monkeypatch):
+    monkeypatch.setattr(Actor, "explain", Strategy.explain)
+    reasons = {reason.choice: reason.text for reason in desk.decide(desk.sale).reasons}
+    assert reasons["battery"].startswith("The battery discharges at")
+    assert "The strategy asks for that." in reasons["battery"]
+
+
+def test_an_outage_is_bought_back_by_a_policy_whose_file_does_not_list_the_column(desk, tmp_path):
+    document = json.loads(desk.path.read_bytes())
+    document["policy"]["columns"].remove("available_mw")
+    (tmp_path / "old.json").write_text(json.dumps(document | {"sha256": checksum(document["policy"])}))
+    time = next(time for time in desk.plans.index[4:] if desk.decide(time).plant.scheduled.park_mw > 1)
+    (decision,) = load_policy(tmp_path / "old.json").decide(desk.table.assign(available_mw=0.0), time - LEAD)
+    assert decision.order == pytest.approx(-decision.plant.scheduled.park_mw, abs=0.1)
+    assert "outage" in [reason.choice for reason in decision.reasons]

@@ -81,7 +81,10 @@ class Reasons:
         grid_mw = plan.park_mw + plan.battery_mw if desk.stores else 1.0
         tariffs = desk.tariffs.marginal_cost(np.array([grid_mw < -DUST_MW, grid_mw < DUST_MW])).tolist()
         text = f"{surplus} Settlement is expected to pay"
-        yield reason("surplus", text, -desk.imbalance_fee - tariffs[0], ("store_mw", "curtail"), has_output)
+        if plan.park_off:
+            yield Reason("surplus", surplus, decided_by=("park_off",) * bool(has_output))
+        else:
+            yield reason("surplus", text, -desk.imbalance_fee - tariffs[0], ("store_mw", "curtail"), has_output)
         if with_battery:
             text = f"{deficit} Settlement is expected to cost"
             yield reason("deficit", text, desk.imbalance_fee - tariffs[1], ("cover_mw",), plan.park_mw > 0)
