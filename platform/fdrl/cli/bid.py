@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from fdrl.cli.decide import parse_charges
+from fdrl.cli.options import Plugins, Zones
 from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, read_options
 from zones.errors import InputError
 
@@ -32,9 +33,7 @@ def bid(
         list[str] | None,
         typer.Option(metavar="ZONE=MWH", help="The energy expected in a battery at midnight. Repeatable. [default: 0]"),
     ] = None,
-    zones: Annotated[
-        list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")
-    ] = None,
+    zones: Zones = None,
     auction: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="Nord Pool's description of the auction, for its ids and price limits."),
@@ -42,9 +41,7 @@ def bid(
     portfolio: Annotated[str | None, typer.Option(metavar="NAME", help="Yours at Nord Pool, for its format.")] = None,
     min_price: Annotated[float | None, typer.Option(metavar="EUR", help="The auction's, if it has moved.")] = None,
     max_price: Annotated[float | None, typer.Option(metavar="EUR", help="The auction's, if it has moved.")] = None,
-    plugins: Annotated[
-        list[str] | None, typer.Option("--plugin", metavar="FILE", help="Python with your own forecasts. Repeatable.")
-    ] = None,
+    plugins: Plugins = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from fdrl.cli.options import Plugins, Zones
 from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, read_options
 from zones.errors import InputError
 
@@ -57,12 +58,8 @@ def decide(
     max_price_distance: Annotated[
         float | None, typer.Option(metavar="EUR", help="Make no order whose limit is further from the day-ahead price.")
     ] = None,
-    zones: Annotated[
-        list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")
-    ] = None,
-    plugins: Annotated[
-        list[str] | None, typer.Option("--plugin", metavar="FILE", help="A plugin of the study. Repeatable.")
-    ] = None,
+    zones: Zones = None,
+    plugins: Plugins = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,

@@ -18,6 +18,10 @@ Address = Annotated[str | None, typer.Option(metavar="ADDR", help="A running Ray
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; VALUE is YAML. Repeatable.")
 ]
+Zones = Annotated[list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")]
+Plugins = Annotated[
+    list[str] | None, typer.Option("--plugin", metavar="FILE", help="A plugin of the study. Repeatable.")
+]
 
 
 def default_out(config: str, suffix: str = "") -> str:

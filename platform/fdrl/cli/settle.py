@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fdrl.cli.decide import Areas, Fills, parse_areas
+from fdrl.cli.options import Plugins, Zones
 from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, read_options
 from zones.errors import InputError
 
@@ -20,12 +21,8 @@ def settle(
     ] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The day after the last.")] = None,
     areas: Areas = None,
-    zones: Annotated[
-        list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")
-    ] = None,
-    plugins: Annotated[
-        list[str] | None, typer.Option("--plugin", metavar="FILE", help="A plugin of the study. Repeatable.")
-    ] = None,
+    zones: Zones = None,
+    plugins: Plugins = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     decimal: Decimal = None,
