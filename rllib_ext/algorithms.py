@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def algorithm(name: str) -> Callable[[Function], Function]:
-    """Register a function that gives an RLlib `AlgorithmConfig`. See docs/rllib.md.
+    """Register a function that gives an RLlib `AlgorithmConfig`. See docs/models.md.
 
     The function is called for each policy to train, with the config that fdrl would have trained it with. That has
     the `env`, the `env_config` and the `zones`. Its keyword arguments come from the setting `training.options`.

@@ -1,4 +1,4 @@
-"""The tutorial, run from its own text, and the guide to features, held against its example."""
+"""The tutorial, run from its own text, and the guide to users' models, held against its examples."""
 
 import re
 import shlex
@@ -53,8 +53,8 @@ def test_the_tutorial_gives_the_output_that_it_shows(tmp_path, monkeypatch):
     assert "SIMULATED" in Path("runs/first/report.html").read_text()
 
 
-def test_the_guide_to_features_quotes_its_example():
+def test_the_guide_to_models_quotes_its_example_of_own_data():
     example = "".join(path.read_text() for path in DOCS.parent.glob("examples/nowcast.*"))
-    quoted = [text for language, text in blocks("features.md") if language in ("python", "yaml")]
-    assert quoted
+    quoted = [text for language, text in blocks("models.md") if language != "sh" and "satellite" in text]
+    assert len(quoted) == 3
     assert [text for text in quoted if text not in example] == []

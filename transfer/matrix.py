@@ -1,7 +1,7 @@
 """The transfer matrix, the fine-tuning curves and the days needed, from transfer_days.parquet.
 
 Amounts are EUR over the windows that a pair has in common, as the mean over seeds. `low` and `high` bound 95%
-intervals. docs/transfer.md lists the columns.
+intervals. docs/studies.md defines the figures.
 """
 
 import pandas as pd

@@ -1,4 +1,4 @@
-"""The settings of a transfer study. docs/transfer.md explains them."""
+"""The settings of a transfer study. docs/settings.md explains them."""
 
 from typing import Annotated, Any
 

@@ -1,5 +1,5 @@
 # `hybrid` with a real day-ahead bid, made at noon the day before, and with the fees that a country sets.
-# docs/bid.md says how it bids.
+# docs/plant.md says how it bids.
 extends: hybrid
 plant:
   bid: {enabled: true}

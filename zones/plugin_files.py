@@ -24,7 +24,7 @@ class Plugin:
         """Nothing is run: the modules are found from `import` statements, also those inside functions."""
         path = Path(path)
         if not path.is_file():
-            raise InputError(f"The plugin file {path} does not exist. Give a Python file; see docs/features.md.")
+            raise InputError(f"The plugin file {path} does not exist. Give a Python file; see docs/models.md.")
         found, waiting = {}, [path]
         while waiting:
             if (file := waiting.pop()) not in found:

@@ -13,8 +13,10 @@ from ray.rllib.algorithms import Algorithm, AlgorithmConfig
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.callbacks.callbacks import RLlibCallback
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+from sklearn.linear_model import Ridge
 
 import fdrl
+import zones
 from rllib_ext.config import OWN_FIELDS
 from rllib_ext.learner import StackedPPOLearner
 from rllib_ext.train import built
@@ -258,7 +260,8 @@ def test_the_window_and_the_variant_can_be_chosen(table):
 def test_the_manuals_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", str(tmp_path))
-    page, names = (Path(__file__).parents[2] / "docs" / "rllib.md").read_text(), {"__name__": "__main__"}
+    page, names = (Path(__file__).parents[2] / "docs" / "models.md").read_text(), {"__name__": "__main__"}
+    names |= {"zones": zones, "Ridge": Ridge}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
     assert names["weights"].network.linear.any()

@@ -1,4 +1,4 @@
-"""A seeded, simulated market table for demos and tests. docs/simulator.md compares it with real data."""
+"""A seeded, simulated market table for demos and tests. docs/data.md compares it with real data."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -60,7 +60,7 @@ def simulate(
         zones: Some of DK1, DK2, SE3 and SE4.
         market: `paper` is that of 2021 to 2024, hourly by default. `parks` is the 15-minute market of 2025, whose day-
             ahead prices are hourly. In `today` they too are set by the quarter-hour.
-        regime_change: Alters `parks` or `today` from a day on. See docs/simulator.md.
+        regime_change: Alters `parks` or `today` from a day on. See docs/settings.md.
         gate_minutes: Intraday prices are those of this long before delivery.
     """
     if market not in SPANS:

@@ -113,7 +113,7 @@ def align(
     for column in (*KEY_COLUMNS, *required):
         if column not in table:
             whose = f" of {', '.join(sorted(map(str, table['zone'].unique())))}" if "zone" in table else ""
-            raise InputError(f"The market table{whose} has no column '{column}'. Add it; see docs/market-table.md.")
+            raise InputError(f"The market table{whose} has no column '{column}'. Add it; see docs/data.md.")
     if not isinstance(table["time"].dtype, pd.DatetimeTZDtype):
         raise InputError("The market table's 'time' has no time zone. Give times in UTC, like 2024-06-01T10:00Z.")
     keyless = table[list(KEY_COLUMNS)].isna().any(axis=1).to_numpy()

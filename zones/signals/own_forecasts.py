@@ -27,7 +27,7 @@ ROUNDING = 1e-4  # of the predictions' size: what single precision may change
 OTHER_BRANCH_SHARE, OTHER_BRANCH_ERROR = 0.05, 0.01
 STORING_REMEDY = (
     "Keep what `fit` learns in NumPy arrays, numbers, text or models that skl2onnx converts, or give the estimator a "
-    "method `to_onnx()`. See docs/features.md."
+    "method `to_onnx()`. See docs/models.md."
 )
 Maker = TypeVar("Maker")
 

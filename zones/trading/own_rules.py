@@ -65,7 +65,7 @@ RULES: Registry[OwnRule] = Registry("rule", reserved=[*BUILT_IN_RULES, "oracle",
 def rule(name: str, features: Sequence[str] = ()) -> Callable[[Decide], Decide]:
     """Register a function from RuleInputs to a Wish, or to the MW of the forecast gap to trade, sales positive.
 
-    It is called for each gate alone, and must keep nothing between calls. See docs/features.md.
+    It is called for each gate alone, and must keep nothing between calls. See docs/models.md.
 
     Args:
         name: What the setting `rules` and `fdrl export --rule` call it.

@@ -1,4 +1,4 @@
-"""The deployment problem of Abate et al., and its exact solution without a solver. See docs/orders.md."""
+"""The deployment problem of Abate et al., and its exact solution without a solver. See docs/method.md."""
 
 from dataclasses import dataclass, replace
 from typing import Any
