@@ -14,5 +14,5 @@ def sac(study, units=32):
         .env_runners(num_envs_per_env_runner=32, rollout_fragment_length=4)
         .training(gamma=0.0, num_steps_sampled_before_learning_starts=256, train_batch_size_per_learner=256)
         .reporting(min_time_s_per_iteration=0, min_sample_timesteps_per_iteration=1024)
-        .rl_module(model_config={"fcnet_hiddens": [units, units]})
+        .rl_module(model_config={"fcnet_hiddens": [units, units], "fusionnet_hiddens": [units]})
     )

@@ -32,7 +32,11 @@ def algorithm(name: str) -> Callable[[Function], Function]:
 
 
 def split_options(function: Callable[..., Any], options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those that the function takes, and the others, which are fields of the config that it gives."""
+    """Those that the function takes, and the others, which are fields of the config that it gives.
+
+    Null keeps the default. A sweep's first candidate has that for an option which the config leaves out.
+    """
+    options = {key: value for key, value in options.items() if value is not None}
     parameters = list(inspect.signature(function).parameters.values())[1:]
     takes_all = any(each.kind is each.VAR_KEYWORD for each in parameters)
     taken = {key: value for key, value in options.items() if takes_all or key in (each.name for each in parameters)}

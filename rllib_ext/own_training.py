@@ -25,7 +25,7 @@ LOSS_KEYS = (
     ("mean_kl_loss",),
     ("entropy",),
 )
-_exportable: set[str] = set()  # the models that this process has checked
+_exportable: set[tuple[Any, str]] = set()  # the functions and options that this process has checked
 
 
 def check_exportable(portfolio: Portfolio) -> None:
@@ -42,7 +42,7 @@ def train_own(
     """Each zone's weights, or none if they turned to NaN, and its curve. `on_iteration` gets the curves so far."""
     curves: dict[str, list[Progress]] = {zone.zone: [] for zone in portfolio.zones}
     weights: dict[str, OwnWeights] = {}
-    if (model := f"{id(ALGORITHMS[portfolio.training.algorithm])} {portfolio.training.options}") not in _exportable:
+    if (model := (ALGORITHMS[portfolio.training.algorithm], str(portfolio.training.options))) not in _exportable:
         check_exportable(portfolio)
         _exportable.add(model)
     with _blamed(portfolio):

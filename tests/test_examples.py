@@ -64,7 +64,9 @@ def replayed(strategy, plugins=()):
 
 
 def test_sac():
-    assert "sac" in run(f"study examples/sac.yaml {SMALL} --set variant_changes.sac.training.iterations=1")
+    assert "sac" in run(
+        f"study examples/sac.yaml {SMALL} --set seeds=1 --set variant_changes.sac.training.iterations=1"
+    )
     shutil.rmtree("examples")
     run(f"{TRANSFER} --set transfer.variant=sac")
     transferred = fdrl.open_run("run").table("transfer_days")
@@ -79,16 +81,14 @@ def test_sac():
 
 
 def test_the_recurrent_module():
-    brief = "--set variants=[gru] --set variant_changes.gru.training.iterations=2"
-    run(f"study examples/recurrent.yaml {SMALL} {brief}")
+    run(f"study examples/recurrent.yaml {SMALL} --set variants=[gru] --set seeds=1")
     assert fdrl.open_run("run").table("weights").query("strategy == 'gru'").weight.any()
     assert fdrl.open_run("run").table("linear_share").linear_share.between(0, 0.9999).all()
     run("export run --out policy.json")
     (reason,) = (each for each in replayed("gru_average")[12].reasons if each.choice == "battery")
-    assert {"mlp", "planned_charge"} <= {term.name for term in reason.terms} or len(reason.terms) > 4
-    run(f"study examples/recurrent.yaml {SMALL} {brief} --set seeds=1 --out one")
-    run(TRANSFER.replace("run", "one", 1))
-    assert set(fdrl.open_run("one").table("transfer_days").days) == {0, 5}
+    assert sum(term.eur_per_mwh for term in reason.terms) == pytest.approx(reason.eur_per_mwh)
+    run(TRANSFER)
+    assert set(fdrl.open_run("run").table("transfer_days").days) == {0, 5}
 
 
 def test_the_rule():

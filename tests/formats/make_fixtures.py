@@ -36,6 +36,11 @@ BATTERY_CHANGES = {
     "seeds": 2,
     "training.iterations": 8,
 }
+OWN_CHANGES = {
+    "windows": {"first_test": "2024-03-30", "months": 1, "count": 1, "min_train_days": 7},
+    "variants": ["fdrl"],
+    "training": {"algorithm": "sac", "iterations": 3, "options": {"units": 4}},
+}
 LEAD = pd.Timedelta("1h")
 
 
@@ -71,8 +76,8 @@ def store_plain(folder):
 
 def store_battery(folder):
     """With the backtest's charge and plans, which `decide` needs, and its plans and settings, which it must give."""
-    table = simulate(start="2025-05-01", end="2025-05-13", zones=("SE3",), market="parks")
-    run = stored_run(folder, "hybrid", table, BATTERY_CHANGES)
+    table = simulate(start="2025-05-01", end="2025-05-13", zones=("SE3",), market="today")
+    run = stored_run(folder, "merchant", table, BATTERY_CHANGES)
     orders, plans = largest_orders(run), played(run)
     starting = plans.loc[orders.index - LEAD].set_axis(orders.index)
     orders = orders.join(plans[["park_mw", "battery_mw", "park_off"]]).join(starting.charge_mwh)
@@ -83,10 +88,17 @@ def store_battery(folder):
     write_expected(folder, run.table("trades").query("strategy != 'oracle'"), orders)
 
 
+def store_own_network(folder):
+    table = simulate(start="2024-03-15", end="2024-04-03", zones=("SE3",))
+    run = stored_run(folder, Path(__file__).parents[2] / "examples" / "sac.yaml", table, OWN_CHANGES)
+    write_expected(folder, run.table("trades"), largest_orders(run))
+
+
 def main() -> None:
     folder = Path(__file__).parent / f"v{max(manifest.FORMAT_VERSION, file.FORMAT_VERSION)}"
     store_plain(folder)
     store_battery(folder / "battery")
+    store_own_network(folder / "own_network")
 
 
 if __name__ == "__main__":

@@ -15,9 +15,10 @@ from zones.policy import file
 from zones.policy.live import load_policy
 
 VERSIONS = [f"v{number}" for number in range(1, max(manifest.FORMAT_VERSION, file.FORMAT_VERSION) + 1)]
+PLANTS = [f"{version}/battery" for version in VERSIONS[1:]]
 
 
-@pytest.fixture(params=VERSIONS + [f"{version}/battery" for version in VERSIONS[1:]])
+@pytest.fixture(params=VERSIONS + PLANTS + [f"{version}/own_network" for version in VERSIONS[2:]])
 def stored(request, tmp_path):
     return shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored")
 

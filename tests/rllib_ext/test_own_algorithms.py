@@ -99,6 +99,8 @@ def test_stock_algorithms_are_stored_and_act_after_a_round_trip(name, portfolio)
     original, read = (test.trades(Actor(signals, each.network, "share")) for each in (result.weights["B"], stored))
     assert original.equals(read)
     assert "solver_failed" not in set(original.status)
+    twice = average([stored.network, stored.network])
+    assert test.trades(Actor(signals, twice, "share")).equals(read)
     assert bool(len(stored.network.first_memory)) == (name == "lstm")
     assert bool(len(stored.network.linear)) == (name == "a stock Learner in the study")
 

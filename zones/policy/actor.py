@@ -76,6 +76,7 @@ class Actor(Strategy):
         network, asked = self.network, market_view.asked
         if not len(network.linear) or asked.sum() < 2:
             return float("nan")
+        market_view = replace(market_view, desk=market_view.desk.with_orders(solver="closed_form"))
         states = play(self, market_view, outcomes).states[asked]
         inputs, counted = (
             observe(market_view, states),

@@ -16,6 +16,7 @@ MEANINGS = {
     "mlp": "the MLP's remainder",
     "other_features": "the rest of the linear head",
     "threshold": "the least gain for which the rule trades",
+    "network": "the output of your network",
     "wish": "what the strategy asks for",
 }
 Explained = Mapping[str, Sequence[Part]]  # from `Strategy.explain`

@@ -11,7 +11,7 @@ from zones.atomic import write_text
 from zones.errors import InputError
 from zones.policy.contents import Contents
 
-FORMAT, FORMAT_VERSION = "fdrl-policy", 2
+FORMAT, FORMAT_VERSION = "fdrl-policy", 3
 LIMIT_BYTES = 100_000_000
 
 

@@ -20,7 +20,7 @@ from zones.market.table import Market
 from zones.plugin_files import Plugin
 from zones.records import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PACKAGES = ("fdrl", "ray", "torch", "numpy", "pandas", "pyarrow", "scipy", "pyomo", "highspy")
 SHOWN_BY_DIGESTS = {"data", "simulate", "simulation", "plugins", "zones"}
 WITHOUT_EFFECT = {"compute", "wandb", "raised_delays", *SHOWN_BY_DIGESTS}

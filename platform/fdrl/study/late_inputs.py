@@ -29,6 +29,9 @@ def late_input_days(actor: Actor, market: Market, sample: Sample, test: Backtest
 
     `test` is the actor's own backtest of the sample. A case that cannot arise in this zone is left out.
     """
+    if sample.desk.orders.solver == "highs":  # a solve at every gate of every case would take longer than the study
+        sample = sample._replace(desk=sample.desk.with_orders(solver="closed_form"))
+        test = Backtest.of(actor.signals, market, sample)
     on_time = test.trades(actor)
     days, day_of = np.unique(test.market_view.days[test.outcomes.scored], return_inverse=True)
     tables = []

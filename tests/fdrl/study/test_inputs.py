@@ -55,7 +55,7 @@ def test_the_delays_of_a_format_1_run_are_not_raised_again(repeated, tmp_path):
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 1, "settings_digests": []}))
     assert delays(settings, repeated) == delays(open_run(tmp_path), repeated) == (45, 165)
     with start_run(tmp_path, "study", study.settings, table, study.market):
-        assert open_run(tmp_path).manifest.format_version == 2
+        assert open_run(tmp_path).manifest.format_version == 3
 
 
 def test_a_refit_has_the_guards_of_a_study(quarters, repeated, tmp_path, local_ray):

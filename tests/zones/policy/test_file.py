@@ -30,7 +30,7 @@ def dk1(document):
         (lambda: b"", "cut short"),
         (lambda: pickle.dumps({"format": "fdrl-policy"}), "no JSON"),
         (lambda: b"[1]", "no policy file"),
-        (lambda: edited(lambda file: file.update(format_version=3)), "format 3, from a newer fdrl"),
+        (lambda: edited(lambda file: file.update(format_version=99)), "format 99, from a newer fdrl"),
         (lambda: edited(lambda file: file.pop("format_version")), "format version"),
         (lambda: edited(lambda file: dk1(file)["desk"]["orders"].update(lot_mw=1.0)), "checksum"),
         (lambda: edited(lambda file: dk1(file)["networks"][0].update(linear="AAAAAA=="), True), "do not fit"),
