@@ -2,9 +2,9 @@
 
     python examples/paper_trading.py policy.json market.parquet 2026-03-26
 
-The policy is one of the config `merchant`, and the table must reach past the week. The exchange and the plant are played
-here: some orders fill in part or not at all, and the battery keeps its charge over midnight.
-The grid connection has no limit.
+The policy is one of the config `merchant`, and the table must reach past the week. The exchange and the plant are
+played here: some orders fill in part or not at all, the battery keeps its charge over midnight, and the grid
+connection has no limit.
 """
 
 import argparse

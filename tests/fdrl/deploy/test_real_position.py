@@ -111,6 +111,13 @@ def test_with_fills_a_blank_later_in_the_day_stops_nothing(desk):
     ]
 
 
+@pytest.mark.parametrize("spoil", [lambda table: table[:0], lambda table: table.assign(price_da=-9999.0)])
+def test_the_battery_delivers_a_nights_sale_even_without_a_table_or_a_log(desk, spoil):
+    setting = desk.decide(desk.sale + LEAD, table=spoil(desk.table), charge={"SE3": 10.0}).plant.controller
+    delivered_mw = setting.battery_mw + min(setting.park_mw, setting.cover_mw)
+    assert delivered_mw == pytest.approx(desk.plans.sold_mw[desk.sale])
+
+
 def test_fills_in_kilowatts_stop_the_order(desk):
     decision = desk.decide(desk.sale + LEAD, trade(desk.sale, 3000.0), log=True)
     assert (decision.status, decision.order, "looks like kW" in decision.reason) == ("bad_fills", 0, True)

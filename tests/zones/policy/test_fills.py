@@ -62,6 +62,14 @@ def test_a_desk_that_has_not_traded(tmp_path, text):
     assert rows(read(tmp_path, text)) == []
 
 
+@pytest.mark.parametrize(
+    ("last", "mw"), [("-1.5,50", -0.5), ("-1.5,50\n", -0.5), ("-1.5,50,", -0.5), ("-1.", 1), ("-1", 1)]
+)
+def test_a_last_row_by_hand_counts_and_one_that_is_cut_in_its_volume_does_not(tmp_path, last, mw):
+    text = HEADER + "".join(f"{name},2026-06-01T10:00Z,SE3,intraday,0.1,41.25,\n" for name in range(10))
+    assert read(tmp_path, f"{text}x,2026-06-01T10:00Z,SE3,intraday,{last}").trades.mw.sum() == pytest.approx(mw)
+
+
 def test_a_table_a_side_and_a_spreadsheets_file(tmp_path):
     cells = {"id": [1], "time": pd.Timestamp("2026-06-01T10:00Z"), "zone": "SE3", "market": "intraday"}
     expected = [("10:00", "SE3", False, -1.5, 50.25)]

@@ -106,7 +106,8 @@ class DeskState:
         """Why the battery must be left to its plans."""
         if not self.desk.stores:
             return None
-        stand_in = NO_INTRADAY_PRICE if self.market_view.book.is_proxy[self.row] else None
+        book = self.market_view.book[self.row]
+        stand_in = NO_INTRADAY_PRICE if book.is_proxy and np.isfinite(book.mid) else None
         return self.charge_fault or next(filter(None, self.plan_faults), stand_in)
 
     @cached_property
@@ -125,6 +126,12 @@ class DeskState:
                 plan = self.safe_plan(row) if self._sold_mw(row) is None else self._replayed(done)
             done.append(self._fitted(plan, self._sold_mw(row), done))
         return done
+
+    @property
+    def split_is_unknown(self) -> bool:
+        """For the period that starts, neither a forecast nor a plan tells the park's part of the position."""
+        unplanned = not any(isinstance(plan, PeriodPlan) for plan in self.recorded[:1])
+        return unplanned and not self.battery_fault and np.isnan(self.market_view.published_mw[self.starting_row])
 
     def at_gate(self, plan: PeriodPlan) -> PeriodPlan:
         """The simulator's plan counts on an order that may not be possible any more, or on a charge that stood in."""

@@ -14,14 +14,16 @@ from zones.market.nonsense import OVER_GIVEN_SIZE
 from zones.market.table import Span
 from zones.policy.live.decision import Caution, Fault
 from zones.policy.live.gates import stamp
+from zones.reading.delimited import delimited_grid
 from zones.reading.formats import read_grid
 from zones.reading.grid import Grid, NoHeaderError, NoRowsError, grid_of_records
 from zones.reading.header import key
 from zones.reading.json_records import record_lists
+from zones.reading.last_line import split_line
 from zones.reading.limits import file_kind
 from zones.reading.options import ReadOptions
 from zones.reading.sheet import Sheet
-from zones.reading.text import read_rows
+from zones.reading.text import read_rows, read_text
 
 Source: TypeAlias = str | Path | pd.DataFrame
 FillSources: TypeAlias = Source | Iterable[Source]
@@ -96,7 +98,7 @@ def _grids(source: Source) -> Iterator[tuple[str, Grid]]:
         raise InputError(f"`fills` cannot hold a {type(source).__name__}. Give DataFrames or files.")
     for path in files_in(Path(source), (*READ_SUFFIXES, ".json", ".jsonl")):
         try:
-            grids = _json_grids(path) if file_kind(path) == "json" else [read_grid(path, _is_header)]
+            grids = _json_grids(path) if file_kind(path) == "json" else [_grid(path)]
         except NoRowsError:
             continue
         except NoHeaderError as error:
@@ -106,6 +108,21 @@ def _grids(source: Source) -> Iterator[tuple[str, Grid]]:
 
 def _is_header(cells: Sequence[str]) -> bool:
     return len({"id", "tradeid", "time", "deliverystart", "zone", "mw"} & set(map(key, cells))) > 1
+
+
+def _grid(path: Path) -> Grid:
+    """A row added by hand may lack its state and its line break. If it reaches its price, its volume is whole."""
+    if file_kind(path) == "csv":
+        header, _, rows = (text := read_text(path)).partition("\n")
+        mark, last = max(",;\t", key=header.count), rows.rpartition("\n")[2]
+        names = [key(name) for name in split_line(header, mark)][: len(split_line(last, mark))]
+        if names[-1:] == ["price"] and {"id", "time", "zone", "market", "mw"} <= set(names):
+            return delimited_grid(path, text + "\n", _is_header, _may_lack_state)
+    return read_grid(path, _is_header, _may_lack_state)
+
+
+def _may_lack_state(header: Sequence[str]) -> bool:
+    return list(map(key, header[-2:])) == ["price", "state"]
 
 
 def _json_grids(path: Path) -> list[Grid]:

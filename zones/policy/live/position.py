@@ -56,7 +56,9 @@ class Position:
         own, desk = market_view.schedule, market_view.desk
         net_mw, power_mw = self.day_ahead_mw, desk.plant.power_mw
         difference_mw = np.abs(net_mw - own.commitment_mw)
-        battery_mw = np.where(np.isnan(own.park_mw), net_mw.clip(max=0), net_mw - own.park_mw).clip(-power_mw, power_mw)
+        # Where a blank hides the park's part, it is the newest forecast, or else any sale.
+        guess_mw = np.fmin(market_view.published_mw, net_mw.clip(0))
+        battery_mw = (net_mw - np.where(np.isnan(own.park_mw), guess_mw, own.park_mw)).clip(-power_mw, power_mw)
         is_rounded = (difference_mw < desk.smallest_room_mw) & (own.park_mw > 0) & (net_mw >= own.battery_mw)
         battery_mw = np.where(is_rounded, own.battery_mw, battery_mw) + 0.0
         park_mw = np.where(np.abs(net_mw - battery_mw - own.park_mw) < ROUNDING, own.park_mw, net_mw - battery_mw)

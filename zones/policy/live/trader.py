@@ -143,6 +143,8 @@ def _controller(now: DeskState, plans: list[PeriodPlan], setting: Setting) -> Co
     """`plans` run from the period that starts to the one at the gate."""
     if now.position:  # the simulator saw one day at a time, and the gate's plan before it was fitted
         wish = Wish(store_mw=setting.store_mw, cover_mw=setting.cover_mw, curtail=setting.curtail)
+        if now.split_is_unknown:  # the battery delivers whatever of the sale the park does not
+            wish = replace(wish, cover_mw=max(plans[0].park_mw, 0.0))
         setting = limit_setting(wish, now.market_view, now.lanes[DELIVERING], as_lane(plans))
     return Controller(
         time=now.market_view.times[now.starting_row],
