@@ -16,6 +16,7 @@ from tests.merchants import BIDS, merchant_run, merchant_table, won_mw
 from tests.plant_runs import HYBRID, PARK
 from tests.untrained_runs import exported
 from zones.errors import InputError
+from zones.policy.live.curve_orders import curve_orders
 from zones.signals.own_forecasts import FORECASTS
 
 TABLE, DAY = merchant_table(), "2024-06-02"
@@ -272,6 +273,17 @@ def test_each_format_has_the_backtests_curves(run, tmp_path):
     assert (order["areaCode"], bought) == ("SE3", list(zip(expected.price, expected.mw, strict=True)))
     assert outputs["table"].count("-500: ") == 24
     assert all("simulated" in text.lower() for text in outputs.values())
+
+
+def test_parks_that_share_a_bidding_zone_get_one_order(tmp_path):
+    table = pd.concat([TABLE.assign(zone="east"), TABLE.assign(zone="west")], ignore_index=True)
+    changes = {"bidding_zones": {"east": "SE3", "west": "SE3"}, "tariffs.certificate": {"west": 5}}
+    bids = exported(merchant_run(tmp_path / "run", table, PARK | BIDS, **changes)).bid(table, DAY)
+    (order,), park_mw = curve_orders(bids), bids[0].periods.park_mw[12]
+    points = [(point["price"], point["volume"]) for point in order["curves"][12]["curvePoints"]]
+    steps = [(-2.95, 0), (-2.94, -park_mw), (2.05, -park_mw), (2.06, -2 * park_mw)]
+    assert (order["areaCode"], points) == ("SE3", [(-500, 0), *steps, (4000, -2 * park_mw)])
+    assert park_mw > 0
 
 
 def auction_file(tmp_path, day):
