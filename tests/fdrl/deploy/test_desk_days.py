@@ -99,9 +99,19 @@ def test_no_plan_passes_a_limit_and_no_imbalance_is_planned_that_an_order_could_
         output_mw, sold_mw = market.pv_actual[gate], fills.mw[fills.time == gate].sum()
         park_mw, battery_mw = EXAMPLE["deliver"](setting, output_mw)
         assert abs(battery_mw) <= np.fmin(battery.power_mw, market.battery_available_mw[gate]) + DUST
+        # Whatever has filled, the setting misses the position only at a limit of the plant.
+        day, power_mw = gate.tz_convert("CET").date(), np.fmin(battery.power_mw, market.battery_available_mw[gate])
+        fill_mw, empty_mw = battery.flow_for(np.array([battery.energy_mwh - soc_mwh, -soc_mwh]), 1.0)
+        if (missing_mw := setting.park_mw + setting.battery_mw - sold_mw) > DUST:
+            assert setting.battery_mw == pytest.approx(max(-power_mw, fill_mw), abs=DUST)
+        elif (
+            missing_mw < -DUST
+            and setting.park_mw < np.fmin(grid_mw - setting.battery_mw, market.available_mw[gate]) - DUST
+        ):
+            left_mw = battery.daily_discharge_mwh - discharged_mwh.get(day, 0)
+            assert setting.battery_mw == pytest.approx(min(power_mw, empty_mw, left_mw), abs=DUST)
         soc_mwh += battery.soc_change_mwh(np.array(battery_mw), 1.0)
         assert -DUST <= soc_mwh <= battery.energy_mwh + DUST
-        day = gate.tz_convert("CET").date()
         discharged_mwh[day] = discharged_mwh.get(day, 0) + max(battery_mw, 0)
         assert discharged_mwh[day] <= battery.daily_discharge_mwh + DUST
         table.loc[table.time == gate, ["pv_delivered", "grid_actual"]] = park_mw, park_mw + battery_mw
