@@ -86,7 +86,7 @@ def input_cautions(policy: ZonePolicy, market_view: MarketView, row: int, market
         features = _features(policy.signals, market_view, row, row - plant.lead_periods)
         inputs = {name: (features[name], limits) for name, limits in baseline.feature_ranges.items()} | inputs
     if far := [f"{name} = {value:.5g}" for name, (value, (low, high)) in inputs.items() if value < low or value > high]:
-        yield Caution("input_drift", f"Drift: far outside the training range are {', '.join(far)}. Check the data.")
+        yield Caution("input_drift", f"Drift: far outside the training range: {', '.join(far)}. Check the data.")
     if blank := [column for column in baseline.columns if np.isnan(zone.values(column)).all()]:
         yield Caution("missing_input", f"The table has no recent {', '.join(blank)}, which training had.")
     # A late input may be the very cause that no gap is left to decide on.
