@@ -20,7 +20,7 @@ UNIT_ENTROPY = 0.5 * math.log(2 * math.pi * math.e)
 
 def learner_of(seeds, config):
     """Each policy's action is normal around 2 × its one feature, with a deviation of 1. Its critic says 1."""
-    model = {"hidden_units": 1, "critic_units": 1, "initial_action": 0.0, "initial_std": 1.0, "zones": ["A"]}
+    model = {"hidden_units": 1, "critic_units": 1, "initial_action": 0.0, "initial_std": 1.0, "zones": {"A": 0}}
     model["policies"] = [PolicySpec(seed, ("A",), False, None) for seed in seeds]
     spec = RLModuleSpec(LinearHeadModule, Box(-9, 9, (2,)), Box(-9, 9, (1,)), model_config=model)
     learner = StackedPPOLearner(config=config, module_spec=MultiRLModuleSpec(rl_module_specs={MODULE_ID: spec}))

@@ -22,12 +22,11 @@ from rllib_ext.progress import Progress
 from tests.wandb_server import KEY
 from zones.errors import InputError
 
+pytestmark = pytest.mark.slow
 A_STUDY = """
 import sys
 from fdrl.publishing.publisher import logging_to_wandb
 from fdrl.runs.folder import open_run
-
-pytestmark = pytest.mark.slow
 
 run = open_run(sys.argv[1])
 with logging_to_wandb(run) as log:
