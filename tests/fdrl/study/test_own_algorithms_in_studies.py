@@ -61,7 +61,7 @@ def test_its_options_are_swept(config, tmp_path):
     space = {"training.options.width": {"choices": [2, 6]}}
     sweep = {"space": space, "search": "random", "candidates": 2, "windows": 1, "months": 1, "seeds": 1}
     run = fdrl.run_sweep(config | {"sweep": sweep}, data=TABLE, out=tmp_path / "sweep")
-    candidates = pd.read_csv(run.path / "candidates.csv")
+    candidates = pd.read_csv(run.path / "candidates.csv").query("status != 'rule'")
     assert set(candidates.status) == {"finished"}
     assert candidates.uplift.nunique() == 2
     assert load_settings(run.path / "best.yaml").training.algorithm == "stock"
