@@ -1,8 +1,10 @@
 """Training one portfolio with a user's algorithm."""
 
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -47,11 +49,11 @@ def train_own(
         _exportable.add(model)
     with _blamed(portfolio):
         for number, (part, config) in enumerate(parts := _parts(portfolio), 1):
-            with threadpool_limits(config.num_cpus_for_main_process), built(config) as algorithm:
+            with _watching_threads() as train, built(config) as algorithm:
                 if isinstance(part.start, OwnWeights):
                     load(algorithm, part.start)
                 for iteration in range(1, part.training.iterations + 1):
-                    result = algorithm.train()
+                    result = train(algorithm)
                     for zone, module_id in module_ids(config, part).items():
                         curves[zone].append(_progress(result, zone, module_id, part.reward_scale_eur))
                     if number == len(parts):
@@ -70,6 +72,34 @@ def _parts(portfolio: Portfolio) -> list[tuple[Portfolio, Any]]:
         return [(portfolio, config)]
     alone = [replace(portfolio, zones=[zone], seed=f"{portfolio.seed} {zone.zone}") for zone in portfolio.zones]
     return [(each, own_config(each)) for each in alone]
+
+
+@contextmanager
+def _watching_threads() -> Iterator[Callable[[Any], dict[str, Any]]]:
+    """Gives a `train` that raises the error of any new thread.
+
+    APPO and IMPALA learn in a thread. If that dies, RLlib waits for it forever.
+    """
+    outcomes: SimpleQueue[Any] = SimpleQueue()
+    usual, earlier = threading.excepthook, set(threading.enumerate())
+
+    def iterate(algorithm: Any) -> None:
+        with threadpool_limits(algorithm.config.num_cpus_for_main_process):
+            outcomes.put(algorithm.train())
+
+    def train(algorithm: Any) -> dict[str, Any]:
+        threading.Thread(target=iterate, args=[algorithm], daemon=True).start()
+        if isinstance(outcome := outcomes.get(), BaseException):
+            raise outcome
+        return outcome
+
+    threading.excepthook = lambda fault: usual(fault) if fault.thread in earlier else outcomes.put(fault.exc_value)
+    try:
+        yield train
+    finally:
+        threading.excepthook = usual
+    if not outcomes.empty():
+        raise outcomes.get()
 
 
 @contextmanager

@@ -206,6 +206,8 @@ def _described(error: BaseException) -> str:
     if isinstance(error, InputError):
         return str(error)
     text = f"{type(error).__name__}: {error.msg if isinstance(error, SyntaxError) else error}"
+    if not str(error) and (frames := traceback.extract_tb(error.__traceback__)):  # as from a library's bare assert
+        return f"{text}{frames[-1].line}"
     if not isinstance(error, ModuleNotFoundError):
         return text
     remedy = f"{text}. Install it on this machine, or put it beside the plugin."

@@ -150,6 +150,15 @@ def test_options_reach_the_function_and_the_config(portfolio):
         check_exportable(portfolio(lambda study: ppo(), options={"clip_parm": 1}))
 
 
+@pytest.mark.slow
+def test_an_error_in_the_learners_thread_ends_the_training(portfolio):
+    def mine(study):  # APPO needs a module with target networks
+        return asynchronous(APPOConfig()).rl_module(rl_module_spec=RLModuleSpec(DefaultPPOTorchRLModule))
+
+    with pytest.raises(InputError, match=r"The algorithm 'mine' failed at .*test_own_algorithms.*TargetNetworkAPI"):
+        train([portfolio(mine, iterations=3)])
+
+
 class Doubling(SingleAgentObservationPreprocessor):
     def preprocess(self, observation, episode):
         return 2 * observation

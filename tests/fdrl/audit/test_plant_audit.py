@@ -111,4 +111,6 @@ def test_a_controller_that_knows_its_periods_imbalance_price(monkeypatch):
 
     monkeypatch.setattr(simulator, "_deliver", deliver)
     noon = pd.date_range("2024-06-01T10:00Z", periods=5, freq="h")
-    assert leaks(PARK, times=noon) == {f"the controller's setting of {rule}" for rule in ("tracking", "rolling", "tuned")}
+    assert leaks(PARK, times=noon) == {
+        f"the controller's setting of {rule}" for rule in ("tracking", "rolling", "tuned")
+    }
