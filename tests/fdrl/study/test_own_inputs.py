@@ -122,7 +122,7 @@ def test_live_orders_are_the_backtests_and_blanks_are_named(own, tmp_path):
     for table, warning in [
         (TABLE.drop(columns="load"), "no recent load"),
         (TABLE.assign(satellite=TABLE.satellite.where(TABLE.time <= gate)), "lacks satellite for 2024-06-01"),
-        (TABLE.assign(load=100.0), "training range are load = 100"),
+        (TABLE.assign(load=100.0), "training range: load = 100"),
     ]:
         assert warning in " ".join(caution.message for caution in policy.decide(table, gate)[0].warnings)
     del FORECASTS["line"]
