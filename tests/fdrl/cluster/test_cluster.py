@@ -2,12 +2,14 @@
 
 import shutil
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 pytestmark = pytest.mark.cluster
 
+EXAMPLES = Path(__file__).parents[3] / "examples"
 FDRL = "python -m fdrl"
 STUDY = "study configs/mine.yaml --data table.csv"
 TRIALS = 12
@@ -112,6 +114,18 @@ def test_a_driver_needs_the_token_and_a_node_of_the_cluster(hosts, laptop):
     command = f"{FDRL} study demo --set zones=DK1 --address head:6379"
     assert "did not accept" in hosts.head.run(f"cd checkout && RAY_AUTH_TOKEN=wrong {command}", exits=2)
     assert "no node of a Ray cluster" in laptop.run(command, exits=2)
+
+
+def test_the_example_of_an_own_algorithm_trains_on_a_worker(hosts):
+    laptop = hosts.laptop
+    shutil.copytree(EXAMPLES, laptop.home / "examples")
+    laptop.run(f"{FDRL} data simulate --zones SE3 --start 2025-05-15 --end 2025-06-04 --out short.parquet")
+    windows = "'windows={first_test: 2025-06-01, months: 1, count: 1, min_train_days: 9}'"
+    brief = f"--set {windows} --set seeds=1 --set variants=[sac] --set variant_changes.sac.training.iterations=1"
+    output = laptop.run(f"{FDRL} submit study examples/sac.yaml --data short.parquet --out sac {brief}")
+    workers = hosts.worker1, hosts.worker2
+    assert any(f"Training policies: 1/1, the last on {worker.address}" in output for worker in workers), output
+    assert "sac_average" in set(pd.read_parquet(laptop.home / "sac/trades.parquet").strategy)
 
 
 def test_a_study_that_is_stopped_and_then_loses_a_worker_equals_the_local_one(hosts, laptop):
