@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from fdrl.cli.decide import parse_charges
-from fdrl.cli.options import Plugins, Zones
+from fdrl.cli.options import Plugins, PolicyFile, Table, Zones
 from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, read_options
 from zones.errors import InputError
 
@@ -21,8 +21,8 @@ class Format(StrEnum):
 
 
 def bid(
-    policy: Annotated[str, typer.Argument(metavar="POLICY", help="A file from `fdrl export`.")],
-    data: Annotated[str, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")],
+    policy: PolicyFile,
+    data: Table,
     day: Annotated[
         str | None, typer.Option(metavar="DATE", help="The delivery day, like 2026-06-01. [default: tomorrow]")
     ] = None,

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fdrl.cli.options import Plugins, Zones
+from fdrl.cli.options import Areas, Fills, Plugins, PolicyFile, Table, Zones
 from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, read_options
 from zones.errors import InputError
 
@@ -18,19 +18,9 @@ class Format(StrEnum):
     JSON = auto()
 
 
-Fills = Annotated[
-    list[str] | None,
-    typer.Option(metavar="FILE", help="Your day-ahead result and intraday trades, or Nord Pool's replies. Repeatable."),
-]
-Areas = Annotated[
-    list[str] | None,
-    typer.Option("--area", metavar="AREA=ZONE", help="The zone for a name or number in the fills. Repeatable."),
-]
-
-
 def decide(
-    policy: Annotated[str, typer.Argument(metavar="POLICY", help="A file from `fdrl export`.")],
-    data: Annotated[str, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")],
+    policy: PolicyFile,
+    data: Table,
     at: Annotated[
         str | None, typer.Option(metavar="TIME", help="The gate, like 2024-06-01T09:00Z. [default: the next gate]")
     ] = None,

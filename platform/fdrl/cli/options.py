@@ -18,6 +18,16 @@ Address = Annotated[str | None, typer.Option(metavar="ADDR", help="A running Ray
 Changes = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; VALUE is YAML. Repeatable.")
 ]
+PolicyFile = Annotated[str, typer.Argument(metavar="POLICY", help="A file from `fdrl export`.")]
+Table = Annotated[str, typer.Option(metavar="PATH", help="The market table: CSV, Parquet or a folder of them.")]
+Fills = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE", help="Your day-ahead result and intraday trades, or Nord Pool's replies. Repeatable."),
+]
+Areas = Annotated[
+    list[str] | None,
+    typer.Option("--area", metavar="AREA=ZONE", help="The zone for a name or number in the fills. Repeatable."),
+]
 Zones = Annotated[list[str] | None, typer.Option("--zone", metavar="ZONE", help="Only this one. Repeatable.")]
 Plugins = Annotated[
     list[str] | None, typer.Option("--plugin", metavar="FILE", help="A plugin of the study. Repeatable.")

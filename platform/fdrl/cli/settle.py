@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from fdrl.cli.decide import Areas, Fills, parse_areas
-from fdrl.cli.options import Plugins, Zones
+from fdrl.cli.decide import parse_areas
+from fdrl.cli.options import Areas, Fills, Plugins, PolicyFile, Zones
 from fdrl.cli.reading import DateOrder, Decimal, IgnoreColumns, Timezone, read_options
 from zones.errors import InputError
 
 
 def settle(
-    policy: Annotated[str, typer.Argument(metavar="POLICY", help="A file from `fdrl export`.")],
+    policy: PolicyFile,
     data: Annotated[str, typer.Option(metavar="PATH", help="The market table, with the meter and imbalance prices.")],
     fills: Fills,
     out: Annotated[str | None, typer.Option(metavar="FILE", help="For the row of each period: CSV or Parquet.")] = None,
